@@ -1,0 +1,1 @@
+"""Clips and pretrained policies, all made by this project."""

@@ -1,0 +1,1 @@
+"""The shipped launch files, in a folder per task."""

@@ -1,0 +1,41 @@
+"""Teach simulated hands hard skills. The public functions are listed in docs/python.md."""
+
+import importlib
+from pathlib import Path
+from typing import Any
+
+from mjxhands.errors import TrainingStopped, UserError
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `--help` and `list` load neither JAX nor MuJoCo.
+_HOMES = {
+    "bench": "mjxhands.runs.bench",
+    "catalog": "mjxhands.runs.catalog",
+    "doctor": "mjxhands.runs.doctor",
+    "evaluate": "mjxhands.runs.evaluate",
+    "export": "mjxhands.runs.export",
+    "inspect": "mjxhands.runs.inspect",
+    "load_policy": "mjxhands.runs.source",
+    "make": "mjxhands.runs.launch",
+    "play": "mjxhands.runs.play",
+    "retarget": "mjxhands.hands.retarget",
+    "train": "mjxhands.runs.train",
+}
+__all__ = ["TrainingStopped", "UserError"]
+__all__ += list(_HOMES)
+
+# In a checkout, tasks/, assets/ and launch/ stand beside this package, not inside it.
+_root = Path(__file__).parent.parent
+if (_root / "pyproject.toml").is_file() and (_root / "tasks").is_dir():
+    __path__.append(str(_root))
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mjxhands' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

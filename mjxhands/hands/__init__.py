@@ -1,0 +1,1 @@
+"""Hand models, reference clips, inverse kinematics and retargeting."""

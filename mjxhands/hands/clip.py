@@ -1,0 +1,119 @@
+"""Reference clips: hands and an object over time. docs/formats.md describes the file."""
+
+import dataclasses
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from mjxhands.errors import UserError, check_version
+from mjxhands.files import read_arrays, write_arrays
+from mjxhands.formats.mesh import Mesh
+from mjxhands.hands.bones import Hand
+
+FORMAT_VERSION = 1
+FPS = 60.0
+MIN_FRAMES = 2
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Track:
+    """One hand's motion. A row is the wrist's position (3), its orientation (4), then joints."""
+
+    hand: Hand
+    pose: np.ndarray  # (frames, 7 + joints), clear of the object: where episodes start
+    target: np.ndarray  # the same as captured, a little inside the object: a natural squeeze
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Clip:
+    tracks: tuple[Track, ...]
+    object_pose: np.ndarray  # (frames, 7) position and orientation
+    mesh: Mesh  # in the object's frame
+    mass: float  # kg
+    table: float | None  # m, the height of its top
+    origin: str  # how the clip was made
+    fps: float = FPS
+
+    @property
+    def frames(self) -> int:
+        return len(self.object_pose)
+
+
+def save_clip(clip: Clip, path: Path) -> None:
+    header = {
+        "format": "mjxhands clip",
+        "version": FORMAT_VERSION,
+        "hands": [dataclasses.asdict(track.hand) for track in clip.tracks],
+        **{name: getattr(clip, name) for name in ("fps", "mass", "table", "origin")},
+    }
+    arrays = {
+        "header": np.array(json.dumps(header)),
+        "object_pose": clip.object_pose,
+        "vertices": clip.mesh.vertices,
+        "faces": clip.mesh.faces,
+    }
+    for track in clip.tracks:
+        arrays[f"{track.hand.side}_pose"] = track.pose
+        arrays[f"{track.hand.side}_target"] = track.target
+    write_arrays(path, arrays)
+
+
+def load_clip(path: Path) -> Clip:
+    advice = "Make one with `mjxhands retarget CAPTURE --out clip.npz`."
+    if path.exists() and path.suffix.lower() != ".npz":
+        raise UserError(f"{path}: not a clip. {advice}")
+    arrays = read_arrays(path)
+    try:
+        header = json.loads(str(arrays["header"]))
+        if header["format"] != "mjxhands clip":
+            raise ValueError(f"it is a {header['format']}")
+        check_version(path, header["version"], FORMAT_VERSION)
+        hands = [Hand.from_dict(fields) for fields in header["hands"]]
+        clip = Clip(
+            tuple(Track(h, arrays[f"{h.side}_pose"], arrays[f"{h.side}_target"]) for h in hands),
+            arrays["object_pose"],
+            Mesh(arrays["vertices"], arrays["faces"]),
+            **{name: header[name] for name in ("fps", "mass", "table", "origin")},
+        )
+        _check(clip)
+    except KeyError as error:
+        raise UserError(f"{path}: not a clip, as it has no {error}. {advice}") from None
+    except (ValueError, TypeError) as error:
+        raise UserError(f"{path}: not a valid clip: {error}. {advice}") from None
+    return clip
+
+
+def _check(clip: Clip) -> None:
+    if clip.frames < MIN_FRAMES or not clip.tracks:
+        raise ValueError(f"it needs a hand and {MIN_FRAMES} frames")
+    if not (clip.fps > 0 and clip.mass > 0):
+        raise ValueError("fps and mass must be above 0")
+    expected = [("object_pose", clip.object_pose, 7)]
+    for track in clip.tracks:
+        width = 7 + track.hand.joint_count
+        expected += [("pose", track.pose, width), ("target", track.target, width)]
+    for name, array, width in expected:
+        if array.shape != (clip.frames, width) or not np.isfinite(array).all():
+            raise ValueError(f"{name} must be {clip.frames} rows of {width} finite numbers")
+
+
+def continuous(poses: np.ndarray) -> np.ndarray:
+    """Rows of (position, quaternion, anything), with no sign flip between quaternions."""
+    quats = poses[:, 3:7]
+    flips = np.cumprod(np.where(np.sum(quats[1:] * quats[:-1], 1) < 0, -1, 1))
+    poses = poses.copy()
+    poses[1:, 3:7] *= flips[:, None]
+    return poses
+
+
+def resample(poses: np.ndarray, fps: float, new_fps: float, smooth: float = 0.0) -> np.ndarray:
+    """Such rows at another rate, after a Gaussian blur of `smooth` seconds."""
+    poses = continuous(poses)
+    if smooth > 0:
+        poses = gaussian_filter1d(poses, smooth * fps, axis=0, mode="nearest")
+    frames = np.arange(int((len(poses) - 1) * new_fps / fps + 1e-6) + 1) * fps / new_fps
+    poses = np.stack([np.interp(frames, np.arange(len(poses)), column) for column in poses.T], 1)
+    poses[:, 3:7] /= np.linalg.norm(poses[:, 3:7], axis=1, keepdims=True)
+    return poses

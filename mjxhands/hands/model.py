@@ -1,0 +1,168 @@
+"""Build a hand from its bones: bodies, joints, PD actuators and skin.
+
+A hand has qpos (wrist position 3, wrist quaternion 4, joints) and one actuator per degree of
+freedom, whose control is its PD target: wrist position, wrist rotation vector, joints. The
+position is in the world's frame and the rotation is relative to the hand's mount.
+"""
+
+import dataclasses
+import itertools
+from typing import Any
+
+import mujoco
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mjxhands.hands.bones import JOINTS, SEGMENTS, Digit, Hand
+from mjxhands.sim.convex import directions, support_points
+from mjxhands.sim.stage import DECORATION, HIDDEN, OBJECT_BIT
+
+_GEOM, _JOINT = mujoco.mjtGeom, mujoco.mjtJoint
+_DIGIT_BIT, _TIP_BIT = 2, 4
+_SKIN, _NAIL = (0.87, 0.66, 0.55, 1.0), (0.96, 0.82, 0.77, 1.0)
+# Spheres (x, y, z, radius) whose hull with the knuckles is the palm.
+_HEEL = ((0.004, -0.015, 0.0, 0.0135), (0.004, 0.015, 0.0, 0.0135), (0.032, 0.029, 0.002, 0.012))
+_KNUCKLE_FLESH = 1.15  # of the finger's radius
+
+
+@dataclasses.dataclass(frozen=True)
+class Servo:
+    """PD gains. The damping is integrated implicitly, which makes this stable PD."""
+
+    stiffness: float  # per m or rad
+    damping: float
+    armature: float  # the forearm's inertia at the wrist, the tendons' in a finger
+    cap: float | None = None  # N or N·m; a finger's is in its bones
+
+
+WRIST_SLIDE = Servo(2000.0, 80.0, 0.5, 100.0)
+WRIST_TURN = Servo(30.0, 1.0, 2e-3, 10.0)
+FINGER = Servo(2.0, 0.06, 3e-4)
+
+
+def per_actuator(hand: Hand, slide: float, turn: float, finger: float) -> np.ndarray:
+    """One value for each of a hand's actuators."""
+    return np.repeat([slide, turn, finger], [3, 3, hand.joint_count])
+
+
+def servo_lag(hand: Hand) -> np.ndarray:
+    """Seconds by which each actuator trails a moving target."""
+    return per_actuator(hand, *(s.damping / s.stiffness for s in (WRIST_SLIDE, WRIST_TURN, FINGER)))
+
+
+def add_hand(
+    spec: mujoco.MjSpec, hand: Hand, mount: Rotation | None = None, *, self_collision: bool = False
+) -> None:
+    """Add a hand whose wrist turns up to 160° from `mount` (default: palm up, fingers along x)."""
+    mount = Rotation.identity() if mount is None else mount
+    palm = spec.worldbody.add_body(name=hand.links[0], quat=mount.as_quat(scalar_first=True))
+    _add_wrist(spec, palm, hand.side, mount)
+    _add_palm(spec, palm, hand, self_collision)
+    for digit in hand.digits:
+        _add_digit(spec, palm, hand, digit, self_collision)
+    # The arm carries the hand's weight, so the wrist's servo does not sag under it.
+    mass = spec.copy().compile().body(palm.name).subtreemass[0]
+    spec.actuator(f"{hand.side}_wrist_z").biasprm[0] = -mass * spec.option.gravity[2]
+
+
+def _add_wrist(spec: mujoco.MjSpec, palm: Any, side: str, mount: Rotation) -> None:
+    for letter, axis in zip("xyz", mount.inv().apply(np.eye(3)), strict=True):
+        name = f"{side}_wrist_{letter}"
+        palm.add_joint(name=name, type=_JOINT.mjJNT_SLIDE, axis=axis, armature=WRIST_SLIDE.armature)
+        _add_servo(spec, name, name, WRIST_SLIDE)
+    # A ball joint, because three hinges would lock in a clip that turns the wrist far enough.
+    ball = f"{side}_wrist"
+    palm.add_joint(name=ball, type=_JOINT.mjJNT_BALL, armature=WRIST_TURN.armature)
+    for letter, axis in zip("xyz", np.eye(3), strict=True):
+        _add_servo(spec, f"{ball}_r{letter}", ball, WRIST_TURN).gear[:3] = axis
+
+
+def _add_servo(spec: mujoco.MjSpec, name: str, joint: str, servo: Servo) -> Any:
+    actuator = spec.add_actuator(name=name, target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT)
+    actuator.biastype = mujoco.mjtBias.mjBIAS_AFFINE
+    actuator.gainprm[0] = servo.stiffness
+    actuator.biasprm[1:3] = -servo.stiffness, -servo.damping
+    actuator.forcerange = np.array([-1.0, 1.0]) * servo.cap
+    return actuator
+
+
+def _add_palm(spec: mujoco.MjSpec, palm: Any, hand: Hand, self_collision: bool) -> None:
+    fingers = [digit for digit in hand.digits if digit.name != "thumb"]
+    knuckles = [(*digit.base, _KNUCKLE_FLESH * digit.radii[0]) for digit in fingers]
+    spheres = np.array([*(np.array(_HEEL) * hand.size), *knuckles])
+    skin = _sphere_cloud(spheres) * hand.mirror
+    spec.add_mesh(name=palm.name, uservert=support_points(skin, 40).ravel())
+    palm.add_geom(
+        name=palm.name,
+        type=_GEOM.mjGEOM_MESH,
+        meshname=palm.name,
+        contype=0,
+        conaffinity=OBJECT_BIT | _TIP_BIT * self_collision,
+        group=HIDDEN,
+    )
+    forearm = [(x, y * w, 0.0, r) for x, w, r in _FOREARM for y in (-1, 1)]
+    arm = _sphere_cloud(np.array(forearm) * hand.size)
+    for name, points in ((f"{palm.name}_skin", skin), (f"{hand.side}_forearm", arm)):
+        spec.add_mesh(name=name, uservert=points.ravel(), smoothnormal=True)
+        palm.add_geom(type=_GEOM.mjGEOM_MESH, meshname=name, rgba=_SKIN, **DECORATION)
+
+
+_FOREARM = ((0.0, 0.012, 0.0135), (-0.06, 0.010, 0.018))  # x, half the width, radius
+
+
+def _sphere_cloud(spheres: np.ndarray) -> np.ndarray:
+    return (spheres[:, None, :3] + spheres[:, None, 3:] * directions(300)).reshape(-1, 3)
+
+
+def _add_digit(
+    spec: mujoco.MjSpec, palm: Any, hand: Hand, digit: Digit, self_collision: bool
+) -> None:
+    prefix = f"{hand.side}_{digit.name}"
+    # Axes and rotations are pseudovectors: a mirror keeps the component along its normal.
+    pseudo = hand.mirror * hand.mirror[1]
+    frame = Rotation.from_rotvec(Rotation.from_euler("ZYX", digit.turn).as_rotvec() * pseudo)
+    starts = (digit.gap, 0.0, 0.0)
+    ends = np.add(starts, digit.lengths)
+    bodies = [
+        palm.add_body(pos=hand.mirror * digit.base, quat=frame.as_quat(scalar_first=True)),
+    ]
+    for end in ends[:2]:
+        bodies.append(bodies[-1].add_body(pos=(end, 0, 0)))
+    ends[2] -= digit.radii[2]
+    for body, segment, start, end, radius in zip(
+        bodies, SEGMENTS, starts, ends, digit.radii, strict=True
+    ):
+        body.name = f"{prefix}_{segment}"
+        # The thumb's first segment is the ball of the thumb, which lies partly within the palm.
+        meets_digits = self_collision and (digit.name, segment) != ("thumb", "proximal")
+        body.add_geom(
+            name=body.name,
+            type=_GEOM.mjGEOM_CAPSULE,
+            fromto=(start, 0, 0, end, 0, 0),
+            size=(radius, 0, 0),
+            contype=(_DIGIT_BIT | _TIP_BIT * (segment == "distal")) * meets_digits,
+            conaffinity=OBJECT_BIT | _DIGIT_BIT * meets_digits,
+            rgba=_SKIN,
+        )
+    tip = digit.radii[2]
+    bodies[2].add_geom(
+        type=_GEOM.mjGEOM_ELLIPSOID,
+        pos=(ends[2] - 0.15 * tip, 0, -0.72 * tip),
+        size=(0.85 * tip, 0.62 * tip, 0.36 * tip),
+        rgba=_NAIL,
+        **DECORATION,
+    )
+    bodies[2].add_site(name=f"{prefix}_tip", pos=(digit.lengths[2], 0, 0), group=HIDDEN)
+    for index, body in enumerate(itertools.chain(bodies[:1], bodies)):
+        name, limits = f"{prefix}_{JOINTS[index]}", (digit.lower[index], digit.upper[index])
+        # Damping is the joint's own, as in tissue, so it still acts when the torque is capped.
+        body.add_joint(
+            name=name,
+            pos=(digit.gap * (index == 1), 0, 0),
+            axis=pseudo * digit.axes[index],
+            range=limits,
+            damping=FINGER.damping,
+            armature=FINGER.armature,
+        )
+        servo = dataclasses.replace(FINGER, damping=0.0, cap=digit.torques[index])
+        _add_servo(spec, name, name, servo).ctrlrange = limits

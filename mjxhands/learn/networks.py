@@ -1,0 +1,84 @@
+"""The default actor and critic, and the distribution of actions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import struct
+from jax import Array
+
+ACTIVATIONS = {"tanh": jnp.tanh, "elu": nn.elu, "relu": nn.relu, "silu": nn.silu}
+
+
+class Gaussian(struct.PyTreeNode):
+    """Independent normal actions. Results are summed over the last axis."""
+
+    mean: Array
+    log_std: Array
+
+    def sample(self, key: Array) -> Array:
+        return self.mean + jnp.exp(self.log_std) * jax.random.normal(key, self.mean.shape)
+
+    def log_prob(self, action: Array) -> Array:
+        z = (action - self.mean) * jnp.exp(-self.log_std)
+        return jnp.sum(-0.5 * z**2 - self.log_std - 0.5 * np.log(2 * np.pi), -1)
+
+    def entropy(self) -> Array:
+        return jnp.sum(self.log_std + 0.5 * np.log(2 * np.pi * np.e), -1)
+
+    def kl_to(self, other: "Gaussian") -> Array:
+        log_ratio = self.log_std - other.log_std
+        shift = (self.mean - other.mean) * jnp.exp(-other.log_std)
+        return jnp.sum(0.5 * (jnp.exp(2 * log_ratio) + shift**2 - 1) - log_ratio, -1)
+
+
+class Mlp(nn.Module):
+    layers: tuple[int, ...]
+    outputs: int
+    activation: str
+    output_gain: float = 1.0
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        for width in self.layers:
+            x = ACTIVATIONS[self.activation](nn.Dense(width)(x))
+        init = nn.initializers.variance_scaling(self.output_gain**2, "fan_in", "normal")
+        return nn.Dense(self.outputs, kernel_init=init)(x)
+
+
+class Actor(nn.Module):
+    """Starts with a mean near zero, which for a residual policy is its prior."""
+
+    layers: tuple[int, ...]
+    actions: int
+    activation: str
+    initial_noise: float
+    noise_rate: float = 1.0  # how much faster than a weight the log of the noise learns
+
+    @nn.compact
+    def __call__(self, observation: Any) -> Gaussian:
+        mlp = Mlp(self.layers, self.actions, self.activation, output_gain=0.01, name="mean")
+        mean = mlp(_view(observation, "actor"))
+        start = nn.initializers.constant(np.log(self.initial_noise) / self.noise_rate)
+        log_std = self.noise_rate * self.param("noise", start, (self.actions,), jnp.float32)
+        return Gaussian(mean, jnp.broadcast_to(log_std, mean.shape))
+
+
+class Critic(nn.Module):
+    """One value for each objective, in units of its returns' standard deviation."""
+
+    layers: tuple[int, ...]
+    objectives: int
+    activation: str
+
+    @nn.compact
+    def __call__(self, observation: Any) -> Array:
+        mlp = Mlp(self.layers, self.objectives, self.activation, output_gain=0.1, name="value")
+        return mlp(_view(observation, "critic"))
+
+
+def _view(observation: Any, reader: str) -> Array:
+    return observation[reader] if isinstance(observation, Mapping) else observation

@@ -1,0 +1,56 @@
+"""Running mean and variance."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from flax import struct
+from jax import Array
+
+_CLIP = 8.0  # standard deviations
+_MIN_STD = 1e-4
+
+
+class Normaliser(struct.PyTreeNode):
+    """Statistics for an array, or for each array of a tree."""
+
+    count: Array  # () a float, since an int32 would overflow within a long run
+    mean: Any
+    variance: Any
+
+    @classmethod
+    def like(cls, example: Any) -> "Normaliser":
+        mean, variance = (jax.tree.map(fill, example) for fill in (jnp.zeros_like, jnp.ones_like))
+        return cls(jnp.zeros(()), mean, variance)
+
+    @property
+    def std(self) -> Any:
+        return jax.tree.map(lambda v: jnp.maximum(jnp.sqrt(v), _MIN_STD), self.variance)
+
+    def update(self, batch: Any, valid: Array) -> "Normaliser":
+        """Merge in the rows that are `valid` (Chan's parallel formula)."""
+        added = valid.sum()
+        share = added / jnp.maximum(self.count + added, 1)
+
+        def average(rows: Array) -> Array:
+            mask = valid.reshape(valid.shape + (1,) * (rows.ndim - valid.ndim))
+            return jnp.where(mask, rows, 0).sum(tuple(range(valid.ndim))) / jnp.maximum(added, 1)
+
+        def merged(rows: Array, new_mean: Array, mean: Array, variance: Array) -> Array:
+            spread = average((rows - new_mean) ** 2) + (1 - share) * (new_mean - mean) ** 2
+            return variance + share * (spread - variance)
+
+        means = jax.tree.map(average, batch)
+        return Normaliser(
+            count=self.count + added,
+            mean=jax.tree.map(lambda old, new: old + share * (new - old), self.mean, means),
+            variance=jax.tree.map(merged, batch, means, self.mean, self.variance),
+        )
+
+    def normalise(self, values: Any) -> Any:
+        return jax.tree.map(
+            lambda x, mean, std: ((x - mean) / std).clip(-_CLIP, _CLIP), values, self.mean, self.std
+        )
+
+    def restore(self, values: Any) -> Any:
+        return jax.tree.map(lambda x, mean, std: x * std + mean, values, self.mean, self.std)

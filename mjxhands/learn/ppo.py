@@ -1,0 +1,225 @@
+"""Proximal policy optimisation. An iteration is one pure function of the learner's state."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import optax
+from flax import struct
+from jax import Array
+
+from mjxhands.learn import losses
+from mjxhands.learn.agent import Parts, Policy, PpoConfig, Weights, initial_weights, parts_for
+from mjxhands.learn.networks import Gaussian
+from mjxhands.sim.world import Fault
+from mjxhands.task import Observation, Task, Transition, first_training_state, step_and_restart
+
+
+class Learner(struct.PyTreeNode):
+    """Everything that the next iteration depends on."""
+
+    weights: Weights
+    optimiser: dict[str, optax.OptState]
+    learning_rate: Array  # ()
+    key: Array
+    states: Any  # the task's, for every world
+    reward_model: Any
+
+
+class Rollout(struct.PyTreeNode):
+    """Leading axes are (steps, worlds)."""
+
+    observation: Observation
+    distribution: Gaussian
+    action: Array
+    transition: Transition
+
+
+class Samples(struct.PyTreeNode):
+    """What the loss reads, with one leading axis."""
+
+    observation: Observation  # normalised
+    action: Array
+    log_prob: Array  # under the policy that acted
+    advantage: Array
+    returns: Array  # (objectives,) normalised
+    valid: Array
+
+
+class Ppo:
+    def __init__(
+        self, task: Task[Any], config: PpoConfig, worlds: int, parts: Parts | None = None
+    ) -> None:
+        self.task, self.config, self.worlds = task, config, worlds
+        self.parts = parts or parts_for(task, config)
+        self.steps_per_iteration = worlds * config.rollout
+        self.iterate = jax.jit(self.iteration, donate_argnums=0)
+        self._adam = optax.chain(
+            optax.clip_by_global_norm(config.max_gradient_norm), optax.scale_by_adam(b2=0.99)
+        )
+
+    def init(self, key: Array) -> Learner:
+        weights_key, worlds_key, model_key, key = jax.random.split(key, 4)
+        weights = initial_weights(self.task, self.parts, weights_key)
+        start = jax.vmap(functools.partial(first_training_state, self.task))
+        model = self.parts.reward_model
+        learner = Learner(
+            weights=weights,
+            optimiser={name: self._adam.init(params) for name, params in weights.params.items()},
+            learning_rate=jnp.array(self.config.learning_rate),
+            key=key,
+            states=start(jax.random.split(worlds_key, self.worlds)),
+            reward_model=model.init(model_key) if model else None,
+        )
+        # Weak types would make the second iteration compile again.
+        return jax.tree.map(lambda x: jnp.asarray(x, x.dtype), learner)
+
+    def iteration(self, learner: Learner) -> tuple[Learner, dict[str, Array]]:
+        """Collect a rollout and learn from it. Also returns the figures for the log."""
+        key, collect_key, model_key, shuffle_key = jax.random.split(learner.key, 4)
+        states, rollout = self.collect(learner.weights, learner.states, collect_key)
+        rewards, model_state = rollout.transition.outcome.reward, learner.reward_model
+        if self.parts.reward_model:
+            model_state, rewards = self.parts.reward_model.update(
+                model_state, model_key, rollout.observation, rollout.transition
+            )
+        weights, samples = self.prepare(learner.weights, rollout, jnp.atleast_3d(rewards))
+        learner = learner.replace(weights=weights, key=key, states=states, reward_model=model_state)
+        learner, log = self.optimise(learner, samples, shuffle_key)
+
+        after = self._actor(learner.weights.params, samples.observation)
+        kl = losses.masked_mean(_flat(rollout.distribution).kl_to(after), samples.valid)
+        log |= {"kl": kl, "learning_rate": learner.learning_rate}
+        log |= {"noise": jnp.exp(after.log_std).mean(), **_episode_log(_flat(rollout.transition))}
+        if self.config.target_kl is not None:
+            rate = losses.adapted_rate(learner.learning_rate, kl, self.config.target_kl)
+            learner = learner.replace(learning_rate=rate)
+        return learner, log
+
+    def collect(self, weights: Weights, states: Any, key: Array) -> tuple[Any, Rollout]:
+        policy = Policy(self.parts.actor, weights)
+
+        def step(states: Any, key: Array) -> tuple[Any, Rollout]:
+            action_key, restart_key = jax.random.split(key)
+            observation = jax.vmap(self.task.observe)(states)
+            distribution = policy.distribution(observation)
+            action = distribution.sample(action_key)
+            states, transition = jax.vmap(functools.partial(step_and_restart, self.task))(
+                jax.random.split(restart_key, self.worlds), states, action
+            )
+            return states, Rollout(observation, distribution, action, transition)
+
+        return jax.lax.scan(step, states, jax.random.split(key, self.config.rollout))
+
+    def prepare(
+        self, weights: Weights, rollout: Rollout, rewards: Array
+    ) -> tuple[Weights, Samples]:
+        """Advantages and returns for a rollout, and the normalisers brought up to date."""
+        transition = rollout.transition
+        valid = transition.fault == Fault.NONE
+
+        def value(observation: Observation) -> Array:
+            normalised = weights.observations.normalise(observation)
+            return weights.returns.restore(self._critic(weights.params, normalised))
+
+        values = value(rollout.observation)
+        advantages = losses.generalised_advantages(
+            rewards,
+            values,
+            value(transition.next_observation),
+            transition.outcome.terminated[..., None],
+            transition.done[..., None],
+            valid[..., None],
+            self.config.discount,
+            self.config.gae_lambda,
+        )
+        log_prob = rollout.distribution.log_prob(rollout.action)
+        rows = _flat((rollout.observation, rollout.action, log_prob, advantages, values))
+        valid = valid.ravel()
+        # A weight of zero is not enough: zero times NaN is NaN, in the gradient too.
+        observation, action, log_prob, advantages, values = jax.tree.map(
+            lambda x: jnp.where(valid.reshape(-1, *[1] * (x.ndim - 1)), x, 0), rows
+        )
+        weights = weights.replace(
+            observations=weights.observations.update(observation, valid),
+            returns=weights.returns.update(values + advantages, valid),
+        )
+        objective_weights = jnp.array(self.parts.objective_weights)
+        return weights, Samples(
+            observation=weights.observations.normalise(observation),
+            action=action,
+            log_prob=log_prob,
+            advantage=losses.standardise(advantages, valid) @ objective_weights,
+            returns=weights.returns.normalise(values + advantages),
+            valid=valid,
+        )
+
+    def loss(self, params: dict[str, Any], batch: Samples) -> tuple[Array, dict[str, Array]]:
+        distribution = self._actor(params, batch.observation)
+        log_ratio = jnp.where(batch.valid, distribution.log_prob(batch.action) - batch.log_prob, 0)
+        each = {
+            "policy_loss": losses.clipped_surrogate(log_ratio, batch.advantage, self.config.clip),
+            "value_loss": losses.value_loss(self._critic(params, batch.observation), batch.returns),
+            "entropy": distribution.entropy(),
+        }
+        log = {name: losses.masked_mean(values, batch.valid) for name, values in each.items()}
+        return log["policy_loss"] + log["value_loss"] - self.config.entropy * log["entropy"], log
+
+    def optimise(
+        self, learner: Learner, samples: Samples, key: Array
+    ) -> tuple[Learner, dict[str, Array]]:
+        config = self.config
+        rates = {"actor": learner.learning_rate, "critic": config.critic_learning_rate}
+
+        def descend(carry: Any, rows: Array) -> tuple[Any, dict[str, Array]]:
+            params, optimiser = dict(carry[0]), dict(carry[1])
+            batch = jax.tree.map(lambda x: x[rows], samples)
+            gradients, log = jax.grad(self.loss, has_aux=True)(params, batch)
+            gradients = self._without_frozen(gradients)
+            for name, rate in rates.items():
+                steps, optimiser[name] = self._adam.update(gradients[name], optimiser[name])
+                params[name] = optax.tree.add_scale(params[name], -rate, steps)
+            return (params, optimiser), log
+
+        size = self.steps_per_iteration // config.minibatches
+        order = jax.vmap(lambda key: jax.random.permutation(key, self.steps_per_iteration))(
+            jax.random.split(key, config.epochs)
+        )
+        minibatches = order[:, : size * config.minibatches].reshape(-1, size)
+        start = (learner.weights.params, learner.optimiser)
+        (params, optimiser), log = jax.lax.scan(descend, start, minibatches)
+        learner = learner.replace(
+            weights=learner.weights.replace(params=params), optimiser=optimiser
+        )
+        return learner, jax.tree.map(jnp.mean, log)
+
+    def _actor(self, params: dict[str, Any], observation: Observation) -> Any:
+        return self.parts.actor.apply(params["actor"], observation)
+
+    def _critic(self, params: dict[str, Any], observation: Observation) -> Any:
+        return self.parts.critic.apply(params["critic"], observation)
+
+    def _without_frozen(self, gradients: dict[str, Any]) -> dict[str, Any]:
+        def mask(path: Any, gradient: Array) -> Array:
+            name = jax.tree_util.keystr(path, simple=True, separator="/")
+            return jnp.zeros_like(gradient) if frozen and frozen(name) else gradient
+
+        frozen = self.parts.frozen
+        return jax.tree.map_with_path(mask, gradients)
+
+
+def _flat(tree: Any) -> Any:
+    return jax.tree.map(lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), tree)
+
+
+def _episode_log(transition: Transition) -> dict[str, Array]:
+    outcome, valid = transition.outcome, transition.fault == Fault.NONE
+    means = {f"reward/{name}": term for name, term in outcome.terms.items()} | outcome.metrics
+    means["reward"] = outcome.reward.reshape(len(valid), -1).sum(-1)
+    return {name: losses.masked_mean(values, valid) for name, values in means.items()} | {
+        "episodes": transition.done.sum(),
+        "successes": (transition.done & outcome.success).sum(),
+        "diverged": (transition.fault == Fault.DIVERGED).sum(),
+        "overflowed": (transition.fault == Fault.OVERFLOWED).sum(),
+    }

@@ -1,0 +1,1 @@
+"""Video, browser replays and plots."""

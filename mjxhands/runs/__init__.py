@@ -1,0 +1,1 @@
+"""Launch files, run folders, checkpoints, training and evaluation."""

@@ -1,0 +1,1 @@
+"""Rigid bodies: one interface, three back ends."""

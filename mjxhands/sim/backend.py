@@ -1,0 +1,49 @@
+"""Which engine runs, and how JAX is set up for it."""
+
+import dataclasses
+import os
+from typing import Literal
+
+import jax
+
+from mjxhands.config import setting
+from mjxhands.files import cache_folder
+
+BackendName = Literal["auto", "warp", "jax", "native"]
+
+
+@dataclasses.dataclass(frozen=True)
+class SimConfig:
+    max_contacts: int | None = setting(
+        None, "contacts that one world may have; by default the task's estimate", least=1
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Backend:
+    name: str
+    reason: str
+    max_contacts: int | None = None
+
+
+def choose_backend(name: BackendName = "auto", max_contacts: int | None = None) -> Backend:
+    configure_jax()
+    if name != "auto":
+        return Backend(name, "as asked", max_contacts)
+    device = jax.devices()[0]
+    if device.platform == "cpu":
+        return Backend("native", "JAX sees only the CPU", max_contacts)
+    nvidia = "cuda" in device.client.platform_version.lower()
+    return Backend("warp" if nvidia else "jax", f"JAX sees {device.device_kind}", max_contacts)
+
+
+def configure_jax() -> None:
+    """Defaults that the user's own environment variables and JAX options overrule."""
+    # JAX would claim 75% of a GPU's memory at once, and leave Warp none.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    # TF32 products change the contact solver's results and what is learned.
+    if jax.config.jax_default_matmul_precision is None:
+        jax.config.update("jax_default_matmul_precision", "highest")
+    if jax.config.jax_compilation_cache_dir is None:
+        jax.config.update("jax_compilation_cache_dir", str(cache_folder("compiled")))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)

@@ -1,0 +1,62 @@
+"""Forward kinematics of any model in JAX.
+
+Engines report body poses one substep late, and not at all after a reset. This gives the current
+ones, identically on every back end.
+"""
+
+from collections import defaultdict
+
+import jax.numpy as jnp
+import mujoco
+import numpy as np
+from jax import Array
+
+from mjxhands.sim import rotations
+
+_JOINT = mujoco.mjtJoint
+
+
+def body_poses(model: mujoco.MjModel, qpos: Array) -> tuple[Array, Array]:
+    """World positions (nbody, 3) and orientations (nbody, 4) at `qpos`."""
+    positions = jnp.zeros((1, 3))
+    quats = jnp.array([[1.0, 0.0, 0.0, 0.0]])
+    order = [0]
+    for kinds, bodies in _alike_bodies(model):
+        parents = np.array([order.index(parent) for parent in model.body_parentid[bodies]])
+        pos = positions[parents] + rotations.rotate(quats[parents], model.body_pos[bodies])
+        quat = rotations.multiply(quats[parents], model.body_quat[bodies])
+        for offset, kind in enumerate(kinds):
+            pos, quat = _move(model, kind, model.body_jntadr[bodies] + offset, qpos, pos, quat)
+        positions, quats = jnp.concatenate([positions, pos]), jnp.concatenate([quats, quat])
+        order += bodies
+    return positions[np.argsort(order)], quats[np.argsort(order)]
+
+
+def _alike_bodies(model: mujoco.MjModel) -> list[tuple[tuple[int, ...], list[int]]]:
+    """Bodies grouped by depth and joint types, parents first, so that a group moves at once."""
+    depth = np.zeros(model.nbody, int)
+    groups = defaultdict(list)
+    for body in range(1, model.nbody):
+        depth[body] = depth[model.body_parentid[body]] + 1
+        kinds = tuple(model.jnt_type[model.jnt_bodyid == body].tolist())
+        groups[depth[body], kinds].append(body)
+    return [(kinds, bodies) for (_, kinds), bodies in sorted(groups.items())]
+
+
+def _move(
+    model: mujoco.MjModel, kind: int, joints: np.ndarray, qpos: Array, pos: Array, quat: Array
+) -> tuple[Array, Array]:
+    address = model.jnt_qposadr[joints][:, None]
+    if kind == _JOINT.mjJNT_FREE:
+        return qpos[address + np.arange(3)], qpos[address + np.arange(3, 7)]
+    travel = model.jnt_axis[joints] * (qpos[address] - model.qpos0[address])
+    if kind == _JOINT.mjJNT_SLIDE:
+        return pos + rotations.rotate(quat, travel), quat
+    ball = kind == _JOINT.mjJNT_BALL
+    turned = rotations.multiply(
+        quat, qpos[address + np.arange(4)] if ball else rotations.from_rotvec(travel)
+    )
+    anchor = model.jnt_pos[joints]
+    if anchor.any():
+        pos = pos + rotations.rotate(quat, anchor) - rotations.rotate(turned, anchor)
+    return pos, turned

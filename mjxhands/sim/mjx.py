@@ -1,0 +1,132 @@
+"""The `warp` and `jax` engines: MJX in its two implementations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import mujoco
+import numpy as np
+import warp as wp
+from jax import Array
+from mujoco import mjx
+from mujoco.mjx._src.support import contact_force_dim
+from mujoco.mjx.third_party.mujoco_warp import OverflowType
+
+from mjxhands.sim import sensors
+from mjxhands.sim.world import Drive, Fault, World
+
+wp.config.log_level = wp.LOG_WARNING
+
+# The other bits say that the solver used all its iterations, which loses no contact.
+_DROPS_CONTACTS = int(
+    OverflowType.NEFC
+    | OverflowType.NJMAX_NNZ
+    | OverflowType.BROADPHASE
+    | OverflowType.NARROWPHASE
+    | OverflowType.CCD
+    | OverflowType.CONTACT_MATCH
+)
+
+
+class WarpEngine:
+    def __init__(
+        self, spec: mujoco.MjSpec, links: Sequence[str], substeps: int, max_contacts: int
+    ) -> None:
+        self._host_model = sensors.compile_with_sensors(spec, links)
+        self._model = mjx.put_model(self._host_model, impl="warp").tree_replace(
+            {"opt._impl.warn_overflow": 0, "opt._impl.contact_sensor_maxmatch": max_contacts}
+        )
+        self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
+
+    def __call__(self, worlds: World, drives: Drive) -> World:
+        host = self._host_model
+        rows_per_contact = max(1, 2 * (int(host.geom_condim.max()) - 1))
+        # All worlds share one buffer, which also holds the broad phase's candidate pairs.
+        with jax.ensure_compile_time_eval():
+            blank = mjx.make_data(
+                host,
+                impl="warp",
+                naconmax=2 * self._max_contacts * len(worlds.qpos),
+                njmax=rows_per_contact * self._max_contacts + host.nv,
+            )
+
+        def advance(world: World, drive: Drive) -> tuple[World, Array, Array]:
+            model, data = _load(self._model, jax.tree.map(_as_zeros, blank), world, drive)
+            data, _ = jax.lax.scan(
+                lambda data, _: (mjx.step(model, data), None), data, length=self._substeps
+            )
+            return _store(world, data), data.sensordata, data._impl.overflow
+
+        worlds, sensordata, overflow = jax.vmap(advance)(worlds, drives)
+        force, _, depth = sensors.read(sensordata, self._links)
+        full = (overflow & _DROPS_CONTACTS) != 0
+        return worlds.replace(contact_force=force, penetration=depth, fault=_fault(full))
+
+
+class JaxEngine:
+    def __init__(
+        self, spec: mujoco.MjSpec, links: Sequence[str], substeps: int, max_contacts: int
+    ) -> None:
+        spec = spec.copy()
+        # MJX keeps the deepest contacts and drops the rest. The spare slot shows when it has to.
+        spec.add_numeric(name="max_contact_points", data=[max_contacts + 1], size=1)
+        host = spec.compile()
+        self._model = mjx.put_model(host, impl="jax")
+        self._blank = mjx.make_data(host, impl="jax")
+        link_ids = np.array([host.body(link).id for link in links], int)
+        self._on_link = (host.geom_bodyid[:, None] == link_ids).astype(np.float32)
+        self._substeps, self._max_contacts = substeps, max_contacts
+
+    def __call__(self, worlds: World, drives: Drive) -> World:
+        return jax.vmap(self._advance)(worlds, drives)
+
+    def _advance(self, world: World, drive: Drive) -> World:
+        model, start = _load(self._model, self._blank, world, drive)
+
+        def substep(world: World, _: None) -> tuple[World, Array]:
+            data = mjx.step(model, _load(model, start, world, drive)[1])
+            contact = data._impl.contact
+            world = _store(world, data).replace(
+                contact_force=self._link_forces(model, data),
+                penetration=-jnp.min(contact.dist, initial=0.0),
+            )
+            return world, jnp.sum(contact.dist < contact.includemargin)
+
+        world, contacts = jax.lax.scan(substep, world, length=self._substeps)
+        return world.replace(fault=_fault(contacts.max() > self._max_contacts))
+
+    def _link_forces(self, model: Any, data: Any) -> Array:
+        """Summed from the contacts, because this implementation has no sensors by body."""
+        contact = data._impl.contact
+        total = jnp.zeros((self._on_link.shape[1], 3))
+        for dim in np.unique(contact.dim):
+            wrench, index = contact_force_dim(model, data, int(dim))
+            force = jnp.einsum("ci,cij->cj", wrench[:, :3], contact.frame[index])
+            first, second = jnp.asarray(self._on_link)[contact.geom[index].T]
+            total += (second - first).T @ force
+        return total
+
+
+def _load(model: Any, blank: Any, world: World, drive: Drive) -> tuple[Any, Any]:
+    # Only the C engine reads dof_M0.
+    fields = {name: value for name, value in world.parameters.items() if name != "dof_M0"}
+    data = blank.replace(
+        qpos=world.qpos, qvel=world.qvel, qacc_warmstart=world.warmstart, ctrl=drive.ctrl
+    )
+    if drive.wrench is not None:
+        data = data.replace(xfrc_applied=drive.wrench)
+    return model.replace(**fields), data
+
+
+def _store(world: World, data: Any) -> World:
+    return world.replace(qpos=data.qpos, qvel=data.qvel, warmstart=data.qacc_warmstart)
+
+
+def _as_zeros(array: Array) -> Array:
+    """Keeps buffers that grow with the batch out of the program's constants."""
+    return array if np.asarray(array).any() else jnp.zeros(array.shape, array.dtype)
+
+
+def _fault(full: Array) -> Array:
+    return jnp.where(full, Fault.OVERFLOWED, Fault.NONE).astype(jnp.int32)

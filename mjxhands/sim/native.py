@@ -1,0 +1,92 @@
+"""The `native` engine: MuJoCo's C library on all cores, called from the compiled step."""
+
+import contextlib
+import math
+import os
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import mujoco
+import numpy as np
+from mujoco.batch import Batch, SimulationError
+
+from mjxhands.sim import host, sensors
+from mjxhands.sim.world import Drive, Fault, World
+
+_WARNING = mujoco.mjtWarning
+_FULL = [_WARNING.mjWARN_CONTACTFULL.value, _WARNING.mjWARN_CNSTRFULL.value]
+_BAD = [getattr(_WARNING, f"mjWARN_BAD{name}").value for name in ("QPOS", "QVEL", "QACC", "CTRL")]
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class NativeEngine:
+    def __init__(
+        self, spec: mujoco.MjSpec, links: Sequence[str], substeps: int, max_contacts: int
+    ) -> None:
+        self._model = sensors.compile_with_sensors(spec, links)
+        self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
+        self._calls: dict[Any, Any] = {}
+
+    def __call__(self, worlds: World, drives: Drive) -> World:
+        inputs = {"qpos": worlds.qpos, "qvel": worlds.qvel, "qacc_warmstart": worlds.warmstart}
+        inputs |= {"ctrl": drives.ctrl, **worlds.parameters}
+        if drives.wrench is not None:
+            inputs["xfrc_applied"] = drives.wrench
+        count, model = len(worlds.qpos), self._model
+        edges = np.cumsum([model.nq, model.nv, model.nv, 3 * self._links, 1, 1])
+        layout = (count, *inputs)
+        if layout not in self._calls:
+            self._calls[layout] = host.row_function(self._stepper(*layout), int(edges[-1]))
+        rows = jnp.concatenate([value.reshape(count, -1) for value in inputs.values()], 1)
+        qpos, qvel, warmstart, force, depth, fault = jnp.split(
+            self._calls[layout](rows), edges[:-1], axis=1
+        )
+        return worlds.replace(
+            qpos=qpos,
+            qvel=qvel,
+            warmstart=warmstart,
+            contact_force=force.reshape(count, self._links, 3),
+            penetration=depth[:, 0],
+            fault=fault[:, 0].astype(jnp.int32),
+        )
+
+    def _stepper(self, count: int, *names: str) -> Any:
+        batch = Batch(self._model, count, nthread=min(count, usable_cores()))
+        fields = [
+            batch.bind(name) if name in mujoco.batch.DATA_FIELDS else batch.expand(name)
+            for name in names
+        ]
+        sensordata = batch.bind("sensordata")
+        lock = threading.Lock()
+
+        def step(rows: np.ndarray, out: np.ndarray) -> None:
+            with lock:
+                start = 0
+                for field in fields:
+                    end = start + math.prod(field.shape[1:])
+                    field[...] = rows[:, start:end].reshape(field.shape)
+                    start = end
+                batch.warning[...] = 0
+                with contextlib.suppress(SimulationError):  # `status` names the worlds
+                    batch.step(nstep=self._substeps)
+                force, contacts, depth = sensors.read(sensordata, self._links)
+                fault = self._faults(batch, contacts)
+                columns = [*fields[:3], force.reshape(count, -1), depth[:, None], fault[:, None]]
+                np.concatenate(columns, axis=1, out=out, casting="unsafe")
+
+        return step
+
+    def _faults(self, batch: Batch, contacts: np.ndarray) -> np.ndarray:
+        warned = batch.warning[..., 1] > 0
+        # MuJoCo's own buffer is far larger. Holding it to the same limit lets a user find on a
+        # CPU the setting that a GPU will need.
+        full = warned[:, _FULL].any(1) | (contacts > self._max_contacts)
+        bad = warned[:, _BAD].any(1) | (batch.status != 0)
+        return np.where(bad, Fault.DIVERGED, np.where(full, Fault.OVERFLOWED, Fault.NONE))

@@ -1,0 +1,79 @@
+"""Free objects, as primitives where their mesh is one and as convex parts otherwise."""
+
+from typing import Any
+
+import mujoco
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from mjxhands.formats.mesh import Mesh
+from mjxhands.sim.convex import convex_parts
+from mjxhands.sim.stage import DECORATION, HIDDEN, OBJECT_BIT
+
+_GEOM = mujoco.mjtGeom
+_FACES = (
+    (0.85, 0.20, 0.18, 1),
+    (0.95, 0.55, 0.12, 1),
+    (0.15, 0.60, 0.30, 1),
+    (0.15, 0.40, 0.85, 1),
+    (0.95, 0.95, 0.92, 1),
+    (0.97, 0.82, 0.15, 1),
+)
+_WOOD, _GLASS = 500.0, 2500.0  # kg/m³
+
+
+def is_box(volume: float, extents: np.ndarray) -> bool:
+    return bool(volume > 0.98 * np.prod(extents))
+
+
+def likely_mass(mesh: Mesh) -> float:
+    """Solid wood, but a thin-walled thing is glass up to 100 g, and nothing passes 500 g."""
+    volume = mesh.volume or ConvexHull(mesh.vertices).volume
+    return min(max(_WOOD * volume, min(_GLASS * volume, 0.1)), 0.5)
+
+
+def add_object(spec: mujoco.MjSpec, mesh: Mesh, mass: float, name: str = "object") -> int:
+    """Add a free body with this shape. Returns the number of its collision geoms."""
+    body = spec.worldbody.add_body(name=name)
+    body.add_freejoint(name=name)
+    solid = {"contype": OBJECT_BIT, "conaffinity": 0}
+    centre, half = mesh.centre, mesh.extents / 2
+    radii = np.linalg.norm(mesh.vertices - centre, axis=1)
+    if is_box(mesh.volume, mesh.extents):
+        dark = (0.13, 0.13, 0.15, 1)
+        body.add_geom(type=_GEOM.mjGEOM_BOX, pos=centre, size=half, mass=mass, rgba=dark, **solid)
+        _paint_faces(body, centre, half)
+        return 1
+    spec.add_mesh(
+        name=name,
+        uservert=mesh.vertices.ravel(),
+        userface=mesh.faces.ravel(),
+        inertia=mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL,
+    )
+    body.add_geom(type=_GEOM.mjGEOM_MESH, meshname=name, rgba=(0.25, 0.55, 0.8, 1), **DECORATION)
+    solid["group"] = HIDDEN
+    if mesh.volume > 0.95 * 4 / 3 * np.pi * radii.max() ** 3:
+        size = (radii.mean(), 0, 0)
+        body.add_geom(type=_GEOM.mjGEOM_SPHERE, pos=centre, size=size, mass=mass, **solid)
+        return 1
+    parts = convex_parts(mesh)
+    volumes = np.array([ConvexHull(part).volume for part in parts])
+    for index, (part, share) in enumerate(zip(parts, volumes / volumes.sum(), strict=True)):
+        spec.add_mesh(name=f"{name}_{index}", uservert=part.ravel())
+        body.add_geom(
+            type=_GEOM.mjGEOM_MESH, meshname=f"{name}_{index}", mass=mass * share, **solid
+        )
+    return len(parts)
+
+
+def _paint_faces(body: Any, centre: np.ndarray, half: np.ndarray) -> None:
+    """A colour for each face, so that a turn can be seen."""
+    for index, colour in enumerate(_FACES):
+        axis, sign = np.eye(3)[index // 2], (1, -1)[index % 2]
+        body.add_geom(
+            type=_GEOM.mjGEOM_BOX,
+            pos=centre + sign * axis * half,
+            size=np.where(axis, 2e-4, 0.88 * half),
+            rgba=colour,
+            **DECORATION,
+        )

@@ -1,0 +1,117 @@
+"""The one interface through which tasks reach rigid-body physics."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import mujoco
+from jax import Array
+from jax.typing import ArrayLike
+
+from mjxhands.sim import kinematics, parameters
+from mjxhands.sim.backend import Backend
+from mjxhands.sim.world import Drive, Engine, Fault, World
+
+_DIVERGED_SPEED = 1e4  # m/s or rad/s
+
+
+class Physics:
+    """Pure functions of one world; `jax.vmap` turns them into one batched engine call.
+
+    `links` names the bodies whose contact forces are reported. `max_contacts` is the scene's
+    estimate for one world, which the key `sim.max_contacts` overrules. `model` holds only the
+    geoms that collide, so its geom ids are not those of `spec`.
+    """
+
+    def __init__(
+        self,
+        spec: mujoco.MjSpec,
+        backend: Backend,
+        *,
+        control_hz: float,
+        links: Sequence[str] = (),
+        max_contacts: int = 48,
+    ) -> None:
+        spec = _without_decoration(spec)
+        self.model = spec.compile()
+        self.backend = backend
+        self.links = tuple(links)
+        self.substeps = max(1, round(1 / (control_hz * self.model.opt.timestep)))
+        self.dt = self.substeps * self.model.opt.timestep
+        self.max_contacts = backend.max_contacts or max_contacts
+        engine = _engine_class(backend.name)(spec, links, self.substeps, self.max_contacts)
+        self._advance = _merging_vmaps(engine)
+
+    def make_world(self, qpos: ArrayLike, qvel: ArrayLike | None = None, **fields: Array) -> World:
+        """A world in this pose. `fields` gives it its own values of model fields (`body_mass`…)."""
+        rest = jnp.zeros(self.model.nv)
+        return World(
+            qpos=jnp.asarray(qpos, jnp.float32),
+            qvel=rest if qvel is None else jnp.asarray(qvel, jnp.float32),
+            warmstart=jnp.zeros(self.model.nv),
+            contact_force=jnp.zeros((len(self.links), 3)),
+            penetration=jnp.zeros(()),
+            fault=jnp.zeros((), jnp.int32),
+            parameters=parameters.complete(self.model, fields),
+        )
+
+    def step(self, world: World, ctrl: Array, wrench: Array | None = None) -> World:
+        """One control step. A world that faults stays where it was, with `fault` set."""
+        batch = jax.tree.map(lambda x: x[None], (world, Drive(ctrl, wrench)))
+        stepped = jax.tree.map(lambda x: x[0], self._advance(*batch))
+        # Engines differ in what they make of a NaN, so all get the same test.
+        sane = (jnp.abs(stepped.qvel) < _DIVERGED_SPEED).all() & jnp.isfinite(ctrl).all()
+        for values in (stepped.qpos, stepped.warmstart, stepped.contact_force):
+            sane &= jnp.isfinite(values).all()
+        fault = jnp.where(sane, stepped.fault, Fault.DIVERGED)
+        kept = jax.tree.map(lambda new, old: jnp.where(fault == 0, new, old), stepped, world)
+        return kept.replace(fault=fault)
+
+    def body_poses(self, qpos: Array) -> tuple[Array, Array]:
+        """World positions (nbody, 3) and orientations (nbody, 4)."""
+        return kinematics.body_poses(self.model, qpos)
+
+
+def _engine_class(name: str) -> Callable[..., Engine]:
+    # Imported late: MJX takes seconds to load.
+    if name == "native":
+        from mjxhands.sim.native import NativeEngine
+
+        return NativeEngine
+    from mjxhands.sim.mjx import JaxEngine, WarpEngine
+
+    engines: dict[str, Callable[..., Engine]] = {"warp": WarpEngine, "jax": JaxEngine}
+    return engines[name]
+
+
+def _without_decoration(spec: mujoco.MjSpec) -> mujoco.MjSpec:
+    spec = spec.copy()
+    paired = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
+    for geom in list(spec.geoms):
+        if not (geom.contype or geom.conaffinity or geom.name in paired) and geom.mass == 0:
+            spec.delete(geom)
+    used = {geom.meshname for geom in spec.geoms}
+    for element in (*spec.lights, *spec.cameras, *(m for m in spec.meshes if m.name not in used)):
+        spec.delete(element)
+    return spec
+
+
+def _merging_vmaps(engine: Engine) -> Engine:
+    """The engine, with any number of enclosing `vmap`s folded into its one batch axis."""
+
+    @jax.custom_batching.custom_vmap
+    def advance(worlds: World, drives: Drive) -> World:
+        return engine(worlds, drives)
+
+    @advance.def_vmap
+    def _(size: int, batched: Any, *arguments: Any) -> tuple[World, Any]:
+        def merge(array: Array, is_batched: bool) -> Array:
+            array = array if is_batched else jnp.broadcast_to(array, (size, *array.shape))
+            return array.reshape(size * array.shape[1], *array.shape[2:])
+
+        worlds = advance(*jax.tree.map(merge, arguments, tuple(batched)))
+        worlds = jax.tree.map(lambda x: x.reshape(size, len(x) // size, *x.shape[1:]), worlds)
+        return worlds, jax.tree.map(lambda _: True, worlds)
+
+    return advance

@@ -1,0 +1,54 @@
+"""Unit quaternions (wxyz) in JAX. Every function broadcasts over leading axes."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+def multiply(a: ArrayLike, b: ArrayLike) -> Array:
+    a, b = jnp.asarray(a), jnp.asarray(b)
+    aw, av, bw, bv = a[..., :1], a[..., 1:], b[..., :1], b[..., 1:]
+    w = aw * bw - jnp.sum(av * bv, -1, keepdims=True)
+    return jnp.concatenate([w, aw * bv + bw * av + jnp.cross(av, bv)], -1)
+
+
+def inverse(quat: ArrayLike) -> Array:
+    return jnp.asarray(quat) * jnp.array([1.0, -1.0, -1.0, -1.0])
+
+
+def rotate(quat: ArrayLike, vector: ArrayLike) -> Array:
+    quat, vector = jnp.asarray(quat), jnp.asarray(vector)
+    twice = 2 * jnp.cross(quat[..., 1:], vector)
+    return vector + quat[..., :1] * twice + jnp.cross(quat[..., 1:], twice)
+
+
+def from_rotvec(rotvec: ArrayLike) -> Array:
+    half = _norm(jnp.asarray(rotvec)) / 2
+    return jnp.concatenate([jnp.cos(half), jnp.sin(half) / (2 * half) * rotvec], -1)
+
+
+def to_rotvec(quat: ArrayLike) -> Array:
+    """Axis times angle, the short way round."""
+    quat = jnp.asarray(quat)
+    quat = jnp.where(quat[..., :1] < 0, -quat, quat)
+    sine = _norm(quat[..., 1:])
+    return 2 * jnp.arctan2(sine, quat[..., :1]) / sine * quat[..., 1:]
+
+
+def difference(target: ArrayLike, current: ArrayLike) -> Array:
+    """The rotation vector that turns `current` into `target`, in the frame that both are in."""
+    return to_rotvec(multiply(target, inverse(current)))
+
+
+def angle_between(a: ArrayLike, b: ArrayLike) -> Array:
+    return jnp.linalg.norm(difference(a, b), axis=-1)
+
+
+def two_axes(quat: ArrayLike) -> Array:
+    """The rotated x and y axes, (..., 6): an orientation without jumps, for networks to read."""
+    return jnp.concatenate([rotate(quat, axis) for axis in jnp.eye(3)[:2]], -1)
+
+
+def _norm(vector: Array) -> Array:
+    # The floor keeps values and gradients finite at the identity.
+    return jnp.sqrt(jnp.sum(vector * vector, -1, keepdims=True) + 1e-16)

@@ -1,0 +1,32 @@
+"""Contact sensors, through which the native and Warp engines report contacts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mujoco
+
+_FIELD = mujoco.mjtConDataField
+_MINDIST, _NETFORCE = 1, 3
+
+
+def compile_with_sensors(spec: mujoco.MjSpec, links: Sequence[str]) -> mujoco.MjModel:
+    """The model, with readings for `read` at the end of its sensor data."""
+    spec = spec.copy()
+    contact = mujoco.mjtSensor.mjSENS_CONTACT
+    for link in links:
+        # As the second body, the link receives the force that is reported.
+        spec.add_sensor(
+            type=contact,
+            reftype=mujoco.mjtObj.mjOBJ_BODY,
+            refname=link,
+            intprm=[1 << _FIELD.mjCONDATA_FORCE.value, _NETFORCE, 1],
+        )
+    fields = 1 << _FIELD.mjCONDATA_FOUND.value | 1 << _FIELD.mjCONDATA_DIST.value
+    spec.add_sensor(type=contact, intprm=[fields, _MINDIST, 1])
+    return spec.compile()
+
+
+def read(sensordata: Any, links: int) -> tuple[Any, Any, Any]:
+    """For a batch: the force on each link, the number of contacts and the deepest penetration."""
+    force = sensordata[:, -2 - 3 * links : -2].reshape(len(sensordata), links, 3)
+    return force, sensordata[:, -2], (-sensordata[:, -1]).clip(min=0)

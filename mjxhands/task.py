@@ -1,0 +1,119 @@
+"""What a task is, how its episodes restart, and where tasks are found."""
+
+import abc
+from importlib import metadata
+from typing import Any, ClassVar, Generic, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import struct
+from jax import Array
+
+from mjxhands.errors import unknown
+from mjxhands.sim.backend import Backend
+from mjxhands.sim.physics import Physics
+from mjxhands.sim.world import Fault, World
+
+Observation = Any  # an array, or a dict of arrays such as {"actor": ..., "critic": ...}
+
+
+class State(struct.PyTreeNode):
+    """One world's state. A task subclasses it to add fields."""
+
+    world: World
+
+
+class Outcome(struct.PyTreeNode):
+    """What one step brought."""
+
+    reward: Array  # (), or (objectives,) for a critic each
+    terminated: Array  # () the episode ended and has no future: a failure, as a rule
+    truncated: Array  # () it was cut short, so the value of its last state counts
+    success: Array  # () read at the episode's last step
+    terms: dict[str, Array] = struct.field(default_factory=dict)  # the reward's parts, for the log
+    metrics: dict[str, Array] = struct.field(default_factory=dict)  # `eval` gives their means
+
+
+S = TypeVar("S", bound=State)
+
+
+class Task(abc.ABC, Generic[S]):
+    """Pure functions of one world, which the framework batches with `vmap`."""
+
+    Config: ClassVar[type]  # a frozen dataclass: the `task.*` keys
+
+    physics: Physics
+    scene: Any  # what `play` draws: a `mjxhands.hands.scene.Scene`
+    action_size: int
+    horizon: int  # steps; every episode from `reset` has ended by then
+
+    @abc.abstractmethod
+    def __init__(self, config: Any, backend: Backend) -> None: ...
+
+    @abc.abstractmethod
+    def reset(self, key: Array) -> S:
+        """The start of an episode as evaluation sees it."""
+
+    @abc.abstractmethod
+    def step(self, state: S, action: Array) -> tuple[S, Outcome]: ...
+
+    @abc.abstractmethod
+    def observe(self, state: S) -> Observation: ...
+
+    def restart(self, key: Array, ended: S, outcome: Outcome) -> S:
+        """The start of a training episode, which may depend on how the last one ended."""
+        return self.reset(key)
+
+    def ghost(self, state: S) -> Array | None:
+        """The object's goal (position and orientation), for replays to show."""
+        return None
+
+
+class Transition(struct.PyTreeNode):
+    outcome: Outcome  # after a fault: zeros, and truncated
+    next_observation: Observation  # before any restart, for the value at a time-out
+    fault: Array  # () a Fault
+
+    @property
+    def done(self) -> Array:
+        return self.outcome.terminated | self.outcome.truncated
+
+
+def checked_step(task: Task[S], state: S, action: Array) -> tuple[S, Transition]:
+    """`task.step`, but a fault ends the episode and lets none of its numbers out."""
+    stepped, outcome = task.step(state, action)
+    observation = task.observe(stepped)
+    leaves = jax.tree.leaves((outcome.reward, observation))
+    finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in leaves]).all()
+    fault = jnp.where(finite, stepped.world.fault, Fault.DIVERGED)
+    blank = jax.tree.map(jnp.zeros_like, (outcome, observation))
+    blank = (blank[0].replace(truncated=jnp.array(True)), blank[1])
+    outcome, observation = select(fault == 0, (outcome, observation), blank)
+    return select(fault == 0, stepped, state), Transition(outcome, observation, fault)
+
+
+def step_and_restart(task: Task[S], key: Array, state: S, action: Array) -> tuple[S, Transition]:
+    """One training step. An episode that ends is followed by a fresh one, drawn from `key`."""
+    state, transition = checked_step(task, state, action)
+    fresh = task.restart(key, state, transition.outcome)
+    return select(transition.done, fresh, state), transition
+
+
+def first_training_state(task: Task[S], key: Array) -> S:
+    reset_key, restart_key = jax.random.split(key)
+    state = task.reset(reset_key)
+    _, outcome = jax.eval_shape(task.step, state, np.zeros(task.action_size, np.float32))
+    return task.restart(restart_key, state, jax.tree.map(jnp.zeros_like, outcome))
+
+
+def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def find_task(name: str) -> type[Task[Any]]:
+    """The class that some installed package registers under this name."""
+    entries = metadata.entry_points(group="mjxhands.tasks")
+    if name not in entries.names:
+        raise unknown("task", name, entries.names)
+    return entries[name].load()

@@ -1,0 +1,1 @@
+"""The tasks that ship with mjxhands, one folder per system."""
