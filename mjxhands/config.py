@@ -100,7 +100,7 @@ def build(cls: type[T], given: Mapping[str, Given], **field_types: type) -> T:
     return _build(cls, given, "", field_types)
 
 
-def to_tree(config: Any, write_path: Callable[[str, Path], str], prefix: str = "") -> Any:
+def to_tree(config: Any, write_path: Callable[[str, Path], Any], prefix: str = "") -> Any:
     """A config as plain YAML values. `write_path` gets each path with its key."""
     if dataclasses.is_dataclass(config):
         return {

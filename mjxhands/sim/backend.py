@@ -37,6 +37,12 @@ def choose_backend(name: BackendName = "auto", max_contacts: int | None = None) 
     return Backend("warp" if nvidia else "jax", f"JAX sees {device.device_kind}", max_contacts)
 
 
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 def configure_jax() -> None:
     """Defaults that the user's own environment variables and JAX options overrule."""
     # JAX would claim 75% of a GPU's memory at once, and leave Warp none.

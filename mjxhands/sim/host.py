@@ -8,7 +8,7 @@ import numpy as np
 import warp as wp
 from jax import Array
 
-wp.config.log_level = wp.LOG_WARNING
+from mjxhands.sim.warp_runtime import start_warp
 
 
 def row_function(
@@ -19,6 +19,7 @@ def row_function(
     On the CPU this is a foreign call through Warp. JAX never stores a program that holds one of
     its own callbacks in the compile cache, and they copy every argument.
     """
+    start_warp()
 
     def foreign(rows: wp.array2d[float], out: wp.array2d[float]) -> None:
         function(rows.numpy(), out.numpy())

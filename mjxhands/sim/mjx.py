@@ -7,16 +7,14 @@ import jax
 import jax.numpy as jnp
 import mujoco
 import numpy as np
-import warp as wp
 from jax import Array
 from mujoco import mjx
 from mujoco.mjx._src.support import contact_force_dim
 from mujoco.mjx.third_party.mujoco_warp import OverflowType
 
 from mjxhands.sim import sensors
+from mjxhands.sim.warp_runtime import start_warp
 from mjxhands.sim.world import Drive, Fault, World
-
-wp.config.log_level = wp.LOG_WARNING
 
 # The other bits say that the solver used all its iterations, which loses no contact.
 _DROPS_CONTACTS = int(
@@ -33,9 +31,14 @@ class WarpEngine:
     def __init__(
         self, spec: mujoco.MjSpec, links: Sequence[str], substeps: int, max_contacts: int
     ) -> None:
+        start_warp()
         self._host_model = sensors.compile_with_sensors(spec, links)
-        self._model = mjx.put_model(self._host_model, impl="warp").tree_replace(
-            {"opt._impl.warn_overflow": 0, "opt._impl.contact_sensor_maxmatch": max_contacts}
+        model = mjx.put_model(self._host_model, impl="warp")
+        # A contact sensor sets bit 42 of these masks, and JAX refuses so large a Python int.
+        masks = ("sensor_plain_types", "sensor_maybe_plain_types")
+        self._model = model.tree_replace(
+            {f"_impl.{name}": np.int64(getattr(model._impl, name)) for name in masks}
+            | {"opt._impl.warn_overflow": 0, "opt._impl.contact_sensor_maxmatch": max_contacts}
         )
         self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
 
@@ -79,6 +82,10 @@ class JaxEngine:
         self._substeps, self._max_contacts = substeps, max_contacts
 
     def __call__(self, worlds: World, drives: Drive) -> World:
+        if jax.default_backend() == "cpu":
+            # In jaxlib 0.10 a batched Cholesky holds a thread of the pool while it waits for the
+            # others. A step has two that are independent, which on two cores wait for ever.
+            return jax.lax.map(lambda pair: self._advance(*pair), (worlds, drives))
         return jax.vmap(self._advance)(worlds, drives)
 
     def _advance(self, world: World, drive: Drive) -> World:

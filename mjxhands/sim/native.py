@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import threading
 from collections.abc import Sequence
 from typing import Any
@@ -13,17 +12,12 @@ import numpy as np
 from mujoco.batch import Batch, SimulationError
 
 from mjxhands.sim import host, sensors
+from mjxhands.sim.backend import usable_cores
 from mjxhands.sim.world import Drive, Fault, World
 
 _WARNING = mujoco.mjtWarning
 _FULL = [_WARNING.mjWARN_CONTACTFULL.value, _WARNING.mjWARN_CNSTRFULL.value]
 _BAD = [getattr(_WARNING, f"mjWARN_BAD{name}").value for name in ("QPOS", "QVEL", "QACC", "CTRL")]
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class NativeEngine:

@@ -19,6 +19,7 @@ _FACES = (
     (0.95, 0.95, 0.92, 1),
     (0.97, 0.82, 0.15, 1),
 )
+_EDGE_COLOUR, _MESH_COLOUR = (0.13, 0.13, 0.15, 1), (0.25, 0.55, 0.8, 1)
 _WOOD, _GLASS = 500.0, 2500.0  # kg/m³
 
 
@@ -36,25 +37,16 @@ def add_object(spec: mujoco.MjSpec, mesh: Mesh, mass: float, name: str = "object
     """Add a free body with this shape. Returns the number of its collision geoms."""
     body = spec.worldbody.add_body(name=name)
     body.add_freejoint(name=name)
-    solid = {"contype": OBJECT_BIT, "conaffinity": 0}
-    centre, half = mesh.centre, mesh.extents / 2
-    radii = np.linalg.norm(mesh.vertices - centre, axis=1)
+    draw_object(spec, body, mesh)
+    solid = {"contype": OBJECT_BIT, "conaffinity": 0, "group": HIDDEN}
+    radii = np.linalg.norm(mesh.vertices - mesh.centre, axis=1)
     if is_box(mesh.volume, mesh.extents):
-        dark = (0.13, 0.13, 0.15, 1)
-        body.add_geom(type=_GEOM.mjGEOM_BOX, pos=centre, size=half, mass=mass, rgba=dark, **solid)
-        _paint_faces(body, centre, half)
+        size = mesh.extents / 2
+        body.add_geom(type=_GEOM.mjGEOM_BOX, pos=mesh.centre, size=size, mass=mass, **solid)
         return 1
-    spec.add_mesh(
-        name=name,
-        uservert=mesh.vertices.ravel(),
-        userface=mesh.faces.ravel(),
-        inertia=mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL,
-    )
-    body.add_geom(type=_GEOM.mjGEOM_MESH, meshname=name, rgba=(0.25, 0.55, 0.8, 1), **DECORATION)
-    solid["group"] = HIDDEN
     if mesh.volume > 0.95 * 4 / 3 * np.pi * radii.max() ** 3:
-        size = (radii.mean(), 0, 0)
-        body.add_geom(type=_GEOM.mjGEOM_SPHERE, pos=centre, size=size, mass=mass, **solid)
+        size = np.array([radii.mean(), 0, 0])
+        body.add_geom(type=_GEOM.mjGEOM_SPHERE, pos=mesh.centre, size=size, mass=mass, **solid)
         return 1
     parts = convex_parts(mesh)
     volumes = np.array([ConvexHull(part).volume for part in parts])
@@ -66,8 +58,23 @@ def add_object(spec: mujoco.MjSpec, mesh: Mesh, mass: float, name: str = "object
     return len(parts)
 
 
-def _paint_faces(body: Any, centre: np.ndarray, half: np.ndarray) -> None:
+def draw_object(spec: mujoco.MjSpec, body: Any, mesh: Mesh) -> None:
+    """Give a body the look of this shape."""
+    if is_box(mesh.volume, mesh.extents):
+        _draw_box(body, mesh.centre, mesh.extents / 2)
+        return
+    spec.add_mesh(
+        name=body.name,
+        uservert=mesh.vertices.ravel(),
+        userface=mesh.faces.ravel(),
+        inertia=mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL,
+    )
+    body.add_geom(type=_GEOM.mjGEOM_MESH, meshname=body.name, rgba=_MESH_COLOUR, **DECORATION)
+
+
+def _draw_box(body: Any, centre: np.ndarray, half: np.ndarray) -> None:
     """A colour for each face, so that a turn can be seen."""
+    body.add_geom(type=_GEOM.mjGEOM_BOX, pos=centre, size=half, rgba=_EDGE_COLOUR, **DECORATION)
     for index, colour in enumerate(_FACES):
         axis, sign = np.eye(3)[index // 2], (1, -1)[index % 2]
         body.add_geom(

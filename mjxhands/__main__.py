@@ -1,0 +1,5 @@
+import sys
+
+from mjxhands.cli.main import main
+
+sys.exit(main())

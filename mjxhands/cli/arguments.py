@@ -1,0 +1,109 @@
+"""The commands' arguments. Their names are those of the Python functions' parameters."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import mjxhands
+from mjxhands.config import parse_overrides
+from mjxhands.errors import UserError, unknown
+
+_SOURCE = "a run folder, an exported folder, or a pretrained policy such as imitate/cube"
+_LAUNCH = "a shipped launch file such as imitate/cube, or a YAML file"
+_UNITS = "m, dm, cm, mm or in"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message}. See `{self.prog} --help`.")
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    parser, commands = _parsers()
+    words = list(argv)
+    name = next((word for word in words if not word.startswith("-")), None)
+    if name is None:
+        parser.parse_args(words or ["--help"])
+        parser.error("name a command")
+    if name not in commands:
+        raise unknown("command", name, commands)
+    words.remove(name)
+    arguments = commands[name].parse_intermixed_args(words, argparse.Namespace(command=name))
+    if "overrides" in arguments:
+        # Keys may come before the source, which is then the one word that is not key=value.
+        first = "source" if "source" in arguments else "launch"
+        given = [*filter(None, [getattr(arguments, first, None)]), *vars(arguments)["overrides"]]
+        target = next((word for word in given if "=" not in word), None)
+        if target is None and name != "bench":
+            target = given[0]
+        if target is None:
+            delattr(arguments, first)
+        else:
+            given.remove(target)
+            setattr(arguments, first, target)
+        arguments.overrides = parse_overrides(given)
+    return arguments
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    parser = _Parser(prog="mjxhands", description="Teach simulated hands hard skills.")
+    parser.add_argument("--version", action="version", version=mjxhands.__version__)
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(name: str, does: str) -> Any:
+        sub = subparsers.add_parser(name, help=does, description=does, allow_abbrev=False)
+        sub.add_argument("--json", action="store_true", help="print the result as one JSON object")
+        return sub.add_argument
+
+    def keyed(name: str, does: str, target: str, meaning: str, **options: Any) -> Any:
+        add = command(name, does)
+        add(target, metavar=target.upper(), help=meaning, **options)
+        add("overrides", metavar="key=value", nargs="*", default=[], help="see docs/keys.md")
+        return add
+
+    command("list", "list the tasks, launch files and pretrained policies")
+
+    add = keyed("train", "train a policy", "launch", f"{_LAUNCH}, or a run to resume")
+    add("--out", metavar="RUN", help="the new run's folder (default: under runs/)")
+    add("--resume", action="store_true", help="go on from the run's newest checkpoint")
+
+    add = keyed("eval", "measure a policy on new episodes", "source", _SOURCE)
+    add("--episodes", type=int, default=argparse.SUPPRESS, metavar="N", help="(default: 500)")
+    add("--baseline", action="store_true", help="use zero actions instead of the policy")
+
+    add = keyed("play", "write an episode or a clip to a file", "source", f"{_SOURCE}, or a clip")
+    add("--out", required=True, metavar="FILE", help="ends in .mp4, .gif, .html, .npz or .bvh")
+    add("--baseline", action="store_true", help="use zero actions instead of the policy")
+    add("--smooth", type=float, default=0.0, metavar="SECONDS", help="blur the motion in time")
+
+    add = command("export", "write a folder that runs without the run")
+    add("source", metavar="RUN", help="a run folder")
+    add("--out", required=True, metavar="DIR", help="a new folder")
+
+    add = command("retarget", "turn BVH motion capture into a reference clip")
+    add("capture", metavar="CLIP", help="a folder of BVH files and a mesh, or one BVH file in it")
+    add("--out", required=True, metavar="FILE.npz", help="the clip to write")
+    add("--frames", metavar="START:END", help="of the capture, from 0 and without END")
+    add("--hands", help="right, left or both (default: those that touch the object)")
+    add(
+        "--object",
+        dest="objects",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="the object's mesh file, or its BVH file or joint; may be given twice",
+    )
+    add("--mass", type=float, metavar="KG", help="the object's (default: from its volume)")
+    add("--table", metavar="METRES", help="the table's height after conversion, or none")
+    add("--units", help=f"of the BVH files: {_UNITS}")
+    add("--up", metavar="AXIS", help="their up axis: x, y or z; write --up=-y for a negative one")
+    add("--mirrored", action=argparse.BooleanOptionalAction, help="whether they are left-handed")
+    add("--mesh-units", metavar="UNITS", help=f"of the mesh: {_UNITS}")
+    add("--mesh-flip", metavar="AXIS", help="the mesh's axis to negate: x, y, z or none")
+
+    add = command("inspect", "show what a mesh, capture or clip holds")
+    add("file", metavar="FILE")
+
+    keyed("bench", "measure speed here", "launch", f"{_LAUNCH} (the default)", nargs="?")
+    command("doctor", "show versions and devices, and what is missing")
+    return parser, subparsers.choices

@@ -1,0 +1,64 @@
+"""Results and progress, for people to read."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+_LOG_EVERY = 10.0  # s between lines, where there is no terminal to redraw one
+
+
+def readable(result: Mapping[str, Any], indent: str = "") -> str:
+    width, lines = max(map(len, result), default=0), []
+    for name, value in result.items():
+        if isinstance(value, Mapping) and value:
+            lines += [f"{indent}{name}", readable(value, indent + "  ")]
+        else:
+            separator = "\n" + " " * (len(indent) + width + 2) if name == "problems" else ", "
+            items = value if isinstance(value, list | dict) else [value]
+            text = separator.join(map(_word, items)) or "none"
+            lines.append(f"{indent}{name:<{width}}  {text}")
+    return "\n".join(lines)
+
+
+def describe(row: Mapping[str, float]) -> str:
+    minutes, seconds = divmod(round(row["seconds_left"]), 60)
+    faults = "".join(f"  {row[n]:.0f} {n}" for n in ("diverged", "overflowed") if row[n])
+    return (
+        f"{row['steps'] / 1e6:6.2f}M steps  {row['steps_per_second']:7,.0f} steps/s  "
+        f"reward {row['reward']:.3f}  success {row['success']:.2f}  "
+        f"{minutes}:{seconds:02d} left{faults}"
+    )
+
+
+@contextlib.contextmanager
+def progress_line() -> Iterator[Callable[[Mapping[str, float]], None]]:
+    """A line on standard error that a terminal redraws and a log file gets now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.live import Live
+
+        with Live("compiling…", console=Console(stderr=True), auto_refresh=False) as live:
+            live.refresh()
+            yield lambda row: live.update(describe(row), refresh=True)
+        return
+    printed = -_LOG_EVERY
+
+    def log(row: Mapping[str, float]) -> None:
+        nonlocal printed
+        if time.monotonic() - printed >= _LOG_EVERY or not row["seconds_left"]:
+            print(describe(row), file=sys.stderr)
+            printed = time.monotonic()
+
+    yield log
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+    return {None: "none", True: "yes", False: "no"}[value] if _is_flag(value) else str(value)
+
+
+def _is_flag(value: Any) -> bool:
+    return value is None or isinstance(value, bool)

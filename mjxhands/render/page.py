@@ -1,0 +1,45 @@
+"""A replay as one HTML file, which needs no server and no network."""
+
+from pathlib import Path
+
+import mujoco
+import numpy as np
+
+from mjxhands.render.poses import pose
+from mjxhands.render.replay import Replay, direct
+from mjxhands.sim.stage import HIDDEN
+
+
+def write_html(replay: Replay, path: Path) -> None:
+    import viser
+    from mjviser.conversions import merge_geoms
+
+    shot = direct(replay)
+    model, data = shot.model, mujoco.MjData(shot.model)
+    drawn = (model.geom_group != HIDDEN) & (model.geom_type != mujoco.mjtGeom.mjGEOM_PLANE)
+    # viser records through a server. By default that would listen on every interface.
+    server = viser.ViserServer(host="127.0.0.1", port=0, verbose=False)
+    try:
+        pose(model, data, shot.states[0])
+        server.initial_camera.position = data.cam_xpos[0]
+        server.initial_camera.look_at = shot.focus.mean(0)
+        server.initial_camera.fov = np.radians(model.cam_fovy[0])
+        if replay.scene.table is not None:
+            place = (*shot.focus[0, :2], replay.scene.table)
+            server.scene.add_grid("table", 2.0, 2.0, cell_size=0.05, position=place)
+        handles = {
+            body: server.scene.add_mesh_trimesh(
+                model.body(body).name,
+                merge_geoms(model, np.flatnonzero(drawn & (model.geom_bodyid == body)).tolist()),
+            )
+            for body in np.unique(model.geom_bodyid[drawn])
+        }
+        recording = server.get_scene_serializer()
+        for state in shot.states:
+            pose(model, data, state)
+            for body, handle in handles.items():
+                handle.position, handle.wxyz = data.xpos[body].copy(), data.xquat[body].copy()
+            recording.insert_sleep(1 / replay.fps)
+        path.write_text(recording.as_html(), encoding="utf-8")
+    finally:
+        server.stop()

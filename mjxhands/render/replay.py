@@ -1,0 +1,106 @@
+"""A recorded motion, and the lit scene in which it is shown."""
+
+import dataclasses
+
+import mujoco
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial.transform import Rotation
+
+from mjxhands.hands.scene import Scene
+from mjxhands.render.poses import body_poses
+from mjxhands.sim.objects import draw_object
+from mjxhands.sim.stage import DECORATION
+
+_FIELD_OF_VIEW = 32.0  # degrees, vertical
+_FOLLOW_SECONDS = 1.0  # the camera ignores movements that are quicker than this
+_GHOST_SIZE = 0.035  # m
+BACKDROP = (0.80, 0.83, 0.88)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Replay:
+    scene: Scene
+    qpos: np.ndarray  # (frames, nq)
+    fps: float
+    origin: str
+    ghost: np.ndarray | None = None  # (frames, 7) the object's goal
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Shot:
+    """A model with one camera, and for each frame its qpos followed by the mocap poses."""
+
+    model: mujoco.MjModel
+    states: np.ndarray
+    focus: np.ndarray  # (frames, 3) what the camera looks at
+
+
+def direct(replay: Replay) -> Shot:
+    """Light the scene and follow it with a camera. A small copy of the object shows its goal."""
+    scene, spec = replay.scene, replay.scene.spec.copy()
+    bare = spec.compile()
+    positions, rotations = body_poses(bare, replay.qpos)
+    links = positions[:, [bare.body(name).id for name in scene.links]]
+    middle = (links.min(1) + links.max(1)) / 2
+    focus = gaussian_filter1d(middle, _FOLLOW_SECONDS * replay.fps, axis=0, mode="nearest")
+    held = np.linalg.norm(replay.qpos[0, -7:-4] - focus[0]) + scene.mesh.extents.max() / 2
+    reach = max(np.percentile(np.linalg.norm(links - focus[:, None], axis=2).max(1), 90) + 0.025, held)
+    distance = reach / np.tan(np.radians(_FIELD_OF_VIEW / 2))
+    palm = rotations[:, [bare.body(hand.links[0]).id for hand in scene.hands]].mean((0, 1))
+    view = _view(palm @ [0.35, -0.6 * scene.hands[0].mirror[1], 1.0])
+
+    _furnish(spec, view, distance, scene.table, links[..., 2].min() - 0.12)
+    pos, quat = [focus], [np.tile([1.0, 0, 0, 0], (len(focus), 1))]
+    if replay.ghost is not None:
+        small = scene.mesh.transformed(np.eye(3) * _GHOST_SIZE / scene.mesh.extents.max())
+        draw_object(spec, spec.worldbody.add_body(name="goal", mocap=True), small)
+        pos.append(focus + view @ [1.0, 0.68, 0.0] * reach)
+        quat.append(replay.ghost[:, 3:])
+    return Shot(spec.compile(), np.hstack([replay.qpos, *pos, *quat]), focus)
+
+
+def _view(side: np.ndarray) -> np.ndarray:
+    """The camera's axes (right, up, back) as columns: from this side, and a little above."""
+    azimuth = np.arctan2(side[1], side[0])
+    elevation = np.clip(np.arctan2(side[2], np.hypot(*side[:2])), np.radians(20), np.radians(40))
+    return Rotation.from_euler("ZX", [azimuth + np.pi / 2, np.pi / 2 - elevation]).as_matrix()
+
+
+def _furnish(
+    spec: mujoco.MjSpec, view: np.ndarray, distance: float, table: float | None, floor: float
+) -> None:
+    rig = spec.worldbody.add_body(name="camera", mocap=True)
+    quat = Rotation.from_matrix(view).as_quat(scalar_first=True)
+    rig.add_camera(name="camera", pos=view[:, 2] * distance, quat=quat, fovy=_FIELD_OF_VIEW)
+    sun = view @ [-0.35, 0.0, 0.3] + [0, 0, 1]
+    rig.add_light(
+        type=mujoco.mjtLightType.mjLIGHT_DIRECTIONAL,
+        pos=0.5 * sun,
+        dir=-sun,
+        diffuse=[0.42] * 3,
+        specular=[0.05] * 3,
+    )
+    light = spec.visual.headlight
+    light.ambient, light.diffuse, light.specular = [0.3] * 3, [0.38] * 3, [0.05] * 3
+    spec.stat.extent, spec.visual.map.shadowclip = 0.5, 0.8
+    quality = spec.visual.quality
+    quality.shadowsize, quality.numslices, quality.numstacks = 2048, 20, 10
+    spec.add_texture(
+        name="sky",
+        type=mujoco.mjtTexture.mjTEXTURE_SKYBOX,
+        builtin=mujoco.mjtBuiltin.mjBUILTIN_FLAT,
+        rgb1=BACKDROP,
+        rgb2=BACKDROP,
+        width=8,
+        height=48,
+    )
+    if table is None:
+        spec.worldbody.add_geom(
+            name="floor",
+            type=mujoco.mjtGeom.mjGEOM_PLANE,
+            pos=(0, 0, floor),
+            size=(0, 0, 1),
+            rgba=(*BACKDROP, 1),
+            **DECORATION,
+        )

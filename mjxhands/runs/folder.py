@@ -1,0 +1,115 @@
+"""The run folder: creating it, locking it and keeping its logs."""
+
+import contextlib
+import datetime
+import json
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+import jax
+
+import mjxhands
+from mjxhands.errors import UserError, check_version
+from mjxhands.files import atomic, read_text, write_text
+from mjxhands.runs.doctor import library_versions
+from mjxhands.runs.launch import CONFIG_FILE, Launch, launch_text
+
+FORMAT_VERSION = 1
+META_FILE, METRICS_FILE, CHECKPOINTS = "meta.json", "metrics.jsonl", "checkpoints"
+
+
+def default_folder(launch: Path) -> Path:
+    stamp = datetime.datetime.now().strftime("%Y%m%d-%H%M%S")
+    name = f"{launch.resolve().parent.name}-{launch.stem}-{stamp}"
+    names = (Path("runs") / (f"{name}-{n}" if n else name) for n in range(1000))
+    return next(path for path in names if not path.exists())
+
+
+def is_vacant(folder: Path) -> bool:
+    return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+
+
+@contextlib.contextmanager
+def new_folder(folder: Path, kind: str, launch: Launch, **meta: Any) -> Iterator[Path]:
+    """A draft with the config, its inputs and `meta.json`, which then appears whole."""
+    with atomic(folder) as draft:
+        draft.mkdir()
+        (draft / CONFIG_FILE).write_text(launch_text(launch, draft), encoding="utf-8")
+        meta = {
+            "kind": kind,
+            "format_version": FORMAT_VERSION,
+            "versions": library_versions(),
+            "commit": _commit(),
+            "device": jax.devices()[0].device_kind,
+            **meta,
+        }
+        (draft / META_FILE).write_text(json.dumps(meta, indent=1) + "\n")
+        yield draft
+
+
+def read_meta(folder: Path) -> dict[str, Any]:
+    path = folder / META_FILE
+    try:
+        meta = json.loads(read_text(path))
+        check_version(path, meta["format_version"], FORMAT_VERSION)
+    except (ValueError, KeyError, TypeError):
+        raise UserError(f"{path} is damaged, or was not written by mjxhands") from None
+    return meta
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other trainers out. The system releases the lock if this process is killed."""
+    try:
+        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise UserError(f"{folder} is being trained by another process") from None
+    except OSError as error:
+        raise UserError(f"cannot write in {folder}: {error.strerror}") from None
+    with lock:
+        yield
+
+
+def read_metrics(folder: Path) -> list[dict[str, float]]:
+    """The rows of the log, without a last line that a crash cut off."""
+    rows = []
+    with contextlib.suppress(FileNotFoundError), (folder / METRICS_FILE).open("rb") as file:
+        for line in file:
+            with contextlib.suppress(ValueError):
+                rows.append(json.loads(line))
+    return rows
+
+
+class MetricsLog:
+    """`metrics.jsonl` and TensorBoard events. Rows after `steps` are dropped: they will recur."""
+
+    def __init__(self, folder: Path, steps: int) -> None:
+        from tensorboardX import SummaryWriter
+
+        kept = [row for row in read_metrics(folder) if row["steps"] <= steps]
+        write_text(folder / METRICS_FILE, "".join(json.dumps(row) + "\n" for row in kept))
+        self._file = (folder / METRICS_FILE).open("a", buffering=1)
+        self._board = SummaryWriter(str(folder.absolute()), purge_step=steps + 1, flush_secs=10)
+
+    def write(self, row: dict[str, float]) -> None:
+        self._file.write(json.dumps(row) + "\n")
+        for name, value in row.items():
+            if name != "steps":
+                self._board.add_scalar(name, value, row["steps"])
+
+    def close(self) -> None:
+        self._file.close()
+        self._board.close()
+
+
+def _commit() -> str | None:
+    root = Path(mjxhands.__file__).parent.parent
+    if not (root / ".git").exists():
+        return None
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        command = ["git", "-C", str(root), "describe", "--always", "--dirty"]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+    return None

@@ -1,0 +1,59 @@
+"""What a file holds, as we read it."""
+
+from pathlib import Path
+from typing import Any
+
+from mjxhands.errors import UserError
+from mjxhands.formats import mesh
+from mjxhands.formats.bvh import read_bvh
+from mjxhands.formats.skeleton import find_hands
+from mjxhands.hands.clip import load_clip
+
+
+def inspect(file: str | Path) -> dict[str, Any]:
+    """The facts of a mesh, a BVH capture or a reference clip."""
+    path = Path(file)
+    readers = {".npz": _clip, ".bvh": _capture} | dict.fromkeys(mesh.ENDINGS, _mesh)
+    if not path.exists():
+        raise UserError(f"{path}: no such file")
+    if path.is_dir() or path.suffix.lower() not in readers:
+        raise UserError(f"{path}: inspect reads files that end in {', '.join(readers)}")
+    return readers[path.suffix.lower()](path)
+
+
+def _mesh(path: Path) -> dict[str, Any]:
+    shape = mesh.read_mesh(path)
+    return {
+        "kind": "mesh",
+        "triangles": len(shape.faces),
+        "extents": shape.extents.tolist(),
+        "unit": "m" if path.suffix.lower() == ".glb" else mesh.guess_mesh_unit(shape),
+        "watertight": bool(shape.to_trimesh().is_watertight),
+    }
+
+
+def _capture(path: Path) -> dict[str, Any]:
+    motion = read_bvh(path)
+    return {
+        "kind": "clip",
+        "frames": len(motion.values),
+        "fps": motion.fps,
+        "seconds": len(motion.values) / motion.fps,
+        "joints": [joint.name for joint in motion.joints],
+        "hands": [hand.side or "unnamed" for hand in find_hands(motion, path)],
+    }
+
+
+def _clip(path: Path) -> dict[str, Any]:
+    clip = load_clip(path)
+    return {
+        "kind": "clip",
+        "frames": clip.frames,
+        "fps": clip.fps,
+        "seconds": clip.frames / clip.fps,
+        "hands": [track.hand.side for track in clip.tracks],
+        "object_extents": clip.mesh.extents.tolist(),
+        "object_mass": clip.mass,
+        "table": clip.table,
+        "origin": clip.origin,
+    }

@@ -1,0 +1,96 @@
+"""Write one episode, or a clip, to a file."""
+
+import dataclasses
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from mjxhands.errors import UserError, unknown
+from mjxhands.files import atomic
+from mjxhands.hands.clip import load_clip, resample, save_clip
+from mjxhands.hands.scene import clip_scene
+from mjxhands.render.animation import write_bvh
+from mjxhands.render.page import write_html
+from mjxhands.render.replay import Replay
+from mjxhands.render.video import write_gif, write_mp4
+from mjxhands.runs.evaluate import episode_keys, episode_step
+from mjxhands.runs.launch import Overrides
+from mjxhands.runs.source import Trained, open_source
+
+_log = logging.getLogger(__name__)
+
+
+def _write_clip(replay: Replay, path: Path) -> None:
+    save_clip(replay.scene.to_clip(replay.qpos, replay.fps, replay.origin), path)
+
+
+_WRITERS: dict[str, Callable[[Replay, Path], None]] = {
+    ".mp4": write_mp4,
+    ".gif": write_gif,
+    ".html": write_html,
+    ".npz": _write_clip,
+    ".bvh": write_bvh,
+}
+
+
+def play(
+    source: str | Path,
+    overrides: Overrides = None,
+    *,
+    out: str | Path,
+    baseline: bool = False,
+    smooth: float = 0.0,
+) -> dict[str, Any]:
+    """Show a clip as it is, or one episode of a policy without its action noise."""
+    out = Path(out)
+    if out.suffix.lower() not in _WRITERS:
+        raise unknown(f"ending of {out}:", out.suffix, _WRITERS)
+    if out.resolve() == Path(source).resolve() or out.is_dir():
+        raise UserError(f"{out} is {'a folder' if out.is_dir() else 'the source'}. Choose another --out.")
+    if not 0 <= smooth <= 10:
+        raise UserError(f"--smooth is in seconds, from 0 to 10, not {smooth}")
+    result: dict[str, Any] = {}
+    if Path(source).suffix.lower() in (".npz", ".bvh") and not Path(source).is_dir():
+        if overrides or baseline:
+            raise UserError(f"{source} is a clip, which takes neither keys nor --baseline")
+        replay = _clip_replay(Path(source))
+    else:
+        replay, result["success"] = _episode(open_source(source, overrides, baseline))
+    if smooth:
+        hands, held = replay.scene.split(replay.qpos)
+        parts = [resample(part, replay.fps, replay.fps, smooth) for part in (*hands, held)]
+        origin = f"{replay.origin}, smoothed over {smooth:g} s"
+        replay = dataclasses.replace(replay, qpos=np.hstack(parts), origin=origin)
+    with atomic(out) as draft:
+        _WRITERS[out.suffix.lower()](replay, draft)
+    return {"file": str(out), "seconds": len(replay.qpos) / replay.fps, **result}
+
+
+def _clip_replay(path: Path) -> Replay:
+    clip = load_clip(path)
+    scene = clip_scene(clip)
+    qpos = scene.to_qpos([track.pose for track in clip.tracks], clip.object_pose)
+    return Replay(scene, qpos, clip.fps, clip.origin)
+
+
+def _episode(trained: Trained) -> tuple[Replay, bool]:
+    task = trained.task
+    _log.info("backend %s (%s)", task.physics.backend.name, task.physics.backend.reason)
+    step = jax.jit(lambda policy, carry: episode_step(task, policy, False, *carry))
+    view = jax.jit(lambda state: (state.world.qpos, task.ghost(state)))
+    reset_key, key = jax.random.split(episode_keys(trained.launch.seed, 1)[0])
+    carry = (key, jax.jit(task.reset)(reset_key), np.True_)
+    views = [view(carry[1])]
+    while carry[2] and len(views) <= task.horizon:
+        carry, record = step(trained.policy, carry)
+        views.append(view(carry[1]))
+    if record.fault:
+        _log.warning("the physics failed at step %d, which ends the episode", len(views) - 1)
+    qpos, ghost = jax.tree.map(lambda *rows: np.array(rows, float), *views)
+    origin = f"synthesised: a simulated episode of {trained.launch.task_name}"
+    fps = round(1 / task.physics.dt, 6)
+    return Replay(task.scene, qpos, fps, origin, ghost), bool(record.success)

@@ -1,0 +1,79 @@
+"""A SOURCE: a run folder, an exported folder, or the name of a pretrained policy."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from mjxhands.errors import UserError, unknown
+from mjxhands.files import read_arrays
+from mjxhands.learn.agent import Parts, Policy, Weights, initial_weights, parts_for
+from mjxhands.runs import checkpoints
+from mjxhands.runs.catalog import shipped_launches, shipped_policies
+from mjxhands.runs.folder import CHECKPOINTS, META_FILE, read_meta
+from mjxhands.runs.launch import CONFIG_FILE, Launch, Overrides, find_launch, read_launch
+from mjxhands.task import Task
+
+WEIGHTS_FILE = "weights.npz"
+
+
+@dataclasses.dataclass(frozen=True)
+class Trained:
+    launch: Launch
+    task: Task[Any]
+    policy: Policy | None  # None for the baseline: zero actions
+    steps: int  # for which the policy was trained
+
+
+def load_policy(source: str | Path, overrides: Overrides = None) -> tuple[Task[Any], Policy]:
+    """A trained policy and the task that it runs on."""
+    trained = open_source(source, overrides)
+    assert trained.policy is not None
+    return trained.task, trained.policy
+
+
+def open_source(source: str | Path, overrides: Overrides = None, baseline: bool = False) -> Trained:
+    """The baseline needs no weights, so its source may also be a launch file."""
+    launch_only = str(source) in shipped_launches().keys() - shipped_policies().keys()
+    if baseline and (launch_only or Path(source).is_file()):
+        launch = read_launch(find_launch(source), overrides)
+        return Trained(launch, launch.make_task(), None, 0)
+    folder = find_source(source)
+    read_meta(folder)
+    # The back end that trained a policy may not suit the machine that runs it.
+    launch = read_launch(folder / CONFIG_FILE, {"backend": "auto", **(overrides or {})})
+    task = launch.make_task()
+    if baseline:
+        return Trained(launch, task, None, 0)
+    parts = parts_for(task, launch.ppo)
+    weights, steps = load_weights(source, task, parts)
+    return Trained(launch, task, Policy(parts.actor, weights), steps)
+
+
+def find_source(source: str | Path) -> Path:
+    folder, shipped = Path(source).expanduser(), shipped_policies()
+    if (folder / META_FILE).is_file():
+        return folder
+    if str(source) in shipped:
+        return shipped[str(source)]
+    if str(source) in shipped_launches():
+        raise UserError(f"{source} has no pretrained policy. Train it, and name the run's folder.")
+    if folder.exists():
+        raise UserError(f"{source} is not a run or export folder: it has no {META_FILE}")
+    raise UserError(f"{source}: no such folder; {unknown('pretrained policy', str(source), shipped)}")
+
+
+def load_weights(source: str | Path, task: Task[Any], parts: Parts) -> tuple[Weights, int]:
+    """The source's newest weights, and the steps for which they were trained."""
+    folder = find_source(source)
+    meta = read_meta(folder)
+    if meta["kind"] == "export":
+        arrays, steps = read_arrays(folder / WEIGHTS_FILE), meta["steps"]
+    elif newest := checkpoints.load_newest(folder / CHECKPOINTS):
+        arrays, steps = newest[0], newest[1]["steps"]
+    else:
+        raise UserError(f"{source} has no checkpoint yet")
+    template = jax.eval_shape(lambda key: initial_weights(task, parts, key), jax.random.PRNGKey(0))
+    weights = checkpoints.fill({"weights": template}, arrays, source)["weights"]
+    return jax.device_put(weights), steps

@@ -1,0 +1,5 @@
+"""Repeat a captured in-hand manipulation (Zhang, Clegg, Ha, Turk and Ye, 2023)."""
+
+from .task import Imitate
+
+__all__ = ["Imitate"]

@@ -1,0 +1,85 @@
+"""A clip as arrays that the compiled step indexes by frame."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import mujoco
+import numpy as np
+from flax import struct
+from jax import Array
+
+from mjxhands.hands.clip import Clip
+from mjxhands.hands.model import servo_lag
+from mjxhands.hands.scene import Scene, as_rotation
+from mjxhands.sim.physics import Physics
+
+
+class Pose(struct.PyTreeNode):
+    """What the rewards compare."""
+
+    object_pos: Array  # (3,)
+    object_quat: Array  # (4,)
+    link_pos: Array  # (links, 3)
+    link_quat: Array  # (links, 4)
+    joints: Array  # (joints,) of all hands
+
+
+class Frame(struct.PyTreeNode):
+    pose: Pose
+    qpos: Array
+    qvel: Array
+    ctrl: Array  # PD targets that carry the hands from this frame to the next
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Layout:
+    """Where things are in the model's arrays."""
+
+    physics: Physics
+    links: np.ndarray  # body ids
+    palms: np.ndarray  # indices into `links`
+    joints: np.ndarray  # indices into qpos
+
+    @classmethod
+    def of(cls, scene: Scene, physics: Physics) -> "Layout":
+        model = physics.model
+        return cls(
+            physics,
+            links=np.array([model.body(name).id for name in scene.links]),
+            palms=np.array([scene.links.index(hand.links[0]) for hand in scene.hands]),
+            joints=model.jnt_qposadr[model.jnt_type == mujoco.mjtJoint.mjJNT_HINGE],
+        )
+
+    def pose(self, qpos: Array) -> Pose:
+        pos, quat = self.physics.body_poses(qpos)
+        return Pose(qpos[-7:-4], qpos[-4:], pos[self.links], quat[self.links], qpos[self.joints])
+
+
+def reference_frames(clip: Clip, scene: Scene, layout: Layout) -> Frame:
+    """Every frame of the clip, stacked."""
+    model = layout.physics.model
+    qpos = scene.to_qpos([track.pose for track in clip.tracks], clip.object_pose)
+    target = scene.to_qpos([track.target for track in clip.tracks], clip.object_pose)
+    speeds = _speeds_to_next(model, target, clip.fps)
+    held = np.concatenate([_as_ctrl(hand) for hand in scene.split(target)[0]], axis=1)
+    midway = (held + np.vstack([held[1:], held[-1:]])) / 2
+    lag = np.concatenate([servo_lag(hand) for hand in scene.hands])
+    return Frame(
+        pose=jax.jit(jax.vmap(layout.pose))(qpos),
+        qpos=jnp.asarray(qpos),
+        qvel=jnp.asarray((speeds + np.vstack([speeds[:1], speeds[:-1]])) / 2),
+        ctrl=jnp.asarray(midway + lag * speeds[:, : model.nu]),
+    )
+
+
+def _speeds_to_next(model: mujoco.MjModel, qpos: np.ndarray, fps: float) -> np.ndarray:
+    speeds = np.zeros((len(qpos), model.nv))
+    for speed, now, then in zip(speeds, qpos, qpos[1:], strict=False):
+        mujoco.mj_differentiatePos(model, speed, 1 / fps, now, then)
+    speeds[-1] = speeds[-2]
+    return speeds
+
+
+def _as_ctrl(qpos: np.ndarray) -> np.ndarray:
+    return np.hstack([qpos[:, :3], as_rotation(qpos[:, 3:7]).as_rotvec(), qpos[:, 7:]])
