@@ -65,8 +65,8 @@ class Task(abc.ABC, Generic[S]):
         """The start of a training episode, which may depend on how the last one ended."""
         return self.reset(key)
 
-    def ghost(self, state: S) -> Array | None:
-        """The object's goal (position and orientation), for replays to show."""
+    def goal_orientation(self, state: S) -> Array | None:
+        """The orientation that the object should have, for replays to show."""
         return None
 
 

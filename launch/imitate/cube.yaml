@@ -9,4 +9,9 @@ task:
 train:
   minutes: 10
 ppo:
+  layers: [128, 128]
+  epochs: 3
+  minibatches: 8
+  gae_lambda: 0.9
+  target_kl: 0.04
   noise_rate: 3

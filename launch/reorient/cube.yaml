@@ -2,8 +2,12 @@
 task:
   name: reorient
 train:
-  minutes: 12
+  minutes: 8
 ppo:
-  discount: 0.97
-  initial_noise: 0.6
+  layers: [128, 128]
+  epochs: 3
+  minibatches: 8
+  gae_lambda: 0.9
+  target_kl: 0.04
+  initial_noise: 0.7
   noise_rate: 3

@@ -45,7 +45,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     return arguments
 
 
-def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     parser = _Parser(prog="mjxhands", description="Teach simulated hands hard skills.")
     parser.add_argument("--version", action="version", version=mjxhands.__version__)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")

@@ -132,7 +132,9 @@ def _read_hierarchy(words: _Words) -> list[Joint]:
             joints[inside[-1]].end = words.vector()
             list(iter(words.next, "}"))
         else:
-            raise words.error(f"expected JOINT, OFFSET, CHANNELS, End Site or }}, not {word[:40]!r}")
+            raise words.error(
+                f"expected JOINT, OFFSET, CHANNELS, End Site or }}, not {word[:40]!r}"
+            )
     if inside or not joints:
         raise words.error("a joint is not closed with }" if inside else "there is no ROOT")
     return joints

@@ -37,7 +37,12 @@ class Conventions:
     mesh_flip: str | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("units", UNITS), ("up", UP), ("mesh_units", UNITS), ("mesh_flip", FLIPS)):
+        for name, choices in (
+            ("units", UNITS),
+            ("up", UP),
+            ("mesh_units", UNITS),
+            ("mesh_flip", FLIPS),
+        ):
             if getattr(self, name) not in (None, *choices):
                 raise unknown(name, getattr(self, name), choices)
 
@@ -61,7 +66,9 @@ def in_object_frame(capture: Capture, points: np.ndarray) -> np.ndarray:
 def lowest_points(capture: Capture, mesh: Mesh, up: np.ndarray) -> np.ndarray:
     """The height of the object's underside in each frame."""
     hull = mesh.vertices[ConvexHull(mesh.vertices).vertices]
-    return capture.positions @ up + np.array([(hull @ down).min() for down in up @ capture.rotations])
+    return capture.positions @ up + np.array(
+        [(hull @ down).min() for down in up @ capture.rotations]
+    )
 
 
 def convert(
@@ -132,7 +139,9 @@ def _place_mesh(
     # A symmetric object fits several readings, so the likeliest stands unless clearly beaten.
     unit, flip = next(c for c, value in gaps.items() if value < 1.25 * min(gaps.values()) + 1e-3)
     found = gaps[unit, flip]
-    note = f"{capture.mesh.name} in {unit}, flip {flip} (fingertips are {1e3 * found:.1f} mm off it)"
+    note = (
+        f"{capture.mesh.name} in {unit}, flip {flip} (fingertips are {1e3 * found:.1f} mm off it)"
+    )
     if capture.own_mesh:
         own = dataclasses.replace(capture, mesh=capture.own_mesh, own_mesh=None)
         centre = _place_mesh(own, units, mirrored, Conventions())[0].centre

@@ -80,9 +80,15 @@ def find_hands(motion: Motion, path: Path) -> list[CapturedHand]:
             if len(found[digit]) < 3:
                 name = joints[found[digit][0]].name
                 raise UserError(f"{path}: the digit at {name} has fewer than three joints")
-            digits[digit], guessed = _points(joints, positions, rotations, wrist, digit, found[digit])
+            digits[digit], guessed = _points(
+                joints, positions, rotations, wrist, digit, found[digit]
+            )
             added += guessed
-        names = [joints[wrist].name, *(joints[chain[0]].name for chain in found.values()), path.stem]
+        names = [
+            joints[wrist].name,
+            *(joints[chain[0]].name for chain in found.values()),
+            path.stem,
+        ]
         side = next(filter(None, (_first_match(_SIDES, name) for name in names)), None)
         hands.append(CapturedHand(side, positions[:, wrist], digits, added))
     return hands
@@ -128,7 +134,9 @@ def _points(
     """A digit's five points, and whether its tip had to be added."""
     points, last = [positions[:, index] for index in chain], joints[chain[-1]]
     if digit != "thumb" and len(chain) > 3:
-        to_wrist, to_next = (np.linalg.norm(p[0] - points[0][0]) for p in (positions[:, wrist], points[1]))
+        to_wrist, to_next = (
+            np.linalg.norm(p[0] - points[0][0]) for p in (positions[:, wrist], points[1])
+        )
         if to_wrist < 1.3 * to_next:  # a metacarpal, which is part of our rigid palm
             points = points[1:]
     ends_at_tip = len(points) > 3
@@ -140,7 +148,9 @@ def _points(
     has_end = last.end is not None and np.linalg.norm(last.end) > 0.2 * bone
     if not ends_at_tip:
         ratio = _TIP_RATIO.get(digit, _TIP_RATIO["finger"])
-        points.append(points[-1] + rotations[:, chain[-1]] @ (last.end if has_end else ratio * last.offset))
+        points.append(
+            points[-1] + rotations[:, chain[-1]] @ (last.end if has_end else ratio * last.offset)
+        )
     points = points[-5:] if digit == "thumb" else points[:4]
     if len(points) == 4:
         points.insert(0, points[0])

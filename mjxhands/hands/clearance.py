@@ -32,7 +32,9 @@ def push_out(clip: Clip) -> tuple[Clip, np.ndarray, np.ndarray]:
         qpos[frame], after[frame] = _clear(model, data, reluctance)
         mujoco.mj_differentiatePos(model, correction, 1.0, captured, qpos[frame])
     cleared = scene.to_clip(qpos, clip.fps, clip.origin).tracks
-    tracks = [dataclasses.replace(t, pose=c.pose) for t, c in zip(clip.tracks, cleared, strict=True)]
+    tracks = [
+        dataclasses.replace(t, pose=c.pose) for t, c in zip(clip.tracks, cleared, strict=True)
+    ]
     return dataclasses.replace(clip, tracks=tuple(tracks)), before, after
 
 

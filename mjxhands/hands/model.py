@@ -6,7 +6,6 @@ position is in the world's frame and the rotation is relative to the hand's moun
 """
 
 import dataclasses
-import itertools
 from typing import Any
 
 import mujoco
@@ -22,6 +21,7 @@ _DIGIT_BIT, _TIP_BIT = 2, 4
 _SKIN, _NAIL = (0.87, 0.66, 0.55, 1.0), (0.96, 0.82, 0.77, 1.0)
 # Spheres (x, y, z, radius) whose hull with the knuckles is the palm.
 _HEEL = ((0.004, -0.015, 0.0, 0.0135), (0.004, 0.015, 0.0, 0.0135), (0.032, 0.029, 0.002, 0.012))
+_FOREARM = ((0.0, 0.012, 0.0135), (-0.06, 0.010, 0.018))  # x, half the width, radius
 _KNUCKLE_FLESH = 1.15  # of the finger's radius
 
 
@@ -107,9 +107,6 @@ def _add_palm(spec: mujoco.MjSpec, palm: Any, hand: Hand, self_collision: bool) 
         palm.add_geom(type=_GEOM.mjGEOM_MESH, meshname=name, rgba=_SKIN, **DECORATION)
 
 
-_FOREARM = ((0.0, 0.012, 0.0135), (-0.06, 0.010, 0.018))  # x, half the width, radius
-
-
 def _sphere_cloud(spheres: np.ndarray) -> np.ndarray:
     return (spheres[:, None, :3] + spheres[:, None, 3:] * directions(300)).reshape(-1, 3)
 
@@ -126,6 +123,13 @@ def _add_digit(
     bodies = [
         palm.add_body(pos=hand.mirror * digit.base, quat=frame.as_quat(scalar_first=True)),
     ]
+    if digit.gap:
+        # Flesh over the short bone between the two hinges, which has no body of its own.
+        bone = bodies[0].pos + frame.apply([[0, 0, 0], [digit.gap, 0, 0]])
+        size = (digit.radii[0], 0, 0)
+        palm.add_geom(
+            type=_GEOM.mjGEOM_CAPSULE, fromto=bone.ravel(), size=size, rgba=_SKIN, **DECORATION
+        )
     for end in ends[:2]:
         bodies.append(bodies[-1].add_body(pos=(end, 0, 0)))
     ends[2] -= digit.radii[2]
@@ -153,7 +157,7 @@ def _add_digit(
         **DECORATION,
     )
     bodies[2].add_site(name=f"{prefix}_tip", pos=(digit.lengths[2], 0, 0), group=HIDDEN)
-    for index, body in enumerate(itertools.chain(bodies[:1], bodies)):
+    for index, body in enumerate([bodies[0], *bodies]):
         name, limits = f"{prefix}_{JOINTS[index]}", (digit.lower[index], digit.upper[index])
         # Damping is the joint's own, as in tissue, so it still acts when the torque is capped.
         body.add_joint(

@@ -117,11 +117,13 @@ def _window(frames: str | None, length: int, fps: float) -> slice:
 def _choose_hands(capture: Capture, mesh: Mesh, wanted: str | None) -> tuple[list[int], str]:
     sides = [str(hand.side) for hand in capture.hands]
     if len(set(sides)) < len(sides):
-        raise UserError(f"found these hands: {', '.join(sides)}. Name one BVH file, not the folder.")
+        raise UserError(
+            f"found these hands: {', '.join(sides)}. Name one BVH file, not the folder."
+        )
     if wanted is not None:
         if wanted not in (*SIDES, "both"):
             raise unknown("--hands", wanted, (*SIDES, "both"))
-        chosen = SIDES if wanted == "both" else (wanted,)
+        chosen: tuple[str, ...] = SIDES if wanted == "both" else (wanted,)
         if not set(chosen) <= set(sides):
             raise UserError(f"--hands {wanted}: the capture has only a {sides[0]} hand")
         return [sides.index(side) for side in chosen], f"{wanted} (as given)"
@@ -136,7 +138,9 @@ def _choose_hands(capture: Capture, mesh: Mesh, wanted: str | None) -> tuple[lis
     return [sides.index(side) for side in chosen], f"{' and '.join(chosen)} (touching: {touches})"
 
 
-def _table_height(given: float | str | None, rest: float | None, lowest: np.ndarray) -> float | None:
+def _table_height(
+    given: float | str | None, rest: float | None, lowest: np.ndarray
+) -> float | None:
     if given is None:
         return rest if rest is not None and lowest.min() < rest + _NEAR_TABLE else None
     if given == "none":
@@ -146,7 +150,9 @@ def _table_height(given: float | str | None, rest: float | None, lowest: np.ndar
     except ValueError:
         raise UserError(f"--table is a height in metres or none, not {given!r}") from None
     if not -np.inf < height < lowest.min() + _NEAR_TABLE:
-        raise UserError(f"--table {given} is above the object, which goes down to {lowest.min():.3f}")
+        raise UserError(
+            f"--table {given} is above the object, which goes down to {lowest.min():.3f}"
+        )
     return height
 
 
@@ -159,4 +165,6 @@ def _centred(capture: Capture, mesh: Mesh) -> tuple[Mesh, np.ndarray]:
     centre = mesh.transformed(turn).centre
     rotations = capture.rotations @ turn.T
     quats = Rotation.from_matrix(rotations).as_quat(scalar_first=True)
-    return mesh.transformed(turn, -centre), np.hstack([capture.positions + rotations @ centre, quats])
+    return mesh.transformed(turn, -centre), np.hstack(
+        [capture.positions + rotations @ centre, quats]
+    )

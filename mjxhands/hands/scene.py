@@ -51,7 +51,9 @@ class Scene:
     def to_clip(self, qpos: np.ndarray, fps: float, origin: str) -> Clip:
         hands, object_pose = self.split(qpos.astype(float))
         poses = [_turned(pose, mount) for pose, mount in zip(hands, self.mounts, strict=True)]
-        tracks = tuple(Track(hand, pose, pose) for hand, pose in zip(self.hands, poses, strict=True))
+        tracks = tuple(
+            Track(hand, pose, pose) for hand, pose in zip(self.hands, poses, strict=True)
+        )
         return Clip(tracks, object_pose, self.mesh, self.mass, self.table, origin, fps)
 
 

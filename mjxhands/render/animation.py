@@ -28,12 +28,16 @@ def to_motion(replay: Replay) -> Motion:
     joints, columns = [Joint("scene", -1)], []
     for body in range(1, model.nbody):
         parent = int(model.body_parentid[body])
-        offsets = np.einsum("tji,tj->ti", rotations[:, parent], positions[:, body] - positions[:, parent])
+        offsets = np.einsum(
+            "tji,tj->ti", rotations[:, parent], positions[:, body] - positions[:, parent]
+        )
         travels = parent == 0 or np.ptp(offsets, axis=0).max() > 1e-4
         channels = (*_TRAVEL, *_TURN) if travels else _TURN
         offset = offsets[0] if parent else np.zeros(3)
         joints.append(Joint(model.body(body).name, parent, offset, channels, _end(model, body)))
-        columns += [offsets] * int(travels) + [_angles(rotations[:, parent].mT @ rotations[:, body])]
+        columns += [offsets] * int(travels) + [
+            _angles(rotations[:, parent].mT @ rotations[:, body])
+        ]
     return Motion(joints, np.hstack(columns), replay.fps)
 
 

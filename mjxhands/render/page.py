@@ -25,7 +25,7 @@ def write_html(replay: Replay, path: Path) -> None:
         server.initial_camera.look_at = shot.focus.mean(0)
         server.initial_camera.fov = np.radians(model.cam_fovy[0])
         if replay.scene.table is not None:
-            place = (*shot.focus[0, :2], replay.scene.table)
+            place = np.append(shot.focus[0, :2], replay.scene.table)
             server.scene.add_grid("table", 2.0, 2.0, cell_size=0.05, position=place)
         handles = {
             body: server.scene.add_mesh_trimesh(

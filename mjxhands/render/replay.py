@@ -14,7 +14,7 @@ from mjxhands.sim.stage import DECORATION
 
 _FIELD_OF_VIEW = 32.0  # degrees, vertical
 _FOLLOW_SECONDS = 1.0  # the camera ignores movements that are quicker than this
-_GHOST_SIZE = 0.035  # m
+_GOAL_SIZE = 0.25  # of half the picture's height
 BACKDROP = (0.80, 0.83, 0.88)
 
 
@@ -24,7 +24,7 @@ class Replay:
     qpos: np.ndarray  # (frames, nq)
     fps: float
     origin: str
-    ghost: np.ndarray | None = None  # (frames, 7) the object's goal
+    goal_orientation: np.ndarray | None = None  # (frames, 4) the object's
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,18 +45,20 @@ def direct(replay: Replay) -> Shot:
     middle = (links.min(1) + links.max(1)) / 2
     focus = gaussian_filter1d(middle, _FOLLOW_SECONDS * replay.fps, axis=0, mode="nearest")
     held = np.linalg.norm(replay.qpos[0, -7:-4] - focus[0]) + scene.mesh.extents.max() / 2
-    reach = max(np.percentile(np.linalg.norm(links - focus[:, None], axis=2).max(1), 90) + 0.025, held)
+    reach = max(
+        np.percentile(np.linalg.norm(links - focus[:, None], axis=2).max(1), 75) + 0.02, held
+    )
     distance = reach / np.tan(np.radians(_FIELD_OF_VIEW / 2))
     palm = rotations[:, [bare.body(hand.links[0]).id for hand in scene.hands]].mean((0, 1))
-    view = _view(palm @ [0.35, -0.6 * scene.hands[0].mirror[1], 1.0])
+    view = _view(palm @ [0.6, -0.6 * scene.hands[0].mirror[1], 1.0])
 
     _furnish(spec, view, distance, scene.table, links[..., 2].min() - 0.12)
     pos, quat = [focus], [np.tile([1.0, 0, 0, 0], (len(focus), 1))]
-    if replay.ghost is not None:
-        small = scene.mesh.transformed(np.eye(3) * _GHOST_SIZE / scene.mesh.extents.max())
+    if replay.goal_orientation is not None:
+        small = scene.mesh.transformed(np.eye(3) * _GOAL_SIZE * reach / scene.mesh.extents.max())
         draw_object(spec, spec.worldbody.add_body(name="goal", mocap=True), small)
-        pos.append(focus + view @ [1.0, 0.68, 0.0] * reach)
-        quat.append(replay.ghost[:, 3:])
+        pos.append(focus + view @ [1.02, 0.68, 0.0] * reach)
+        quat.append(replay.goal_orientation)
     return Shot(spec.compile(), np.hstack([replay.qpos, *pos, *quat]), focus)
 
 

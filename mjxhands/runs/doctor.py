@@ -29,7 +29,9 @@ def doctor() -> dict[str, Any]:
     from mjxhands.render.opengl import working_opengl
 
     versions = library_versions()
-    problems = [f"{n} is missing: pip install {n}" for n, version in versions.items() if not version]
+    problems = [
+        f"{n} is missing: pip install {n}" for n, version in versions.items() if not version
+    ]
     if versions["mujoco"] != versions["mujoco-mjx"]:
         problems.append(f"MJX must match MuJoCo: pip install mujoco-mjx=={versions['mujoco']}")
     report: dict[str, Any] = {"versions": versions}

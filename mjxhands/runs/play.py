@@ -50,7 +50,9 @@ def play(
     if out.suffix.lower() not in _WRITERS:
         raise unknown(f"ending of {out}:", out.suffix, _WRITERS)
     if out.resolve() == Path(source).resolve() or out.is_dir():
-        raise UserError(f"{out} is {'a folder' if out.is_dir() else 'the source'}. Choose another --out.")
+        raise UserError(
+            f"{out} is {'a folder' if out.is_dir() else 'the source'}. Choose another --out."
+        )
     if not 0 <= smooth <= 10:
         raise UserError(f"--smooth is in seconds, from 0 to 10, not {smooth}")
     result: dict[str, Any] = {}
@@ -81,7 +83,7 @@ def _episode(trained: Trained) -> tuple[Replay, bool]:
     task = trained.task
     _log.info("backend %s (%s)", task.physics.backend.name, task.physics.backend.reason)
     step = jax.jit(lambda policy, carry: episode_step(task, policy, False, *carry))
-    view = jax.jit(lambda state: (state.world.qpos, task.ghost(state)))
+    view = jax.jit(lambda state: (state.world.qpos, task.goal_orientation(state)))
     reset_key, key = jax.random.split(episode_keys(trained.launch.seed, 1)[0])
     carry = (key, jax.jit(task.reset)(reset_key), np.True_)
     views = [view(carry[1])]
@@ -90,7 +92,7 @@ def _episode(trained: Trained) -> tuple[Replay, bool]:
         views.append(view(carry[1]))
     if record.fault:
         _log.warning("the physics failed at step %d, which ends the episode", len(views) - 1)
-    qpos, ghost = jax.tree.map(lambda *rows: np.array(rows, float), *views)
+    qpos, goal_orientation = jax.tree.map(lambda *rows: np.array(rows, float), *views)
     origin = f"synthesised: a simulated episode of {trained.launch.task_name}"
     fps = round(1 / task.physics.dt, 6)
-    return Replay(task.scene, qpos, fps, origin, ghost), bool(record.success)
+    return Replay(task.scene, qpos, fps, origin, goal_orientation), bool(record.success)

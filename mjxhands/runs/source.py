@@ -61,7 +61,9 @@ def find_source(source: str | Path) -> Path:
         raise UserError(f"{source} has no pretrained policy. Train it, and name the run's folder.")
     if folder.exists():
         raise UserError(f"{source} is not a run or export folder: it has no {META_FILE}")
-    raise UserError(f"{source}: no such folder; {unknown('pretrained policy', str(source), shipped)}")
+    raise UserError(
+        f"{source}: no such folder; {unknown('pretrained policy', str(source), shipped)}"
+    )
 
 
 def load_weights(source: str | Path, task: Task[Any], parts: Parts) -> tuple[Weights, int]:

@@ -79,7 +79,10 @@ def train(
         finally:
             plot_curves(folder.read_metrics(run), run / "curves.png")
 
-    policy, episodes = Policy(ppo.parts.actor, session.learner.weights), settings.train.eval_episodes
+    policy, episodes = (
+        Policy(ppo.parts.actor, session.learner.weights),
+        settings.train.eval_episodes,
+    )
     return {
         "run": str(run),
         "steps": session.steps,

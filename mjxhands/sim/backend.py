@@ -48,8 +48,8 @@ def configure_jax() -> None:
     # JAX would claim 75% of a GPU's memory at once, and leave Warp none.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     # TF32 products change the contact solver's results and what is learned.
-    if jax.config.jax_default_matmul_precision is None:
+    if jax.config.values["jax_default_matmul_precision"] is None:
         jax.config.update("jax_default_matmul_precision", "highest")
-    if jax.config.jax_compilation_cache_dir is None:
+    if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(cache_folder("compiled")))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)

@@ -22,7 +22,7 @@ def row_function(
     start_warp()
 
     def foreign(rows: wp.array2d[float], out: wp.array2d[float]) -> None:
-        function(rows.numpy(), out.numpy())
+        function(np.asarray(rows), np.asarray(out))
 
     def callback(rows: Array) -> np.ndarray:
         out = np.empty((len(rows), width), np.float32)

@@ -24,6 +24,10 @@ class NativeEngine:
     def __init__(
         self, spec: mujoco.MjSpec, links: Sequence[str], substeps: int, max_contacts: int
     ) -> None:
+        # Faults are counted in the run's log; MuJoCo would also leave a file in the working folder.
+        logging = mujoco.MjLogConfig.get()
+        logging.logto_console = logging.logto_file = False
+        logging.set()
         self._model = sensors.compile_with_sensors(spec, links)
         self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
         self._calls: dict[Any, Any] = {}
@@ -37,7 +41,7 @@ class NativeEngine:
         edges = np.cumsum([model.nq, model.nv, model.nv, 3 * self._links, 1, 1])
         layout = (count, *inputs)
         if layout not in self._calls:
-            self._calls[layout] = host.row_function(self._stepper(*layout), int(edges[-1]))
+            self._calls[layout] = host.row_function(self._stepper(count, *inputs), int(edges[-1]))
         rows = jnp.concatenate([value.reshape(count, -1) for value in inputs.values()], 1)
         qpos, qvel, warmstart, force, depth, fault = jnp.split(
             self._calls[layout](rows), edges[:-1], axis=1

@@ -9,7 +9,7 @@ import mujoco
 from jax import Array
 from jax.typing import ArrayLike
 
-from mjxhands.sim import kinematics, parameters
+from mjxhands.sim import kinematics, parameters, rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.world import Drive, Engine, Fault, World
 
@@ -71,6 +71,11 @@ class Physics:
     def body_poses(self, qpos: Array) -> tuple[Array, Array]:
         """World positions (nbody, 3) and orientations (nbody, 4)."""
         return kinematics.body_poses(self.model, qpos)
+
+    def site_positions(self, qpos: Array) -> Array:
+        """(nsite, 3) in the world. A hand has a site at each fingertip."""
+        pos, quat = (poses[self.model.site_bodyid] for poses in self.body_poses(qpos))
+        return pos + rotations.rotate(quat, self.model.site_pos)
 
 
 def _engine_class(name: str) -> Callable[..., Engine]:

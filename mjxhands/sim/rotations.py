@@ -44,11 +44,6 @@ def angle_between(a: ArrayLike, b: ArrayLike) -> Array:
     return jnp.linalg.norm(difference(a, b), axis=-1)
 
 
-def two_axes(quat: ArrayLike) -> Array:
-    """The rotated x and y axes, (..., 6): an orientation without jumps, for networks to read."""
-    return jnp.concatenate([rotate(quat, axis) for axis in jnp.eye(3)[:2]], -1)
-
-
 def _norm(vector: Array) -> Array:
     # The floor keeps values and gradients finite at the identity.
     return jnp.sqrt(jnp.sum(vector * vector, -1, keepdims=True) + 1e-16)

@@ -19,11 +19,12 @@ from mjxhands.task import Outcome, State, Task
 
 from .config import ImitateConfig
 from .observations import paper_observation, tracking_observation
-from .reference import Frame, Layout, reference_frames
+from .reference import Frame, Layout, Pose, reference_frames
 from .rewards import imitation_reward
 
 
 class ImitateState(State):
+    pose: Pose  # of `world`, kept because kinematics is the dearest part of a step
     frame: Array  # () the clip's frame that the world should be at
     filtered: Array  # (actions,)
     last_failure: Array  # () the frame at which this world last lost the object, or -1
@@ -62,7 +63,7 @@ class Imitate(Task[ImitateState]):
     def start_at(self, frame: Array, last_failure: Array) -> ImitateState:
         reference = self.reference(frame)
         world = self.physics.make_world(reference.qpos, reference.qvel)
-        return ImitateState(world, frame, jnp.zeros(self.action_size), last_failure)
+        return ImitateState(world, reference.pose, frame, jnp.zeros(self.action_size), last_failure)
 
     def reset(self, key: Array) -> ImitateState:
         return self.start_at(jnp.zeros((), int), jnp.full((), -1, int))
@@ -89,7 +90,7 @@ class Imitate(Task[ImitateState]):
         degrees = jnp.degrees(rotations.angle_between(wanted.object_quat, pose.object_quat))
         lost = (distance > config.max_distance) | (degrees > config.max_angle_deg)
         finished = (frame >= self.horizon) & ~lost
-        return state.replace(world=world, frame=frame, filtered=filtered), Outcome(
+        return state.replace(world=world, pose=pose, frame=frame, filtered=filtered), Outcome(
             reward=reward,
             terminated=lost,
             truncated=finished,
@@ -100,12 +101,12 @@ class Imitate(Task[ImitateState]):
 
     def observe(self, state: ImitateState) -> Array:
         world, palms = state.world, self.layout.palms
-        pose, now = self.layout.pose(world.qpos), self.reference(state.frame)
+        pose, now = state.pose, self.reference(state.frame)
         if self.config.observation == "paper":
             return paper_observation(world, pose, now.pose, palms)
         ahead = self.reference(state.frame + self.config.look_ahead).pose
         tracking = tracking_observation(world, pose, now, ahead, state.frame, palms)
         return jnp.concatenate([tracking, state.filtered])
 
-    def ghost(self, state: ImitateState) -> Array:
-        return self.reference(state.frame).qpos[-7:]
+    def goal_orientation(self, state: ImitateState) -> Array:
+        return self.reference(state.frame).pose.object_quat

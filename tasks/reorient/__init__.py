@@ -11,7 +11,6 @@ from jax import Array
 from mjxhands.config import setting
 from mjxhands.formats.mesh import box_mesh
 from mjxhands.hands.bones import human_hand
-from mjxhands.hands.model import per_actuator
 from mjxhands.hands.scene import build_scene
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
@@ -19,27 +18,35 @@ from mjxhands.sim.physics import Physics
 from mjxhands.task import Outcome, State, Task
 
 PALM_NORMAL = np.array([0.0, 0.0, 1.0])
-CRADLE = np.array([0.088, 0.0, 0.016])  # m, where the cube's underside starts, in the palm's frame
-# rad, an open cup: the thumb's four joints, then each finger's.
-REST_POSE = np.array([-0.15, -0.15, 0.1, 0.2] + [0.05, 0.0, 0.5, 0.4] * 4)
+CRADLE = np.array([0.095, 0.0, 0.018])  # m, where the cube's underside starts, in the palm's frame
+# rad, a row for each digit from the thumb on: a cup with the fingertips around the cube.
+CUP = np.array(
+    [
+        [-0.35, -0.4, 0.9, 1.0],
+        [0.2, -0.05, 1.0, 0.6],
+        [0.2, 0.0, 1.0, 0.6],
+        [0.15, 0.15, 0.95, 0.6],
+        [0.2, 0.25, 0.95, 0.6],
+    ]
+).ravel()
 
 
 @dataclasses.dataclass(frozen=True)
 class ReorientConfig:
     goals: Literal["normal", "any"] = setting("normal", "turns about the palm's normal, or all")
     side: Literal["right", "left"] = setting("right", "which hand")
-    edge: float = setting(0.055, "m, the cube's edge", least=0.02, most=0.07)
+    edge: float = setting(0.055, "m, the cube's edge", least=0.03, most=0.06)
     mass: float = setting(0.09, "kg, the cube's mass", least=0.01, most=2)
     seconds: float = setting(5.0, "time allowed for a goal", above=0)
     tolerance: float = setting(0.2, "rad from the goal that counts as there", above=0)
     hold: float = setting(0.5, "seconds for which the goal must be held", above=0)
     spin: float = setting(0.0, "rad/s; if not 0, the goal starts at the cube and keeps turning")
     drop_distance: float = setting(0.06, "m from the cradle at which the cube is lost", above=0)
-    smoothing: float = setting(0.25, "share of a new action that passes the filter", above=0, most=1)
-    wrist_range: float = setting(0.12, "rad at the wrist for an action of 1", least=0)
-    finger_range: float = setting(0.6, "rad at a finger joint for an action of 1", least=0)
-    effort_cost: float = setting(0.1, "weight of the squared action", least=0)
-    tumble_cost: float = setting(0.002, "weight of the cube's squared angular speed", least=0)
+    smoothing: float = setting(0.25, "share of an action that passes the filter", above=0, most=1)
+    finger_range: float = setting(0.5, "rad at a finger joint for an action of 1", above=0)
+    reach_weight: float = setting(0.7, "of the reward for fingertips near the cube", least=0)
+    effort_weight: float = setting(0.05, "of the cost of the squared action", least=0)
+    tumble_weight: float = setting(0.004, "of the cost of the cube's squared spin", least=0)
 
 
 class ReorientState(State):
@@ -63,16 +70,14 @@ class Reorient(Task[ReorientState]):
             links=self.scene.links,
             max_contacts=self.scene.max_contacts,
         )
-        # The wrist may tilt but not travel, so its first three actuators get no action.
-        self.scale = per_actuator(hand, 0.0, config.wrist_range, config.finger_range)[3:]
-        self.action_size = len(self.scale)
+        self.action_size = hand.joint_count
         self.horizon = max(1, round(config.seconds / self.physics.dt))
         self.home = CRADLE + PALM_NORMAL * config.edge / 2
 
     def reset(self, key: Array) -> ReorientState:
         yaw_key, goal_key, place_key = jax.random.split(key, 3)
         cube = random_turn(yaw_key)
-        place = self.home + 0.004 * jax.random.uniform(place_key, (3,), minval=np.array([-1, -1, 0]))
+        place = self.home + jax.random.uniform(place_key, (3,), minval=-0.002, maxval=0.002)
         if self.config.spin:
             goal = cube
         elif self.config.goals == "any":
@@ -81,7 +86,7 @@ class Reorient(Task[ReorientState]):
             goal = random_turn(goal_key)
         wrist = jnp.array([0.0, 0, 0, 1, 0, 0, 0])
         return ReorientState(
-            world=self.physics.make_world(jnp.concatenate([wrist, REST_POSE, place, cube])),
+            world=self.physics.make_world(jnp.concatenate([wrist, CUP, place, cube])),
             goal=goal / jnp.linalg.norm(goal),
             filtered=jnp.zeros(self.action_size),
             steps=jnp.zeros((), int),
@@ -90,8 +95,9 @@ class Reorient(Task[ReorientState]):
 
     def step(self, state: ReorientState, action: Array) -> tuple[ReorientState, Outcome]:
         config, dt = self.config, self.physics.dt
-        filtered = state.filtered + config.smoothing * (action.clip(-2, 2) - state.filtered)
-        ctrl = jnp.concatenate([jnp.zeros(6), REST_POSE]).at[3:].add(self.scale * filtered)
+        filtered = state.filtered + config.smoothing * (action - state.filtered)
+        # The wrist holds still. Given the chance, a policy shakes the cube round instead.
+        ctrl = jnp.concatenate([jnp.zeros(6), CUP + config.finger_range * filtered])
         world = self.physics.step(state.world, ctrl)
         goal = rotations.multiply(rotations.from_rotvec(PALM_NORMAL * config.spin * dt), state.goal)
 
@@ -105,8 +111,9 @@ class Reorient(Task[ReorientState]):
             "progress": progress_reward(before, angle, dt),
             "alignment": alignment_reward(angle, config.tolerance),
             "centred": centred_reward(stray, config.drop_distance),
-            "effort": -config.effort_cost * jnp.mean(action**2),
-            "tumble": -config.tumble_cost * jnp.sum(world.qvel[-3:] ** 2).clip(max=200),
+            "reach": config.reach_weight * reach_reward(self.fingertip_gaps(world.qpos)),
+            "effort": -config.effort_weight * jnp.mean(action**2),
+            "tumble": -config.tumble_weight * jnp.sum(world.qvel[-3:] ** 2).clip(max=100),
         }
         state = ReorientState(world, goal, filtered, state.steps + 1, held)
         return state, Outcome(
@@ -123,17 +130,13 @@ class Reorient(Task[ReorientState]):
         world = state.world
         place, cube = cube_in_palm(world.qpos)
         error = rotations.difference(state.goal, cube)
-        cube_spin = rotations.rotate(cube, world.qvel[-3:])
-        # A cube's shape repeats every quarter turn; these do too, unlike its orientation.
-        axes = rotations.rotate(cube, jnp.eye(3))
-        shape = jnp.einsum("ai,aj,ak->ijk", axes, axes, axes * axes[:, :1])
         return jnp.concatenate(
             [
-                world.qpos[4:-7],
-                world.qvel[3:-3],
-                cube_spin,
+                world.qpos[7:-7],
+                world.qvel[6:-3],
+                rotations.rotate(cube, world.qvel[-3:]),
                 place,
-                shape[(0, 0, 0, 0, 1, 1, 0), (0, 0, 0, 1, 1, 2, 1), (0, 1, 2, 1, 2, 2, 2)],
+                cube_shape(cube),
                 error,
                 jnp.tanh(error / self.config.tolerance),
                 jnp.log1p(jnp.linalg.norm(world.contact_force, axis=-1)),
@@ -141,9 +144,14 @@ class Reorient(Task[ReorientState]):
             ]
         )
 
-    def ghost(self, state: ReorientState) -> Array:
-        goal = rotations.multiply(state.world.qpos[3:7], state.goal)
-        return jnp.concatenate([state.world.qpos[-7:-4], goal])
+    def goal_orientation(self, state: ReorientState) -> Array:
+        return rotations.multiply(state.world.qpos[3:7], state.goal)
+
+    def fingertip_gaps(self, qpos: Array) -> Array:
+        """m from each fingertip to the cube."""
+        tips = self.physics.site_positions(qpos)
+        local = rotations.rotate(rotations.inverse(qpos[-4:]), tips - qpos[-7:-4])
+        return jnp.linalg.norm((jnp.abs(local) - self.config.edge / 2).clip(min=0), axis=-1)
 
 
 def random_turn(key: Array) -> Array:
@@ -155,9 +163,16 @@ def cube_in_palm(qpos: Array) -> tuple[Array, Array]:
     return rotations.rotate(to_palm, qpos[-7:-4] - qpos[:3]), rotations.multiply(to_palm, qpos[-4:])
 
 
+def cube_shape(quat: Array) -> Array:
+    """The orientation up to the cube's symmetries, so that every quarter turn looks alike."""
+    x, y, z = rotations.rotate(quat, jnp.eye(3)).T
+    powers = [(4, 0), (3, 1), (2, 2), (1, 3), (0, 4), (3, 0), (2, 1), (1, 2), (0, 3)]
+    return jnp.stack([jnp.sum(x**i * y**j * z ** (4 - i - j)) for i, j in powers])
+
+
 def progress_reward(before: Array, after: Array, dt: float) -> Array:
     """Speed towards the goal, up to a pace above which tossing the cube would pay."""
-    return 0.3 * ((before - after) / dt).clip(-4.0, 2.5)
+    return 0.4 * ((before - after) / dt).clip(-4.0, 3.0)
 
 
 def alignment_reward(angle: Array, tolerance: float) -> Array:
@@ -166,3 +181,7 @@ def alignment_reward(angle: Array, tolerance: float) -> Array:
 
 def centred_reward(stray: Array, drop_distance: float) -> Array:
     return 0.5 * jnp.exp(-((2 * stray / drop_distance) ** 2))
+
+
+def reach_reward(gaps: Array) -> Array:
+    return jnp.mean(jnp.exp(-((gaps / 0.02) ** 2)))

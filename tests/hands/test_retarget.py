@@ -1,0 +1,207 @@
+"""Our own clip, written as captures in other people's conventions, must come back."""
+
+import re
+
+import numpy as np
+import pytest
+import trimesh
+from scipy.spatial.transform import Rotation
+from support import CLIP
+
+import mjxhands
+from mjxhands import UserError
+from mjxhands.formats.bvh import Joint, Motion, format_bvh
+from mjxhands.formats.conventions import UP
+from mjxhands.formats.mesh import UNITS
+from mjxhands.hands.clip import load_clip
+from mjxhands.hands.scene import as_rotation, clip_scene
+from mjxhands.render.animation import to_motion
+from mjxhands.render.replay import Replay
+
+FRAMES = 60
+NAMES = {
+    "mixamo": (
+        "mixamorig:RightHand",
+        lambda digit, n: f"mixamorig:RightHand{digit.title()}{n + 1}",
+    ),
+    "unity": (
+        "Hand_R",
+        lambda d, n: f"Right {d.title()} {('Proximal', 'Intermediate', 'Distal')[n]}",
+    ),
+    "mano": ("wrist", lambda digit, n: f"{digit}{n + 1}"),
+}
+
+
+def write_capture(
+    folder, names="mixamo", order="zxy", unit="cm", up="y", mirrored=False, tips=True
+):
+    """The start of our clip, after a second in which the cube lies on a table beside the hand."""
+    clip = load_clip(CLIP)
+    scene = clip_scene(clip)
+    qpos = scene.to_qpos([clip.tracks[0].pose], clip.object_pose)[:FRAMES]
+    resting = np.tile(qpos[0], (FRAMES, 1))
+    resting[:, -7:] = [0.1, 0.2, -0.1, *Rotation.from_euler("z", 0.5).as_quat(scalar_first=True)]
+    motion = to_motion(Replay(scene, np.vstack([resting, qpos]), clip.fps, ""))
+    to_file = UP[up].T @ np.diag([-1 if mirrored else 1, 1, 1]) / UNITS[unit]
+    change = to_file @ UP["y"] * 0.01
+    positions, rotations = motion.poses()
+    positions, rotations = positions @ change.T, change @ rotations @ np.linalg.inv(change)
+
+    folder.mkdir()
+    for file, members in (("capture", range(1, 17)), ("thing", [17])):
+        joints, columns = [], []
+        for index in members:
+            joint = motion.joints[index]
+            local = rotations[:, joint.parent].mT @ rotations[:, index]
+            angles = Rotation.from_matrix(local).as_euler(order.upper(), degrees=True)
+            root = joint.parent == 0
+            columns += [positions[:, index]] * root + [angles]
+            channels = [f"{a}position" for a in "xyz"] * root + [f"{a}rotation" for a in order]
+            end = None if joint.end is None else change @ joint.end * tips
+            parent = -1 if root else joint.parent - 1
+            joints.append(
+                Joint(
+                    rename(joint.name, names), parent, change @ joint.offset, tuple(channels), end
+                )
+            )
+        (folder / f"{file}.bvh").write_text(
+            format_bvh(Motion(joints, np.hstack(columns), clip.fps))
+        )
+    clip.mesh.transformed(to_file).to_trimesh().export(folder / "thing.obj")
+    return clip
+
+
+def rename(name, style):
+    wrist, finger = NAMES[style]
+    if match := re.fullmatch(r"right_(\w+)_(\w+)", name):
+        segment = ("proximal", "middle", "distal").index(match[2])
+        return finger(
+            match[1] if style == "unity" else match[1].replace("little", "pinky"), segment
+        )
+    return wrist if name == "right_palm" else name
+
+
+def link_positions_on_object(clip):
+    """Distances between joints and the object's centre, which no choice of axes changes."""
+    scene = clip_scene(clip)
+    qpos = scene.to_qpos([clip.tracks[0].pose], clip.object_pose)[:FRAMES]
+    positions = to_motion(Replay(scene, qpos, clip.fps, "")).poses()[0] / 100
+    offsets = positions[:, 1:17] - positions[:, 17:]
+    return np.stack([np.linalg.norm(offsets, axis=2), offsets[..., 1]])
+
+
+@pytest.fixture
+def capture(tmp_path):
+    write_capture(tmp_path / "capture")
+    return tmp_path / "capture"
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        {"names": "mixamo", "order": "zxy", "unit": "cm", "up": "y"},
+        {"names": "unity", "order": "yxz", "unit": "m", "up": "y", "mirrored": True, "tips": False},
+        {"names": "mano", "order": "xyz", "unit": "mm", "up": "z"},
+        {"names": "mixamo", "order": "zyx", "unit": "in", "up": "z", "mirrored": True},
+    ],
+    ids=lambda style: "-".join(map(str, style.values())),
+)
+def test_conventions_are_worked_out_and_the_motion_comes_back(tmp_path, style):
+    original = write_capture(tmp_path / "capture", **style)
+    report = mjxhands.retarget(tmp_path / "capture", tmp_path / "clip.npz", frames=f"{FRAMES}:")
+    assumed = {name: text.split()[0] for name, text in report["assumed"].items()}
+    assert (assumed["units"], assumed["up"]) == (style["unit"], style["up"])
+    assert assumed["mirrored"] == ("yes" if style.get("mirrored") else "no")
+    assert ("fingertips" in assumed) == (not style.get("tips", True))
+    clip = load_clip(tmp_path / "clip.npz")
+    assert report["hands"] == ["right"] and clip.frames == FRAMES
+    assert report["errors"]["fit_mean_mm"] < 0.5
+    error = np.abs(link_positions_on_object(clip) - link_positions_on_object(original))
+    assert error.mean() < 1e-3
+    np.testing.assert_allclose(clip.mesh.extents, original.mesh.extents, atol=1e-4)
+
+
+def test_a_table_is_found_where_the_object_rests(capture, tmp_path):
+    mjxhands.retarget(capture, tmp_path / "clip.npz", hands="right")
+    assert load_clip(tmp_path / "clip.npz").table == pytest.approx(-0.1 - 0.055 / 2, abs=1e-4)
+
+
+def test_flags_overrule_what_is_worked_out(capture, tmp_path):
+    options = {"up": "z", "mass": 0.3, "table": "none", "frames": f"{FRAMES}:"}
+    report = mjxhands.retarget(capture, tmp_path / "clip.npz", **options)
+    clip = load_clip(tmp_path / "clip.npz")
+    assert (report["assumed"]["up"], clip.mass, clip.table) == ("z (as given)", 0.3, None)
+    assert abs(as_rotation(clip.tracks[0].pose[0, 3:7]).apply([0, 0, 1])[1]) > 0.9
+
+
+def test_another_mesh_takes_the_objects_place_and_fingers_are_pushed_out_of_it(capture, tmp_path):
+    ball = trimesh.creation.icosphere(3, 38).apply_translation([500, 0, 0])
+    ball.export(tmp_path / "ball.stl")
+    report = mjxhands.retarget(
+        capture, tmp_path / "clip.npz", frames=f"{FRAMES}:", objects=[tmp_path / "ball.stl"]
+    )
+    clip = load_clip(tmp_path / "clip.npz")
+    np.testing.assert_allclose(clip.mesh.extents, 0.076, atol=1e-3)
+    assert report["errors"]["captured_penetration_mm"] > 4
+    assert report["errors"]["penetration_max_mm"] < 1
+
+
+def test_a_file_that_play_wrote_can_be_retargeted(tmp_path):
+    mjxhands.play(CLIP, out=tmp_path / "all.bvh")
+    original = load_clip(CLIP)
+    original.mesh.to_trimesh().export(tmp_path / "cube.stl")
+    mjxhands.retarget(tmp_path / "all.bvh", tmp_path / "clip.npz", frames=f":{FRAMES}")
+    clip = load_clip(tmp_path / "clip.npz")
+    np.testing.assert_allclose(
+        clip.object_pose[:, :3], original.object_pose[:FRAMES, :3], atol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"frames": "100:900"}, "out of range. The capture has 120 frames"),
+        ({"frames": "50:40"}, "out of range"),
+        ({"frames": "10-20"}, "START:END"),
+        ({"frames": "7:8"}, "too few"),
+        ({"frames": "0:30"}, "no hand touches"),
+        ({"hands": "left"}, "only a right hand"),
+        ({"units": "m"}, "m long"),
+        ({"up": "w"}, "Choose from"),
+        ({"objects": ["nothing.obj"]}, "nothing.obj: No such file"),
+        ({"mass": -1.0}, "kilograms"),
+    ],
+)
+def test_wrong_options_are_refused_and_write_nothing(capture, tmp_path, options, message):
+    with pytest.raises(UserError, match=message):
+        mjxhands.retarget(capture, tmp_path / "clip.npz", **options)
+    assert not (tmp_path / "clip.npz").exists()
+
+
+@pytest.mark.parametrize(
+    ("missing", "message"),
+    [("thing.obj", "--object"), ("thing.bvh", "no object"), ("capture.bvh", "no hand")],
+)
+def test_a_missing_file_is_explained(capture, tmp_path, missing, message):
+    (capture / missing).unlink()
+    with pytest.raises(UserError, match=message):
+        mjxhands.retarget(capture, tmp_path / "clip.npz")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "frames", "hands", "table"),
+    [
+        ("cube_med2", "1680:2160", ["right"], None),
+        ("cube_med2", "720:1200", ["right", "left"], None),
+        ("cyl_med3", "2280:2760", ["right"], -0.027),
+        ("wineglass3", "140:620", ["right"], 0.253),
+        ("wineglass3", "3480:3960", ["right"], None),
+    ],
+)
+def test_real_captures_fit_closely(real, tmp_path, name, frames, hands, table):
+    report = mjxhands.retarget(real / "motions" / name, tmp_path / "clip.npz", frames=frames)
+    clip = load_clip(tmp_path / "clip.npz")
+    assert (report["hands"], clip.frames) == (hands, 240)
+    assert clip.table == (table and pytest.approx(table, abs=0.003))
+    assert report["errors"]["fit_mean_mm"] < 1 and report["errors"]["penetration_max_mm"] < 1

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from support import TINY, Slider
+
+import mjxhands
+from mjxhands.runs import evaluate
+
+
+def test_metrics_count_each_episode_up_to_its_end():
+    running = np.array([1, 1, 1, 1, 1, 0], bool)
+    record = evaluate.Record(
+        running=running,
+        success=np.array([0, 0, 0, 0, 1, 0], bool),
+        fault=np.array([0, 0, 0, 2, 0, 0]),
+        reward=np.ones(6),
+        penetration=np.array([1, 1, 1, 50, 1, 50]) / 1e3,
+        metrics={"error": np.array([1, 2, 3, 99, 6, 99.0])},
+    )
+    assert evaluate.summarise(record, 2) == pytest.approx(
+        {"success": 0.5, "error": 3, "penetration_mm": 1, "reward": 1, "episode_steps": 2.5}
+        | {"diverged": 0, "overflowed": 1}
+    )
+
+
+def test_metrics_do_not_depend_on_how_episodes_are_batched(monkeypatch):
+    whole = evaluate.measure(Slider(), None, 50, 0)
+    monkeypatch.setattr(evaluate, "_BATCH", 16)
+    assert evaluate.measure(Slider(), None, 50, 0) == pytest.approx(whole)
+
+
+def test_bench_gives_both_speeds():
+    result = mjxhands.bench("imitate/cube", TINY)
+    ratio = result["train_steps_per_second"] / result["physics_steps_per_second"]
+    assert result["ratio"] == pytest.approx(ratio) and result["substeps"] == 4

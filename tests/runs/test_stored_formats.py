@@ -1,0 +1,54 @@
+"""A sample of every format version must open in every later release."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import mjxhands
+from mjxhands import UserError
+from mjxhands.hands.clip import load_clip
+
+SAMPLES = ROOT / "tests" / "samples" / "v1"
+
+
+def test_a_version_1_clip_opens():
+    clip = load_clip(SAMPLES / "clip.npz")
+    assert (clip.frames, clip.fps, clip.mass, clip.table) == (7, 60, 0.09, None)
+    assert clip.tracks[0].hand.side == "right" and clip.tracks[0].pose.shape == (7, 27)
+
+
+@pytest.mark.parametrize("name", ["run", "export"])
+def test_a_version_1_policy_gives_the_metrics_that_it_gave(name):
+    expected = json.loads((SAMPLES / "metrics.json").read_text())["metrics"]
+    metrics = mjxhands.evaluate(SAMPLES / name, {"backend": "native"}, episodes=4)["metrics"]
+    assert {key: metrics[key] for key in expected} == pytest.approx(expected, rel=0.02)
+
+
+def test_a_version_1_run_resumes(tmp_path):
+    run = shutil.copytree(SAMPLES / "run", tmp_path / "run")
+    assert mjxhands.train(run, {"train.steps": 16}, resume=True)["steps"] == 16
+    assert len((run / "metrics.jsonl").read_text().splitlines()) == 2
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    export = shutil.copytree(SAMPLES / "export", tmp_path / "export")
+    meta = json.loads((export / "meta.json").read_text())
+    (export / "meta.json").write_text(json.dumps(meta | {"format_version": 99}))
+    with pytest.raises(UserError, match="Upgrade mjxhands"):
+        mjxhands.load_policy(export)
+
+
+def test_a_pickle_is_not_run(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "sprung").touch, ()
+
+    export = shutil.copytree(SAMPLES / "export", tmp_path / "export")
+    np.savez(export / "weights.npz", header=np.array([Trap()], object))
+    for load in (lambda: mjxhands.load_policy(export), lambda: load_clip(export / "weights.npz")):
+        with pytest.raises(UserError, match="not a readable NPZ"):
+            load()
+    assert not (tmp_path / "sprung").exists()

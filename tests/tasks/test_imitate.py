@@ -1,0 +1,107 @@
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from mjxhands.tasks.imitate.config import RewardConfig
+from mjxhands.tasks.imitate.rewards import imitation_reward
+from scipy.spatial.transform import Rotation
+from support import CLIP
+
+import mjxhands
+from mjxhands import UserError
+from mjxhands.hands.clip import Track, load_clip, save_clip
+from mjxhands.hands.scene import as_rotation
+from mjxhands.sim import rotations
+
+KEY = jax.random.PRNGKey(0)
+
+
+@pytest.fixture(scope="module")
+def task():
+    return mjxhands.make("imitate/cube", {"backend": "native"})
+
+
+def test_our_clip_is_long_finger_work_that_turns_the_cube_half_way_round():
+    clip = load_clip(CLIP)
+    pose = clip.tracks[0].pose
+    in_palm = as_rotation(pose[:, 3:7]).inv() * as_rotation(clip.object_pose[:, 3:])
+    turned = (in_palm[1:] * in_palm[:-1].inv()).as_rotvec().sum(0)
+    assert (clip.frames - 1) / clip.fps >= 4
+    assert abs(turned[2]) >= np.pi
+    assert np.median(np.ptp(pose[:, 7:], axis=0)) > 0.2
+    assert clip.origin.startswith("synthesised")
+
+
+def test_rewards_follow_equations_2_to_7(task):
+    wanted, config = task.reference(10).pose, RewardConfig()
+    assert imitation_reward(wanted, wanted, config)[0] == pytest.approx(1)
+    turn = rotations.from_rotvec(jnp.array([0, 0.5, 0]))
+    for changes, term in [
+        ({"object_pos": wanted.object_pos + jnp.array([0, 0.025, 0])}, "object_position"),
+        ({"object_quat": rotations.multiply(turn, wanted.object_quat)}, "object_rotation"),
+        ({"link_pos": wanted.link_pos + jnp.array([0.02, 0, 0])}, "link_position"),
+        ({"link_quat": rotations.multiply(turn, wanted.link_quat)}, "link_rotation"),
+        ({"joints": wanted.joints + 0.35}, "joints"),
+    ]:
+        reward, terms = imitation_reward(wanted.replace(**changes), wanted, config)
+        assert terms[term] == pytest.approx(np.exp(-1), rel=1e-3)
+        assert reward == pytest.approx(1 - getattr(config, term) / 8.2 * (1 - np.exp(-1)), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("lift", "degrees", "lost"),
+    [(0.09, 0, False), (0.11, 0, True), (0.06, 55, False), (0.06, 65, True)],
+)
+def test_the_object_is_lost_at_10_cm_or_60_degrees(task, lift, degrees, lost):
+    state = task.reset(KEY)
+    turn = Rotation.from_euler("z", degrees, degrees=True).as_quat(scalar_first=True)
+    qpos = state.world.qpos.at[-5].add(lift)
+    qpos = qpos.at[-4:].set(rotations.multiply(turn, qpos[-4:]))
+    state = state.replace(world=task.physics.make_world(qpos))
+    assert jax.jit(task.step)(state, jnp.zeros(26))[1].terminated == lost
+
+
+def test_actions_are_filtered_and_the_last_frame_is_a_success(task):
+    state, step = task.start_at(jnp.array(task.horizon - 2), jnp.array(-1)), jax.jit(task.step)
+    state, first = step(state, jnp.full(26, 0.1))
+    state, second = step(state, jnp.full(26, 0.1))
+    np.testing.assert_allclose(state.filtered, 0.1 * (1 - 0.7**2), rtol=1e-5)
+    assert not first.truncated and not first.success
+    assert second.truncated and second.success and not second.terminated
+
+
+def test_training_restarts_before_the_last_failure_and_evaluation_at_frame_0(task):
+    state = task.start_at(jnp.array(150), jnp.array(-1))
+    outcome = jax.jit(task.step)(state, jnp.zeros(26))[1].replace(terminated=True)
+    keys = jax.random.split(KEY, 2000)
+    frames = jax.jit(jax.vmap(lambda key: task.restart(key, state, outcome).frame))(keys)
+    assert 0.5 < ((frames >= 109) & (frames < 150)).mean() < 0.65
+    assert len(np.unique(frames)) > 0.9 * task.horizon
+    assert not jax.vmap(task.reset)(keys[:9]).frame.any()
+
+
+def test_the_papers_settings_step_with_its_observation():
+    task = mjxhands.make("imitate/paper", {"backend": "native"})
+    state, outcome = jax.jit(task.step)(task.reset(KEY), jnp.zeros(26))
+    # The paper's 207 has 19 contact sensors, where we have 16 links.
+    assert task.observe(state).shape == (207 - 19 + 16,)
+    assert task.physics.substeps == 10 and task.physics.model.opt.impratio == 5
+    assert outcome.reward > 0.9 and not state.world.fault
+
+
+def test_the_clip_decides_the_hands_and_the_table(tmp_path):
+    clip = load_clip(CLIP)
+    right = clip.tracks[0]
+    moved = right.pose + 0.3 * np.eye(27)[1]
+    left = Track(dataclasses.replace(right.hand, side="left"), moved, moved)
+    resting = np.tile([0.5, 0, -0.1 + 0.055 / 2, 1, 0, 0, 0], (clip.frames, 1))
+    changed = dataclasses.replace(clip, tracks=(right, left), object_pose=resting, table=-0.1)
+    save_clip(changed, tmp_path / "two.npz")
+    overrides = {"task.clip": tmp_path / "two.npz"}
+    assert mjxhands.make("imitate/cube", overrides).action_size == 52
+    metrics = mjxhands.evaluate("imitate/cube", overrides, episodes=1, baseline=True)["metrics"]
+    assert metrics["success"] == 1 and metrics["object_error_mm"] < 1
+    with pytest.raises(UserError, match="does not fit"):
+        mjxhands.evaluate("imitate/cube", overrides, episodes=1)

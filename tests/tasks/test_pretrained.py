@@ -1,0 +1,17 @@
+import pytest
+
+import mjxhands
+
+
+@pytest.mark.parametrize(("name", "floor"), [("imitate/cube", 0.95), ("reorient/cube", 0.9)])
+def test_a_pretrained_policy_does_its_job_and_the_baseline_does_not(name, floor):
+    metrics = mjxhands.evaluate(name, {"backend": "native"}, episodes=100)["metrics"]
+    assert metrics["success"] >= floor and metrics["penetration_mm"] < 2
+    assert mjxhands.evaluate(name, episodes=100, baseline=True)["metrics"]["success"] <= 0.2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["warp", "jax"])
+def test_a_grasp_learned_on_native_holds_on_the_other_back_ends(backend):
+    result = mjxhands.evaluate("imitate/cube", {"backend": backend}, episodes=10)
+    assert result["backend"] == backend and result["metrics"]["success"] >= 0.8
