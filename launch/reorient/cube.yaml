@@ -2,11 +2,13 @@
 task:
   name: reorient
 train:
-  minutes: 8
+  steps: 3_000_000
 ppo:
   layers: [128, 128]
   epochs: 3
   minibatches: 8
+  discount: 0.975
+  entropy: 0.004
   gae_lambda: 0.9
   target_kl: 0.04
   initial_noise: 0.7

@@ -41,12 +41,12 @@ class ReorientConfig:
     tolerance: float = setting(0.2, "rad from the goal that counts as there", above=0)
     hold: float = setting(0.5, "seconds for which the goal must be held", above=0)
     spin: float = setting(0.0, "rad/s; if not 0, the goal starts at the cube and keeps turning")
-    drop_distance: float = setting(0.06, "m from the cradle at which the cube is lost", above=0)
+    drop_distance: float = setting(0.03, "m from the cradle at which the cube is lost", above=0)
     smoothing: float = setting(0.25, "share of an action that passes the filter", above=0, most=1)
     finger_range: float = setting(0.5, "rad at a finger joint for an action of 1", above=0)
-    reach_weight: float = setting(0.7, "of the reward for fingertips near the cube", least=0)
-    effort_weight: float = setting(0.05, "of the cost of the squared action", least=0)
-    tumble_weight: float = setting(0.004, "of the cost of the cube's squared spin", least=0)
+    reach_weight: float = setting(0.4, "of the reward for fingertips near the cube", least=0)
+    effort_weight: float = setting(0.03, "of the cost of the squared action", least=0)
+    tumble_weight: float = setting(0.002, "of the cost of the cube's squared spin", least=0)
 
 
 class ReorientState(State):

@@ -1,0 +1,29 @@
+import re
+
+import pytest
+from support import ROOT
+
+from mjxhands import config
+from mjxhands.runs.launch import find_launch, read_launch
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_page_of_keys_lists_exactly_the_keys():
+    keys = set()
+    for name in ("imitate/cube", "reorient/cube"):
+        keys |= config.flatten(config.to_tree(read_launch(find_launch(name)), lambda *_: "")).keys()
+    listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/keys.md").read_text("utf-8"), re.M)
+    assert set(listed) == keys - {"task_name"}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_python_example_turns_the_cubes(capsys):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/commands.md").read_text("utf-8"), re.S)
+    exec(code[1], {})
+    assert float(capsys.readouterr().out) < 20
