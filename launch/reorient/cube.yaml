@@ -2,7 +2,7 @@
 task:
   name: reorient
 train:
-  steps: 3_000_000
+  steps: 2_000_000
 ppo:
   layers: [128, 128]
   epochs: 3

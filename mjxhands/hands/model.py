@@ -36,7 +36,7 @@ class Servo:
 
 
 WRIST_SLIDE = Servo(2000.0, 80.0, 0.5, 100.0)
-WRIST_TURN = Servo(30.0, 1.0, 2e-3, 10.0)
+WRIST_TURN = Servo(30.0, 1.5, 2e-3, 10.0)
 FINGER = Servo(2.0, 0.06, 3e-4)
 
 
@@ -53,7 +53,7 @@ def servo_lag(hand: Hand) -> np.ndarray:
 def add_hand(
     spec: mujoco.MjSpec, hand: Hand, mount: Rotation | None = None, *, self_collision: bool = False
 ) -> None:
-    """Add a hand whose wrist turns up to 160° from `mount` (default: palm up, fingers along x)."""
+    """Add a hand whose wrist turns up to 150° from `mount` (default: palm up, fingers along x)."""
     mount = Rotation.identity() if mount is None else mount
     palm = spec.worldbody.add_body(name=hand.links[0], quat=mount.as_quat(scalar_first=True))
     _add_wrist(spec, palm, hand.side, mount)

@@ -15,7 +15,7 @@ from mjxhands.hands.model import add_hand
 from mjxhands.sim.objects import add_object
 from mjxhands.sim.stage import add_table, empty_stage
 
-_WRIST_REACH = np.radians(160)  # from the mount; the servo's rotation vector wraps at 180°
+_WRIST_REACH = np.radians(150)  # from the mount; beyond it, PD on a rotation vector rings
 
 
 def as_rotation(quats: np.ndarray) -> Rotation:

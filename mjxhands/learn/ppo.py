@@ -170,7 +170,10 @@ class Ppo:
         self, learner: Learner, samples: Samples, key: Array
     ) -> tuple[Learner, dict[str, Array]]:
         config = self.config
-        rates: dict[str, Any] = {"actor": learner.learning_rate, "critic": config.critic_learning_rate}
+        rates: dict[str, Any] = {
+            "actor": learner.learning_rate,
+            "critic": config.critic_learning_rate,
+        }
 
         def descend(carry: Any, rows: Array) -> tuple[Any, dict[str, Array]]:
             params, optimiser = dict(carry[0]), dict(carry[1])

@@ -52,8 +52,10 @@ def save_checkpoint(folder: Path, arrays: Arrays, progress: dict[str, Any]) -> N
     with atomic(path) as draft:
         draft.mkdir()
         ocp.PyTreeCheckpointer().save(draft / "arrays", arrays)
+        # Orbax writes this machine's path here, and only asks that the file exist.
+        (draft / "arrays" / "commit_success.txt").write_text("")
         manifest = {"version": FORMAT_VERSION, "progress": progress}
-        manifest["sha256"] = _digest(arrays, progress)
+        manifest["sha256"] = _digest(draft / "arrays", progress)
         (draft / "manifest.json").write_text(json.dumps(manifest, indent=1))
     for old in list_checkpoints(folder)[:-_KEPT]:
         shutil.rmtree(old, ignore_errors=True)
@@ -70,11 +72,8 @@ def load_newest(folder: Path) -> tuple[Arrays, dict[str, Any]] | None:
     for path in reversed(paths):
         try:
             return _load(path)
-        except UserError:
-            raise
-        except Exception as error:  # Orbax and TensorStore raise many kinds
-            reason = str(error).splitlines()[0][:120] if str(error) else type(error).__name__
-            _log.warning("checkpoint %s is damaged (%s); trying the one before", path, reason)
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            _log.warning("checkpoint %s is damaged (%s); trying the one before", path, error)
     if paths:
         raise UserError(f"{folder}: every checkpoint is damaged")
     return None
@@ -95,17 +94,18 @@ def _load(path: Path) -> tuple[Arrays, dict[str, Any]]:
 
     manifest = json.loads((path / "manifest.json").read_text())
     check_version(path, manifest["version"], FORMAT_VERSION)
-    restored = ocp.PyTreeCheckpointer().restore(path.absolute() / "arrays")
-    arrays = {name: np.asarray(array) for name, array in restored.items()}
-    if _digest(arrays, manifest["progress"]) != manifest["sha256"]:
+    if _digest(path / "arrays", manifest["progress"]) != manifest["sha256"]:
         raise ValueError("its checksum differs")
-    return arrays, manifest["progress"]
+    restored = ocp.PyTreeCheckpointer().restore(path.absolute() / "arrays")
+    return {name: np.asarray(array) for name, array in restored.items()}, manifest["progress"]
 
 
-def _digest(arrays: Arrays, progress: dict[str, Any]) -> str:
+def _digest(folder: Path, progress: dict[str, Any]) -> str:
     digest = hashlib.sha256(json.dumps(progress, sort_keys=True).encode())
-    for name in sorted(arrays):
-        digest.update(name.encode() + arrays[name].tobytes())
+    # File browsers leave hidden files in the folders that they show.
+    for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("[!.]*")):
+        if (folder / name).is_file():
+            digest.update(name.encode() + (folder / name).read_bytes())
     return digest.hexdigest()
 
 

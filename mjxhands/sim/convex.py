@@ -12,7 +12,13 @@ from mjxhands.formats.mesh import Mesh
 
 _CONVEX_SHARE = 0.96  # of its hull's volume, above which a mesh is one part
 _HULL_VERTICES = 64
-_VHACD = {"maxConvexHulls": 10, "maxNumVerticesPerCH": 24, "resolution": 200_000}
+# V-HACD's own way of dropping vertices cuts a centimetre off a part, so `support_points` does it.
+_VHACD = {
+    "maxConvexHulls": 10,
+    "maxNumVerticesPerCH": 1024,
+    "resolution": 200_000,
+    "findBestPlane": True,
+}
 
 
 def directions(count: int) -> np.ndarray:
@@ -50,7 +56,8 @@ def convex_parts(mesh: Mesh) -> list[np.ndarray]:
     hulls = vhacdx.compute_vhacd(
         mesh.vertices, mesh.faces.astype(np.uint32), asyncACD=False, **_VHACD
     )
-    parts = [vertices for vertices, faces in hulls if Mesh(vertices, faces).volume > 1e-10]
+    solid = [vertices for vertices, faces in hulls if Mesh(vertices, faces).volume > 1e-10]
+    parts = [support_points(vertices, _HULL_VERTICES) for vertices in solid]
     with contextlib.suppress(UserError):  # a read-only cache only costs time
         write_arrays(path, {str(index): part for index, part in enumerate(parts)})
     return parts

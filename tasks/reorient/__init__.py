@@ -46,7 +46,8 @@ class ReorientConfig:
     finger_range: float = setting(0.5, "rad at a finger joint for an action of 1", above=0)
     reach_weight: float = setting(0.4, "of the reward for fingertips near the cube", least=0)
     effort_weight: float = setting(0.03, "of the cost of the squared action", least=0)
-    tumble_weight: float = setting(0.002, "of the cost of the cube's squared spin", least=0)
+    force_weight: float = setting(0.003, "of the cost of squared contact forces", least=0)
+    tumble_weight: float = setting(0.012, "of the cost of the cube's squared spin", least=0)
 
 
 class ReorientState(State):
@@ -113,6 +114,7 @@ class Reorient(Task[ReorientState]):
             "centred": centred_reward(stray, config.drop_distance),
             "reach": config.reach_weight * reach_reward(self.fingertip_gaps(world.qpos)),
             "effort": -config.effort_weight * jnp.mean(action**2),
+            "force": -config.force_weight * jnp.sum(world.contact_force**2).clip(max=300),
             "tumble": -config.tumble_weight * jnp.sum(world.qvel[-3:] ** 2).clip(max=100),
         }
         state = ReorientState(world, goal, filtered, state.steps + 1, held)

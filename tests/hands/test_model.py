@@ -38,7 +38,7 @@ def test_the_left_hand_mirrors_the_right():
 
 def test_fingers_curl_towards_the_palms_normal_and_the_thumb_can_meet_the_index():
     assert (tips(human_hand(), np.tile([0.5, 0, 0.5, 0.5], 5))[:, 2] > 0.03).all()
-    pinch = tips(human_hand(), [0.0, -0.3, 0.4, 0.4, *[0.8, 0, 0.9, 0.5] * 4])
+    pinch = tips(human_hand(), [0.3, -0.1, 0.6, 0.5, *[0.8, 0, 0.9, 0.5] * 4])
     assert np.linalg.norm(pinch[0] - pinch[1]) < 0.025
 
 
@@ -58,7 +58,7 @@ def test_the_palm_has_no_holes():
 
 @pytest.mark.parametrize("contacts", CONTACTS)
 def test_servos_settle_on_a_far_target_under_gravity(contacts):
-    mount, turn = Rotation.random(rng=0), np.array([1.5, -1.9, 1.0])
+    mount, turn = Rotation.random(rng=0), np.array([1.4, -1.8, 1.0])
     model, data = compiled(human_hand(), contacts, mount)
     data.ctrl = [0.1, -0.2, 0.3, *turn, *[0.0, 0.0, 0.2, 0.2] * 5]
     mujoco.mj_step(model, data, round(2 / model.opt.timestep))

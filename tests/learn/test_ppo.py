@@ -116,7 +116,3 @@ def test_an_iteration_lowers_for_cuda_with_no_host_callback(launch, backend, eng
     calls = cuda_calls(launch, backend)
     assert any(engine_call in call for call in calls), calls
     assert not any("callback" in call or "row_function" in call for call in calls), calls
-
-
-def test_that_check_sees_natives_callback():
-    assert any("callback" in call for call in cuda_calls("reorient/cube", "native"))

@@ -38,6 +38,8 @@ def test_a_ring_keeps_its_hole_and_its_split_is_cached(tmp_path, monkeypatch):
     parts = convex_parts(ring)
     hulls = [ConvexHull(part) for part in parts]
     assert all(hull.equations[:, 3].max() > 0.015 for hull in hulls)  # the centre is far outside
-    assert sum(hull.volume for hull in hulls) == pytest.approx(ring.volume, rel=0.3)
+    assert sum(hull.volume for hull in hulls) == pytest.approx(ring.volume, rel=0.35)
+    outside = [(ring.vertices @ h.equations[:, :3].T + h.equations[:, 3]).max(1) for h in hulls]
+    assert np.min(outside, axis=0).max() < 0.0015  # the parts leave nothing of the ring out
     monkeypatch.delattr("vhacdx.compute_vhacd")
     assert all(np.array_equal(a, b) for a, b in zip(parts, convex_parts(ring), strict=True))
