@@ -55,7 +55,7 @@ class _Loader(yaml.SafeLoader):
 def read_file(path: Path) -> dict[str, Given]:
     """The keys of a YAML file, by their dotted names."""
     try:
-        tree = yaml.load(read_text(path), _Loader)
+        tree = yaml.load(read_text(path).replace("\xa0", " "), _Loader)  # as pasted from the web
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise UserError(f"{path}{line}: {error.problem}") from None

@@ -11,7 +11,7 @@ from mjxhands.formats.capture import Capture
 from mjxhands.formats.mesh import UNITS, Mesh, guess_mesh_unit, guess_unit, read_mesh
 from mjxhands.formats.skeleton import CapturedHand
 
-# Rotations that bring each axis to +z, the likeliest first.
+# Rotations that bring each axis to +z.
 UP = {
     "y": np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]]),
     "z": np.eye(3),
@@ -23,6 +23,8 @@ FLIPS = {"none": np.eye(3)} | {a: np.diag(1 - 2 * np.eye(3)[i]) for i, a in enum
 _HAND_LENGTH = 0.19  # m
 _STILL_SECONDS, _STILL_TRAVEL = 0.2, 0.001  # an object at rest moves less than 1 mm in 0.2 s
 _ON_TABLE = 0.01  # m
+_CUSTOM = 0.2  # the lead that y has over z in `_posture`, for being BVH's custom
+_LEVEL = np.radians(5)
 _HELD_GAP = 0.025  # m from the fingertips, beyond which a mesh is not where the object was
 
 
@@ -95,7 +97,10 @@ def convert(
 
     matrix = (FLIPS["y"] if mirrored else np.eye(3)) @ UP[up]
     capture = capture.transformed(matrix)
-    hands = [dataclasses.replace(h, side=h.side or h.apparent_side) for h in capture.hands]
+    hands = [
+        dataclasses.replace(hand, side=hand.side or ("right" if hand.rightness > 0 else "left"))
+        for hand in capture.hands
+    ]
     return dataclasses.replace(capture, hands=hands), mesh.transformed(matrix), tables[up], notes
 
 
@@ -105,8 +110,8 @@ def _mirroring(hands: list[CapturedHand], given: bool | None) -> tuple[bool, str
     named = [hand for hand in hands if hand.side]
     if not named:
         return False, "no name says which hand this is"
-    mirrored = all(hand.side != hand.apparent_side for hand in named)
-    return mirrored, f"the {named[0].side} hand curls like a {named[0].apparent_side} one"
+    mirrored = sum(hand.rightness * (1 if hand.side == "right" else -1) for hand in named) < 0
+    return mirrored, f"the fingers bend as on the {'other' if mirrored else 'named'} side's hand"
 
 
 def _place_mesh(
@@ -187,24 +192,32 @@ def _table(capture: Capture, mesh: Mesh, up: np.ndarray) -> float | None:
 
 
 def _up_axis(capture: Capture, mesh: Mesh, tables: dict[str, float | None]) -> tuple[str, str]:
-    resting = [axis for axis, height in tables.items() if height is not None]
-    if resting:
-        still = np.flatnonzero(_still(capture, mesh))
-        poses = capture.rotations[still[:: max(1, len(still) // 20)]]
-        # Of several axes, the one along which a face of the object lies flattest.
-        lean = {axis: _lean(mesh, UP[axis][2] @ poses) for axis in resting}
-        best = next(axis for axis in resting if lean[axis] < min(lean.values()) + 0.02)
-        if lean[best] < 0.15:
-            return best, "the object rests on a table"
+    still = np.flatnonzero(_still(capture, mesh))
+    poses = capture.rotations[still[:: max(1, len(still) // 20)]]
+    bases = {a: _base_area(mesh, UP[a][2] @ poses) for a in "yz" if tables[a] is not None}
+    stable = [axis for axis, area in bases.items() if area > max(bases.values()) / 2]
+    if len(stable) == 1:
+        return stable[0], "the object rests on a table"
     centre = capture.positions + capture.rotations @ mesh.centre
-    offsets = [centre - hand.points[:, 1:].mean(1) for hand in capture.hands]
-    offset = min(offsets, key=lambda o: float(np.linalg.norm(o, axis=1).mean()))
-    if (offset[:, 2] / np.linalg.norm(offset, axis=1)).mean() > 0.7:
-        return "z", "the object never rests, but it lies on that side of the hand; check with play"
-    return "y", "the object never rests, so this is only BVH's custom; check with play"
+    _, y, z = np.mean([_posture(hand, centre) for hand in capture.hands], axis=0)
+    why = "only a guess, from the hands' posture; check it with play"
+    return "z" if z > y + _CUSTOM else "y", why
 
 
-def _lean(mesh: Mesh, ups: np.ndarray) -> float:
-    """The angle between down and the nearest face of the hull, as a median over poses."""
-    normals = ConvexHull(mesh.vertices).equations[:, :3]
-    return float(np.median(np.arccos((-ups @ normals.T).max(1).clip(-1, 1))))
+def _posture(hand: CapturedHand, held: np.ndarray) -> np.ndarray:
+    """How upright each axis looks: at work the thumb is up, the fingers level, the object above."""
+
+    def direction(vectors: np.ndarray) -> np.ndarray:
+        return (vectors / np.linalg.norm(vectors, axis=1, keepdims=True)).mean(0)
+
+    forward = direction(np.mean(hand.fingers, axis=0)[:, 0] - hand.wrist)
+    above = direction(held - hand.points[:, 1:].mean(1))
+    return direction(hand.thumbward) - np.abs(forward) + above / 2
+
+
+def _base_area(mesh: Mesh, ups: np.ndarray) -> float:
+    """The area of the hull that faces down, as a mean over poses."""
+    hull = ConvexHull(mesh.vertices)
+    a, b, c = mesh.vertices[hull.simplices.T]
+    areas = np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2
+    return float(np.mean((-ups @ hull.equations[:, :3].T > np.cos(_LEVEL)) @ areas))

@@ -59,7 +59,8 @@ def read_mesh(path: Path) -> Mesh:
     if ending not in ENDINGS:
         raise UserError(f"{path}: not a mesh format that we read ({', '.join(ENDINGS)})")
     data = read_bytes(path)
-    if ending in (".obj", ".off"):
+    head = data[:1000].replace(b"\0", b"").lower()
+    if ending in (".obj", ".off") or b"format ascii" in head or b"outer loop" in head:
         lines = read_text(path, fallback="latin-1").splitlines()
         data = "\n".join(" ".join(line.split()) for line in lines).encode() + b"\n"
     try:

@@ -49,12 +49,16 @@ class CapturedHand:
         return max(np.linalg.norm(np.diff(path, axis=0), axis=1).sum() for path in paths)
 
     @property
-    def apparent_side(self) -> str:
-        """The side that the shape has in a right-handed frame: digits curl towards the palm."""
-        first, last = self.fingers[0][:, 0], self.fingers[-1][:, 0]
-        normal = np.cross(first - self.wrist, last - self.wrist)
-        curl = sum(points[:, -1] - points[:, 0] for points in self.digits.values())
-        return "right" if np.sum(normal * curl) > 0 else "left"
+    def thumbward(self) -> np.ndarray:
+        """(frames, 3) along the knuckles, from the last finger to the first."""
+        return self.fingers[0][:, 0] - self.fingers[-1][:, 0]
+
+    @property
+    def rightness(self) -> float:
+        """Above 0 if this is a right hand in a right-handed frame, as fingers bend one way only."""
+        bones = np.diff(np.stack(self.fingers)[:, :, 1:], axis=2)
+        bend = np.cross(bones[:, :, :-1], bones[:, :, 1:]).sum((0, 2))
+        return float(np.sum(bend * self.thumbward))
 
     def transformed(self, matrix: np.ndarray, frames: slice = slice(None)) -> "CapturedHand":
         digits = {name: points[frames] @ matrix.T for name, points in self.digits.items()}

@@ -1,5 +1,7 @@
 """A replay as one HTML file, which needs no server and no network."""
 
+import contextlib
+import io
 from pathlib import Path
 
 import mujoco
@@ -11,6 +13,11 @@ from mjxhands.sim.stage import HIDDEN
 
 
 def write_html(replay: Replay, path: Path) -> None:
+    with contextlib.redirect_stdout(io.StringIO()):  # viser announces its server
+        path.write_text(_page(replay), encoding="utf-8")
+
+
+def _page(replay: Replay) -> str:
     import viser
     from mjviser.conversions import merge_geoms
 
@@ -40,6 +47,6 @@ def write_html(replay: Replay, path: Path) -> None:
             for body, handle in handles.items():
                 handle.position, handle.wxyz = data.xpos[body].copy(), data.xquat[body].copy()
             recording.insert_sleep(1 / replay.fps)
-        path.write_text(recording.as_html(), encoding="utf-8")
+        return recording.as_html()
     finally:
         server.stop()

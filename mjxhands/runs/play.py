@@ -1,4 +1,4 @@
-"""Write one episode, or a clip, to a file."""
+"""Write a policy's motion, or a clip, to a file."""
 
 import dataclasses
 import logging
@@ -45,7 +45,7 @@ def play(
     baseline: bool = False,
     smooth: float = 0.0,
 ) -> dict[str, Any]:
-    """Show a clip as it is, or one episode of a policy without its action noise."""
+    """Show a clip as it is, or a policy without its action noise."""
     out = Path(out)
     if out.suffix.lower() not in _WRITERS:
         raise unknown(f"ending of {out}:", out.suffix, _WRITERS)
@@ -61,7 +61,9 @@ def play(
             raise UserError(f"{source} is a clip, which takes neither keys nor --baseline")
         replay = _clip_replay(Path(source))
     else:
-        replay, result["success"] = _episode(open_source(source, overrides, baseline))
+        # A cut between episodes is fine to watch, but would spoil a file of motion data.
+        several = out.suffix.lower() not in (".npz", ".bvh")
+        replay, result["success"] = _episodes(open_source(source, overrides, baseline), several)
     if smooth:
         hands, held = replay.scene.split(replay.qpos)
         parts = [resample(part, replay.fps, replay.fps, smooth) for part in (*hands, held)]
@@ -79,20 +81,29 @@ def _clip_replay(path: Path) -> Replay:
     return Replay(scene, qpos, clip.fps, clip.origin)
 
 
-def _episode(trained: Trained) -> tuple[Replay, bool]:
+def _episodes(trained: Trained, several: bool) -> tuple[Replay, bool]:
+    """One episode, or with `several`, more after each success that came before the time limit."""
     task = trained.task
     _log.info("backend %s (%s)", task.physics.backend.name, task.physics.backend.reason)
+    reset = jax.jit(task.reset)
     step = jax.jit(lambda policy, carry: episode_step(task, policy, False, *carry))
     view = jax.jit(lambda state: (state.world.qpos, task.goal_orientation(state)))
-    reset_key, key = jax.random.split(episode_keys(trained.launch.seed, 1)[0])
-    carry = (key, jax.jit(task.reset)(reset_key), np.True_)
-    views = [view(carry[1])]
-    while carry[2] and len(views) <= task.horizon:
-        carry, record = step(trained.policy, carry)
+    views = []
+    for episode_key in episode_keys(trained.launch.seed, task.horizon if several else 1):
+        reset_key, key = jax.random.split(episode_key)
+        carry = (key, reset(reset_key), np.True_)
         views.append(view(carry[1]))
-    if record.fault:
-        _log.warning("the physics failed at step %d, which ends the episode", len(views) - 1)
-    qpos, goal_orientation = jax.tree.map(lambda *rows: np.array(rows, float), *views)
+        for _ in range(task.horizon):
+            carry, record = step(trained.policy, carry)
+            views.append(view(carry[1]))
+            if not carry[2]:
+                break
+        if record.fault:
+            _log.warning("the physics failed at step %d, which ends the episode", len(views) - 1)
+        if not record.success or len(views) > task.horizon:
+            break
+    qpos, goal = jax.tree.map(lambda *rows: np.array(rows, float), *views)
     origin = f"synthesised: a simulated episode of {trained.launch.task_name}"
-    fps = round(1 / task.physics.dt, 6)
-    return Replay(task.scene, qpos, fps, origin, goal_orientation), bool(record.success)
+    return Replay(task.scene, qpos, round(1 / task.physics.dt, 6), origin, goal), bool(
+        record.success
+    )

@@ -105,7 +105,7 @@ def test_the_loss_and_its_gradient_match():
     )
     loss, gradient = jax.jit(jax.value_and_grad(lambda p: ppo.loss(p, samples)[0]))(params)
     expected, expected_gradient = jax.jit(jax.value_and_grad(theirs))(params)
-    assert loss == pytest.approx(expected, rel=1e-4)
+    assert loss == pytest.approx(float(expected), rel=1e-4)
     jax.tree.map(
         lambda a, b: np.testing.assert_allclose(a, b, atol=1e-4), gradient, expected_gradient
     )
