@@ -10,7 +10,7 @@ PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
 # Train a hand to turn a cube, and film it.
 demo: install
-	$(BIN)/mjxhands train imitate/cube train.minutes=3 train.eval_episodes=500 --out $(RUN)
+	$(BIN)/mjxhands train imitate/cube train.minutes=2.5 train.eval_episodes=500 --out $(RUN)
 	$(BIN)/mjxhands play $(RUN) --out $(RUN)/demo.mp4
 
 test: lint

@@ -4,14 +4,17 @@ task:
   clip: ../../assets/clips/cube_turn.npz
   observation: tracking
   contacts: fast
-  reward: {joints: 1.0}
-  start: {first_frame: 0.1, before_failure: 0.5}
+  reward: {object_rotation: 8, object_rotation_scale: 0.7, joints: 1.0, squeeze: 1e-4}
+  training_limits: 0.55
+  start: {first_frame: 0.1, before_failure: 0.5, lead: 70}
 train:
   minutes: 10
 ppo:
   layers: [128, 128]
   epochs: 3
   minibatches: 8
+  discount: 0.97
   gae_lambda: 0.9
   target_kl: 0.04
+  initial_noise: 0.4
   noise_rate: 3

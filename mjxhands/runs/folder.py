@@ -34,10 +34,12 @@ def is_vacant(folder: Path) -> bool:
 
 @contextlib.contextmanager
 def new_folder(folder: Path, kind: str, launch: Launch, **meta: Any) -> Iterator[Path]:
-    """A draft with the config, its inputs and `meta.json`, which then appears whole."""
-    with atomic(folder) as draft:
-        draft.mkdir()
-        (draft / CONFIG_FILE).write_text(launch_text(launch, draft), encoding="utf-8")
+    """A draft with the config and its inputs. `meta.json` comes last, and marks it as whole."""
+    # An empty folder that exists may be a mount point or the working folder: it cannot be replaced.
+    with contextlib.nullcontext(folder) if folder.exists() else atomic(folder) as draft:
+        draft.mkdir(exist_ok=True)
+        write_text(draft / CONFIG_FILE, launch_text(launch, draft))
+        yield draft
         meta = {
             "kind": kind,
             "format_version": FORMAT_VERSION,
@@ -46,8 +48,7 @@ def new_folder(folder: Path, kind: str, launch: Launch, **meta: Any) -> Iterator
             "device": jax.devices()[0].device_kind,
             **meta,
         }
-        (draft / META_FILE).write_text(json.dumps(meta, indent=1) + "\n")
-        yield draft
+        write_text(draft / META_FILE, json.dumps(meta, indent=1) + "\n")
 
 
 def read_meta(folder: Path) -> dict[str, Any]:

@@ -16,6 +16,7 @@ class RewardConfig:
     link_position: float = setting(0.05, "weight of Eq. 5", least=0)
     link_rotation: float = setting(0.05, "weight of Eq. 6", least=0)
     joints: float = setting(0.1, "weight of Eq. 7", least=0)
+    squeeze: float = setting(0.0, "cost per N² of contact force; not in the paper", least=0)
     object_position_scale: float = setting(0.025, "m", above=0)
     object_rotation_scale: float = setting(0.5, "rad", above=0)
     link_position_scale: float = setting(0.02, "m, root mean square over links", above=0)
@@ -49,5 +50,8 @@ class ImitateConfig:
     look_ahead: int = setting(6, "frames, for the tracking observation", least=1)
     max_distance: float = setting(0.1, "m off the reference at which the object is lost", above=0)
     max_angle_deg: float = setting(60.0, "degrees off it at which it is lost", above=0)
+    training_limits: float = setting(
+        1.0, "share of those two limits at which a training episode ends", above=0, most=1
+    )
     reward: RewardConfig = dataclasses.field(default_factory=RewardConfig)
     start: StartConfig = dataclasses.field(default_factory=StartConfig)

@@ -49,5 +49,10 @@ def imitation_reward(
     return weights @ jnp.stack(list(terms.values())) / weights.sum().clip(min=1e-9), terms
 
 
+def squeeze_cost(contact_force: Array, weight: float) -> Array:
+    """Without it, the safest grip is the hardest. Bounded, so that dropping never pays."""
+    return 0.3 * jnp.tanh(weight * jnp.sum(contact_force**2) / 0.3)
+
+
 def _bell(errors: Array, scale: float) -> Array:
     return jnp.exp(-jnp.mean(errors**2) / scale**2)

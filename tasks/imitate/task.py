@@ -20,7 +20,7 @@ from mjxhands.task import Outcome, State, Task
 from .config import ImitateConfig
 from .observations import paper_observation, tracking_observation
 from .reference import Frame, Layout, Pose, reference_frames
-from .rewards import imitation_reward
+from .rewards import imitation_reward, squeeze_cost
 
 
 class ImitateState(State):
@@ -28,6 +28,7 @@ class ImitateState(State):
     frame: Array  # () the clip's frame that the world should be at
     filtered: Array  # (actions,)
     last_failure: Array  # () the frame at which this world last lost the object, or -1
+    limits: Array  # () the share of the paper's limits that applies to this episode
 
 
 class Imitate(Task[ImitateState]):
@@ -60,10 +61,17 @@ class Imitate(Task[ImitateState]):
     def reference(self, frame: Array) -> Frame:
         return jax.tree.map(lambda rows: rows[jnp.minimum(frame, self.horizon)], self.frames)
 
-    def start_at(self, frame: Array, last_failure: Array) -> ImitateState:
+    def start_at(self, frame: Array, last_failure: Array, limits: float = 1.0) -> ImitateState:
         reference = self.reference(frame)
         world = self.physics.make_world(reference.qpos, reference.qvel)
-        return ImitateState(world, reference.pose, frame, jnp.zeros(self.action_size), last_failure)
+        return ImitateState(
+            world,
+            reference.pose,
+            frame,
+            jnp.zeros(self.action_size),
+            last_failure,
+            jnp.float32(limits),
+        )
 
     def reset(self, key: Array) -> ImitateState:
         return self.start_at(jnp.zeros((), int), jnp.full((), -1, int))
@@ -75,7 +83,8 @@ class Imitate(Task[ImitateState]):
         retry = (choice < start.before_failure) & (failure >= 0)
         frame = jnp.where(retry, failure - 1 - lead * start.lead, anywhere * self.horizon)
         frame = jnp.where(1 - choice < start.first_frame, 0, frame)
-        return self.start_at(frame.astype(int).clip(0, self.horizon - 1), failure)
+        frame = frame.astype(int).clip(0, self.horizon - 1)
+        return self.start_at(frame, failure, self.config.training_limits)
 
     def step(self, state: ImitateState, action: Array) -> tuple[ImitateState, Outcome]:
         config = self.config
@@ -85,13 +94,17 @@ class Imitate(Task[ImitateState]):
         world, frame = self.physics.step(state.world, ctrl), state.frame + 1
         pose, wanted = self.layout.pose(world.qpos), self.reference(frame).pose
         reward, terms = imitation_reward(pose, wanted, config.reward)
+        terms["squeeze"] = -squeeze_cost(world.contact_force, config.reward.squeeze)
         # Section 4.5.
         distance = jnp.linalg.norm(wanted.object_pos - pose.object_pos)
         degrees = jnp.degrees(rotations.angle_between(wanted.object_quat, pose.object_quat))
-        lost = (distance > config.max_distance) | (degrees > config.max_angle_deg)
+        lost = (
+            jnp.maximum(distance / config.max_distance, degrees / config.max_angle_deg)
+            > state.limits
+        )
         finished = (frame >= self.horizon) & ~lost
         return state.replace(world=world, pose=pose, frame=frame, filtered=filtered), Outcome(
-            reward=reward,
+            reward=reward + terms["squeeze"],
             terminated=lost,
             truncated=finished,
             success=finished,

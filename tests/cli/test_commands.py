@@ -52,6 +52,7 @@ def test_a_mistake_exits_with_2_and_one_line(arguments, message, capfd, tmp_path
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_train_prints_json_alone_and_progress_beside_it(tmp_path):
     keys = words(TINY | {"train.steps": 64, "train.eval_episodes": 2})
     done = run_command("train", "imitate/cube", *keys, "--json", cwd=tmp_path)

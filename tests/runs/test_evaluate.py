@@ -28,6 +28,7 @@ def test_metrics_do_not_depend_on_how_episodes_are_batched(monkeypatch):
     assert evaluate.measure(Slider(), None, 50, 0) == pytest.approx(whole)
 
 
+@pytest.mark.slow
 def test_bench_gives_both_speeds():
     result = mjxhands.bench("imitate/cube", TINY)
     ratio = result["train_steps_per_second"] / result["physics_steps_per_second"]

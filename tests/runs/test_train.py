@@ -91,6 +91,7 @@ def test_resuming_past_a_damaged_checkpoint_repeats_its_steps_exactly(run, tiny_
     assert [row["steps"] for row in folder.read_metrics(run)] == [32, 64, 96]
 
 
+@pytest.mark.slow
 def test_init_starts_from_other_weights(tiny_run, tmp_path):
     mjxhands.train("imitate/cube", TINY | {"train.steps": 1, "init": tiny_run}, out=tmp_path)
     assert newest(tmp_path)[0]["weights.observations.count"] == 96 + 32
@@ -104,6 +105,7 @@ def test_a_run_that_keeps_overflowing_stops_and_says_why(tmp_path):
     assert all(np.isfinite(array).all() for array in newest(tmp_path)[0].values())
 
 
+@pytest.mark.slow
 def test_a_run_and_its_export_outlive_their_clip_and_evaluate_alike(tmp_path):
     clip = shutil.copy(CLIP, tmp_path / "mine.npz")
     overrides = TINY | {"train.steps": 1, "task.clip": clip, "train.eval_episodes": 4}

@@ -77,9 +77,10 @@ def test_training_restarts_before_the_last_failure_and_evaluation_at_frame_0(tas
     outcome = jax.jit(task.step)(state, jnp.zeros(26))[1].replace(terminated=True)
     keys = jax.random.split(KEY, 2000)
     frames = jax.jit(jax.vmap(lambda key: task.restart(key, state, outcome).frame))(keys)
-    assert 0.5 < ((frames >= 109) & (frames < 150)).mean() < 0.65
+    assert 0.6 < ((frames >= 79) & (frames < 150)).mean() < 0.7
     assert len(np.unique(frames)) > 0.9 * task.horizon
     assert not jax.vmap(task.reset)(keys[:9]).frame.any()
+    assert task.restart(KEY, state, outcome).limits < task.reset(KEY).limits == 1
 
 
 def test_the_papers_settings_step_with_its_observation():
