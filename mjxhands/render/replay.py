@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from mjxhands.hands.scene import Scene
+from mjxhands.hands.scene import Scene, as_rotation
 from mjxhands.render.poses import body_poses
 from mjxhands.sim.objects import draw_object
 from mjxhands.sim.stage import DECORATION
@@ -57,8 +57,11 @@ def direct(replay: Replay) -> Shot:
     if replay.goal_orientation is not None:
         small = scene.mesh.transformed(np.eye(3) * _GOAL_SIZE * reach / scene.mesh.extents.max())
         draw_object(spec, spec.worldbody.add_body(name="goal", mocap=True), small)
-        pos.append(focus + view @ [1.02, 0.68, 0.0] * reach)
-        quat.append(replay.goal_orientation)
+        corner = view @ [1.02, 0.68, 0.0] * reach
+        # Turned with the line of sight, so that it shows the faces that the object should.
+        sight = Rotation.align_vectors(view[:, 2] * distance - corner, view[:, 2])[0]
+        pos.append(focus + corner)
+        quat.append((sight * as_rotation(replay.goal_orientation)).as_quat(scalar_first=True))
     return Shot(spec.compile(), np.hstack([replay.qpos, *pos, *quat]), focus)
 
 

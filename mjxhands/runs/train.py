@@ -79,10 +79,8 @@ def train(
         finally:
             plot_curves(folder.read_metrics(run), run / "curves.png")
 
-    policy, episodes = (
-        Policy(ppo.parts.actor, session.learner.weights),
-        settings.train.eval_episodes,
-    )
+    policy = Policy(ppo.parts.actor, session.learner.weights)
+    episodes = settings.train.eval_episodes
     return {
         "run": str(run),
         "steps": session.steps,
