@@ -24,6 +24,7 @@ _HAND_LENGTH = 0.19  # m
 _STILL_SECONDS, _STILL_TRAVEL = 0.2, 0.001  # an object at rest moves less than 1 mm in 0.2 s
 _ON_TABLE = 0.01  # m
 _CUSTOM = 0.2  # the lead that y has over z in `_posture`, for being BVH's custom
+_PALM_UP = 0.9  # cosine
 _LEVEL = np.radians(5)
 _HELD_GAP = 0.025  # m from the fingertips, beyond which a mesh is not where the object was
 
@@ -199,20 +200,22 @@ def _up_axis(capture: Capture, mesh: Mesh, tables: dict[str, float | None]) -> t
     if len(stable) == 1:
         return stable[0], "the object rests on a table"
     centre = capture.positions + capture.rotations @ mesh.centre
-    _, y, z = np.mean([_posture(hand, centre) for hand in capture.hands], axis=0)
-    why = "only a guess, from the hands' posture; check it with play"
-    return "z" if z > y + _CUSTOM else "y", why
+    upright, palm = np.mean([_posture(hand, centre) for hand in capture.hands], axis=0)
+    # A palm that faces y looks the same as a thumb held up along z. BVH's custom decides: y.
+    is_z = upright[2] > upright[1] + _CUSTOM and palm[1] < _PALM_UP
+    return "z" if is_z else "y", "only a guess, from the hands' posture; check it with play"
 
 
-def _posture(hand: CapturedHand, held: np.ndarray) -> np.ndarray:
-    """How upright each axis looks: at work the thumb is up, the fingers level, the object above."""
+def _posture(hand: CapturedHand, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How upright each axis looks (thumb up, fingers level, object above); the palm's normal."""
 
     def direction(vectors: np.ndarray) -> np.ndarray:
         return (vectors / np.linalg.norm(vectors, axis=1, keepdims=True)).mean(0)
 
-    forward = direction(np.mean(hand.fingers, axis=0)[:, 0] - hand.wrist)
+    forward = np.mean(hand.fingers, axis=0)[:, 0] - hand.wrist
     above = direction(held - hand.points[:, 1:].mean(1))
-    return direction(hand.thumbward) - np.abs(forward) + above / 2
+    upright = direction(hand.thumbward) - np.abs(direction(forward)) + above / 2
+    return upright, np.sign(hand.rightness) * direction(np.cross(hand.thumbward, forward))
 
 
 def _base_area(mesh: Mesh, ups: np.ndarray) -> float:
