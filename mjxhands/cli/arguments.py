@@ -104,6 +104,6 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add = command("inspect", "show what a mesh, capture or clip holds")
     add("file", metavar="FILE")
 
-    keyed("bench", "measure speed here", "launch", f"{_LAUNCH} (the default)", nargs="?")
+    keyed("bench", "measure speed here", "launch", f"{_LAUNCH} (default: imitate/cube)", nargs="?")
     command("doctor", "show versions and devices, and what is missing")
     return parser, subparsers.choices

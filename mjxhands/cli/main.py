@@ -18,6 +18,8 @@ _FUNCTIONS = {"list": "catalog", "eval": "evaluate"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Video is drawn by a child process. Here, a GL platform that is missing could only crash.
+    os.environ["MUJOCO_GL"] = "disable"
     try:
         arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
         with _output_to_stderr():

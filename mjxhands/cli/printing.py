@@ -39,7 +39,8 @@ def progress_line() -> Iterator[Callable[[Mapping[str, float]], None]]:
         from rich.console import Console
         from rich.live import Live
 
-        with Live("compiling…", console=Console(stderr=True), auto_refresh=False) as live:
+        console = Console(stderr=True, highlight=False)
+        with Live("compiling…", console=console, auto_refresh=False) as live:
             live.refresh()
             yield lambda row: live.update(describe(row), refresh=True)
         return

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -55,7 +56,8 @@ def test_a_mistake_exits_with_2_and_one_line(arguments, message, capfd, tmp_path
 @pytest.mark.slow
 def test_train_prints_json_alone_and_progress_beside_it(tmp_path):
     keys = words(TINY | {"train.steps": 64, "train.eval_episodes": 2})
-    done = run_command("train", "imitate/cube", *keys, "--json", cwd=tmp_path)
+    no_gl = os.environ | {"MUJOCO_GL": "not-installed"}
+    done = run_command("train", "imitate/cube", *keys, "--json", cwd=tmp_path, env=no_gl)
     result = json.loads(done.stdout)
     assert result.keys() == {"run", "steps", "seconds", "steps_per_second", "metrics"}
     assert result["steps"] == 64 and (tmp_path / result["run"] / "config.yaml").is_file()
