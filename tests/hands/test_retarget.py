@@ -121,6 +121,7 @@ def test_conventions_are_worked_out_and_the_motion_comes_back(tmp_path, style):
     np.testing.assert_allclose(clip.mesh.extents, original.mesh.extents, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_table_is_found_where_the_object_rests(capture, tmp_path):
     mjxhands.retarget(capture, tmp_path / "clip.npz", hands="right")
     assert load_clip(tmp_path / "clip.npz").table == pytest.approx(-0.1 - 0.055 / 2, abs=1e-4)
@@ -146,6 +147,7 @@ def test_another_mesh_takes_the_objects_place_and_fingers_are_pushed_out_of_it(c
     assert report["errors"]["penetration_max_mm"] < 1
 
 
+@pytest.mark.slow
 def test_a_file_that_play_wrote_can_be_retargeted(tmp_path):
     mjxhands.play(CLIP, out=tmp_path / "all.bvh")
     original = load_clip(CLIP)

@@ -34,6 +34,7 @@ def test_it_learns_at_the_asked_kl_and_compiles_once():
     assert ppo.iterate._cache_size() == 1
 
 
+@pytest.mark.slow
 def test_values_see_past_time_outs():
     class Endless(Slider):
         horizon = 3
@@ -51,6 +52,7 @@ def test_values_see_past_time_outs():
     assert value[0] == pytest.approx(1 / (1 - 0.9), rel=0.02)  # 2.7 if time-outs were endings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("poison", ["physics", "reward"])
 def test_faults_are_counted_and_never_reach_the_weights(poison):
     learner, logs = trained(Ppo(Slider(poison), CONFIG, 16), 3)
@@ -59,6 +61,7 @@ def test_faults_are_counted_and_never_reach_the_weights(poison):
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((learner, logs)))
 
 
+@pytest.mark.slow
 def test_it_takes_objectives_a_critics_own_view_frozen_layers_and_a_reward_model():
     class Rightwards:
         """Adds an objective: push right."""

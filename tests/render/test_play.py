@@ -51,6 +51,7 @@ def test_bvh_is_in_centimetres_with_y_up(tmp_path):
     np.testing.assert_allclose(motion.poses()[0][:, -1], expected, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_an_episode_becomes_a_clip_that_follows_the_reference(tmp_path):
     result = mjxhands.play("imitate/cube", out=tmp_path / "a.npz")
     played, reference = load_clip(tmp_path / "a.npz"), load_clip(CLIP)

@@ -27,6 +27,7 @@ def test_a_version_1_policy_gives_the_metrics_that_it_gave(name):
     assert {key: metrics[key] for key in expected} == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_version_1_run_resumes(tmp_path):
     run = shutil.copytree(SAMPLES / "run", tmp_path / "run")
     assert mjxhands.train(run, {"train.steps": 16}, resume=True)["steps"] == 16

@@ -84,6 +84,7 @@ def test_a_damaged_checkpoint_falls_back_with_a_warning(run, caplog, damage):
     assert "is damaged" in caplog.text
 
 
+@pytest.mark.slow
 def test_resuming_past_a_damaged_checkpoint_repeats_its_steps_exactly(run, tiny_run):
     shutil.rmtree(checkpoints.list_checkpoints(run / "checkpoints")[-1] / "arrays")
     mjxhands.train(run, resume=True)
@@ -97,6 +98,7 @@ def test_init_starts_from_other_weights(tiny_run, tmp_path):
     assert newest(tmp_path)[0]["weights.observations.count"] == 96 + 32
 
 
+@pytest.mark.slow
 def test_a_run_that_keeps_overflowing_stops_and_says_why(tmp_path):
     overrides = TINY | {"sim.max_contacts": 1, "train.steps": 10**6, "train.checkpoint_seconds": 99}
     with pytest.raises(TrainingStopped, match=r"overflowed.*sim\.max_contacts"):

@@ -93,6 +93,7 @@ def test_back_ends_agree_with_native_while_fingers_push_the_cube(backend, tolera
     assert np.median(np.abs(world.contact_force - expected.contact_force).max((1, 2))) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", parameters.FIELDS)
 def test_a_worlds_own_parameter_acts_as_an_edited_model_does(name):
     physics = stepper("native")[0]

@@ -92,6 +92,7 @@ def test_the_papers_settings_step_with_its_observation():
     assert outcome.reward > 0.9 and not state.world.fault
 
 
+@pytest.mark.slow
 def test_the_clip_decides_the_hands_and_the_table(tmp_path):
     clip = load_clip(CLIP)
     right = clip.tracks[0]

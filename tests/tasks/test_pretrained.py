@@ -3,6 +3,7 @@ import pytest
 import mjxhands
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "floor"), [("imitate/cube", 0.95), ("reorient/cube", 0.9)])
 def test_a_pretrained_policy_does_its_job_and_the_baseline_does_not(name, floor):
     metrics = mjxhands.evaluate(name, {"backend": "native"}, episodes=100)["metrics"]
