@@ -18,7 +18,6 @@ Vector = tuple[float, ...]
 SIDES = ("right", "left")
 JOINTS = ("flex", "spread", "middle", "distal")
 SEGMENTS = ("proximal", "middle", "distal")
-MIDDLE_KNUCKLE = 0.093  # m from the wrist, in a hand of size 1
 
 _FLEX, _SPREAD = (0.0, -1.0, 0.0), (0.0, 0.0, 1.0)
 
@@ -81,10 +80,6 @@ class Hand:
     @property
     def joint_count(self) -> int:
         return len(JOINTS) * len(self.digits)
-
-    @property
-    def limits(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.ravel([d.lower for d in self.digits]), np.ravel([d.upper for d in self.digits])
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Hand":

@@ -72,20 +72,20 @@ def train(
         with folder.new_folder(run, "run", settings, backend=backend.name):
             pass
     with folder.locked(run):
-        session = _Session(run, settings, ppo, learner, started)
+        trainer = _Trainer(run, settings, ppo, learner, started)
         write_text(run / CONFIG_FILE, launch_text(settings, run))
         try:
-            session.train(progress)
+            trainer.train(progress)
         finally:
             plot_curves(folder.read_metrics(run), run / "curves.png")
 
-    policy = Policy(ppo.parts.actor, session.learner.weights)
+    policy = Policy(ppo.parts.actor, trainer.learner.weights)
     episodes = settings.train.eval_episodes
     return {
         "run": str(run),
-        "steps": session.steps,
-        "seconds": session.seconds,
-        "steps_per_second": session.steps / session.seconds,
+        "steps": trainer.steps,
+        "seconds": trainer.seconds,
+        "steps_per_second": trainer.steps / trainer.seconds,
         "metrics": measure(task, policy, episodes, settings.seed) if episodes else {},
     }
 
@@ -123,7 +123,7 @@ def _values(launch: Launch) -> dict[str, Any]:
     return {key: item.value for key, item in config.flatten(tree).items()}
 
 
-class _Session:
+class _Trainer:
     """One stretch of a run, from its newest checkpoint or its start."""
 
     def __init__(

@@ -19,6 +19,7 @@ from mjxhands.render.animation import to_motion
 from mjxhands.render.replay import Replay
 
 FRAMES = 60
+DIGITS = ["thumb", "index", "middle", "ring", "pinky"]
 NAMES = {
     "mixamo": (
         "mixamorig:RightHand",
@@ -28,6 +29,7 @@ NAMES = {
         "Hand_R",
         lambda d, n: f"Right {d.title()} {('Proximal', 'Intermediate', 'Distal')[n]}",
     ),
+    "max": ("Bip01 R Hand", lambda d, n: f"Bip01 R Finger{DIGITS.index(d)}{n or ''}"),
     "mano": ("wrist", lambda digit, n: f"{digit}{n + 1}"),
 }
 
@@ -102,7 +104,7 @@ def capture(tmp_path):
         {"names": "mixamo", "order": "zxy", "unit": "cm", "up": "y"},
         {"names": "unity", "order": "yxz", "unit": "m", "up": "y", "mirrored": True, "tips": False},
         {"names": "mano", "order": "xyz", "unit": "mm", "up": "z"},
-        {"names": "mixamo", "order": "zyx", "unit": "in", "up": "z", "mirrored": True},
+        {"names": "max", "order": "zyx", "unit": "in", "up": "z", "mirrored": True},
     ],
     ids=lambda style: "-".join(map(str, style.values())),
 )
