@@ -58,8 +58,6 @@ def progress_line() -> Iterator[Callable[[Mapping[str, float]], None]]:
 def _word(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
-    return {None: "none", True: "yes", False: "no"}[value] if _is_flag(value) else str(value)
-
-
-def _is_flag(value: Any) -> bool:
-    return value is None or isinstance(value, bool)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "none" if value is None else str(value)

@@ -92,7 +92,9 @@ def convert(
     mirrored, why = _mirroring(capture.hands, given.mirrored)
     notes["mirrored"] = f"{'yes' if mirrored else 'no'} ({why})"
     mesh, notes["mesh"] = _place_mesh(capture, units, mirrored, given)
-    tables = {axis: _table(capture, mesh, matrix[2]) for axis, matrix in UP.items()}
+    tables = {
+        axis: _table(capture, mesh, UP[axis][2]) for axis in ([given.up] if given.up else "yz")
+    }
     up, why = (given.up, "as given") if given.up else _up_axis(capture, mesh, tables)
     notes["up"] = f"{up} ({why})"
 
@@ -124,6 +126,7 @@ def _place_mesh(
         ConvexHull(mesh.vertices)
     except QhullError:
         raise UserError(f"{capture.mesh}: the mesh is flat, and an object needs volume") from None
+    # The mesh's scale is not known yet, so only the object's origin can say when it moves.
     moving = np.flatnonzero(~_still(capture, mesh.transformed(np.zeros((3, 3)))))
     frames = moving[:: max(1, len(moving) // 100)] if len(moving) else [0]
     tips = [
@@ -195,7 +198,7 @@ def _table(capture: Capture, mesh: Mesh, up: np.ndarray) -> float | None:
 def _up_axis(capture: Capture, mesh: Mesh, tables: dict[str, float | None]) -> tuple[str, str]:
     still = np.flatnonzero(_still(capture, mesh))
     poses = capture.rotations[still[:: max(1, len(still) // 20)]]
-    bases = {a: _base_area(mesh, UP[a][2] @ poses) for a in "yz" if tables[a] is not None}
+    bases = {a: _base_area(mesh, UP[a][2] @ poses) for a in tables if tables[a] is not None}
     stable = [axis for axis, area in bases.items() if area > max(bases.values()) / 2]
     if len(stable) == 1:
         return stable[0], "the object rests on a table"

@@ -104,6 +104,5 @@ def _episodes(trained: Trained, several: bool) -> tuple[Replay, bool]:
             break
     qpos, goal = jax.tree.map(lambda *rows: np.array(rows, float), *views)
     origin = f"synthesised: a simulated episode of {trained.launch.task_name}"
-    return Replay(task.scene, qpos, round(1 / task.physics.dt, 6), origin, goal), bool(
-        record.success
-    )
+    fps = round(1 / task.physics.dt, 6)
+    return Replay(task.scene, qpos, fps, origin, goal), bool(record.success)
