@@ -1,4 +1,4 @@
-"""Teach simulated hands hard skills. The public functions are listed in docs/python.md."""
+"""Teach simulated hands hard skills. The public functions are listed in docs/commands.md."""
 
 import importlib
 from pathlib import Path
@@ -11,15 +11,20 @@ __version__ = "0.1.0"
 # Imported on first use, so that `--help` and `list` load neither JAX nor MuJoCo.
 _HOMES = {
     "bench": "mjxhands.runs.bench",
+    "brax_env": "mjxhands.runs.adapters",
     "catalog": "mjxhands.runs.catalog",
+    "compare": "mjxhands.runs.compare",
+    "describe": "mjxhands.runs.launch",
     "doctor": "mjxhands.runs.doctor",
     "evaluate": "mjxhands.runs.evaluate",
     "export": "mjxhands.runs.export",
+    "gym_env": "mjxhands.runs.adapters",
     "inspect": "mjxhands.runs.inspect",
     "load_policy": "mjxhands.runs.source",
     "make": "mjxhands.runs.launch",
     "play": "mjxhands.runs.play",
     "retarget": "mjxhands.hands.retarget",
+    "sweep": "mjxhands.runs.sweeps.sweep",
     "train": "mjxhands.runs.train",
 }
 __all__ = ["TrainingStopped", "UserError"]

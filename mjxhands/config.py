@@ -1,7 +1,11 @@
 """YAML files and key=value overrides, checked against dataclasses."""
 
 import dataclasses
+import functools
+import hashlib
 import math
+import shutil
+import tempfile
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -23,9 +27,10 @@ def setting(
     least: float | None = None,
     above: float | None = None,
     most: float | None = None,
+    copy: Callable[[Path, Path], object] = shutil.copyfile,
 ) -> Any:
-    """A config field with its one-line description and its range."""
-    metadata = {"meaning": meaning, "least": least, "above": above, "most": most}
+    """A config field with its one-line description and its range. `copy` stores a path's file."""
+    metadata = {"meaning": meaning, "least": least, "above": above, "most": most, "copy": copy}
     return dataclasses.field(default=default, metadata=metadata)
 
 
@@ -40,8 +45,34 @@ class Given:
         return UserError(f"{self.file}: {message}" if self.file else str(message))
 
 
+@dataclasses.dataclass(frozen=True)
+class Key:
+    """One value of a built config."""
+
+    value: Any
+    meaning: str
+    copy: Callable[[Path, Path], object]
+
+    def content(self) -> Any:
+        """The value; for a file, a digest of what a run would store, wherever the file lies."""
+        if not (isinstance(self.value, Path) and self.value.is_file()):
+            return str(self.value) if isinstance(self.value, Path) else self.value
+        with tempfile.TemporaryDirectory() as folder:
+            self.copy(self.value, Path(folder) / "0")
+            stored = b"".join(path.read_bytes() for path in sorted(Path(folder).iterdir()))
+        return hashlib.sha256(stored).hexdigest()
+
+
 class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, where PyYAML would silently keep the last."""
+    """Leaves values as text until their key's type is known, and refuses a repeated key.
+
+    PyYAML would read 010 as 8 and 1:30 as 90, and silently keep the last of two keys.
+    """
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        first: [(tag, rule) for tag, rule in rules if tag.endswith((":null", ":merge"))]
+        for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -52,18 +83,25 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-def read_file(path: Path) -> dict[str, Given]:
-    """The keys of a YAML file, by their dotted names."""
+def parse_yaml(text: str, where: object) -> Any:
     try:
-        tree = yaml.load(read_text(path).replace("\xa0", " "), _Loader)  # as pasted from the web
+        return yaml.load(text.replace("\xa0", " "), _Loader)  # as pasted from the web
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise UserError(f"{path}{line}: {error.problem}") from None
+        raise UserError(f"{where}{line}: {error.problem}") from None
     except (yaml.YAMLError, ValueError) as error:
-        raise UserError(f"{path}: not YAML ({str(error).splitlines()[0]})") from None
+        raise UserError(f"{where}: not YAML ({str(error).splitlines()[0]})") from None
+
+
+def read_file(path: Path) -> dict[str, Given]:
+    """The keys of a YAML file, by their dotted names."""
+    tree = parse_yaml(read_text(path), path)
     if not isinstance(tree, dict):
         raise UserError(f"{path}: expected lines of `key: value`, such as `task: {{name: ...}}`")
-    return flatten(tree, path)
+    try:
+        return flatten(tree, path)
+    except RecursionError:
+        raise UserError(f"{path}: an anchor holds itself") from None
 
 
 def flatten(
@@ -71,11 +109,23 @@ def flatten(
 ) -> dict[str, Given]:
     flat: dict[str, Given] = {}
     for name, value in tree.items():
+        more = {f"{prefix}{name}": Given(value, file)}
         if isinstance(value, Mapping):
-            flat |= flatten(value, file, f"{prefix}{name}.")
-        else:
-            flat[f"{prefix}{name}"] = Given(value, file)
+            more = flatten(value, file, f"{prefix}{name}.")
+        for key, item in more.items():
+            if key in flat:
+                raise item.error(f"{key} is repeated")
+            flat[key] = item
     return flat
+
+
+def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted names as sections."""
+    tree: dict[str, Any] = {}
+    for key, value in flat.items():
+        *sections, name = key.split(".")
+        functools.reduce(lambda t, section: t.setdefault(section, {}), sections, tree)[name] = value
+    return tree
 
 
 def parse_overrides(words: Iterable[str]) -> dict[str, str]:
@@ -95,21 +145,26 @@ def build(cls: type[T], given: Mapping[str, Given], **field_types: type) -> T:
     for key, item in given.items():
         empty_section = item.value is None and any(name.startswith(f"{key}.") for name in valid)
         if key not in valid and not empty_section:
-            section = [name for name in valid if name.split(".")[0] == key.split(".")[0]]
-            raise item.error(unknown("key", key, section or valid))
+            section = [name for name in valid if name.startswith(f"{key.split('.')[0]}.")]
+            elsewhere = [name for name in valid if name.split(".")[-1] == key.split(".")[-1]]
+            raise item.error(unknown("key", key, {*section, *elsewhere} if section else valid))
     return _build(cls, given, "", field_types)
 
 
-def to_tree(config: Any, write_path: Callable[[str, Path], Any], prefix: str = "") -> Any:
-    """A config as plain YAML values. `write_path` gets each path with its key."""
-    if dataclasses.is_dataclass(config):
-        return {
-            field.name: to_tree(getattr(config, field.name), write_path, f"{prefix}{field.name}.")
-            for field in dataclasses.fields(config)
-        }
-    if isinstance(config, Path):
-        return write_path(prefix.rstrip("."), config)
-    return list(config) if isinstance(config, tuple) else config
+def keys(config: Any, prefix: str = "") -> dict[str, Key]:
+    """Every setting of a built config, by its dotted name."""
+    found: dict[str, Key] = {}
+    for field, kind in _fields(type(config), {}):
+        name, value = prefix + field.name, getattr(config, field.name)
+        if dataclasses.is_dataclass(value):
+            found |= keys(value, f"{name}.")
+            continue
+        meaning = field.metadata.get("meaning", "")
+        if typing.get_origin(kind) is Literal:
+            meaning += f": {', '.join(typing.get_args(kind))}"
+        value = list(value) if isinstance(value, tuple) else value
+        found[name] = Key(value, meaning, field.metadata.get("copy", shutil.copyfile))
+    return found
 
 
 def _fields(cls: Any, field_types: Mapping[str, type]) -> list[tuple[dataclasses.Field[Any], Any]]:
@@ -144,14 +199,19 @@ def _convert(value: Any, kind: Any, limits: Mapping[str, Any], file: Path | None
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     word = str(value).strip().lower()
     if origin in (types.UnionType, typing.Union):
-        return None if word in ("none", "null") else _convert(value, arguments[0], limits, file)
+        if word in ("none", "null") and type(None) in arguments:
+            return None
+        if word in typing.get_args(arguments[1]):  # as in `int | Literal["auto"]`
+            return word
+        return _convert(value, arguments[0], limits, file)
     if origin is Literal:
         if word not in arguments:
             raise ValueError(f"one of {', '.join(arguments)}")
         return word
     if origin is tuple:
         if not isinstance(value, list | tuple):
-            value = [part for part in word.strip("[]()").split(",") if part.strip()]
+            parts = "" if value is None else str(value).strip().strip("[]()")
+            value = [part.strip(" '\"") for part in parts.split(",") if part.strip()]
         return tuple(_convert(part, arguments[0], limits, file) for part in value)
     if kind is bool:
         if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
@@ -159,7 +219,7 @@ def _convert(value: Any, kind: Any, limits: Mapping[str, Any], file: Path | None
         return word in ("true", "yes", "on", "1")
     if kind in (int, float):
         return _number(word, kind, limits)
-    if value is None or isinstance(value, list | bool) or not word:
+    if value is None or isinstance(value, list | dict | bool) or not word:
         raise ValueError("a path" if kind is Path else "text")
     if kind is Path:
         return ((file.parent if file else Path()) / Path(str(value)).expanduser()).resolve()

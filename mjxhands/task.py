@@ -1,6 +1,7 @@
 """What a task is, how its episodes restart, and where tasks are found."""
 
 import abc
+from collections.abc import Mapping
 from importlib import metadata
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -44,7 +45,7 @@ class Task(abc.ABC, Generic[S]):
     Config: ClassVar[type]  # a frozen dataclass: the `task.*` keys
 
     physics: Physics
-    scene: Any  # what `play` draws: a `mjxhands.hands.scene.Scene`
+    scene: Any = None  # a `mjxhands.hands.scene.Scene`, if the task has hands and an object
     action_size: int
     horizon: int  # steps; every episode from `reset` has ended by then
 
@@ -68,6 +69,14 @@ class Task(abc.ABC, Generic[S]):
     def goal_orientation(self, state: S) -> Array | None:
         """The orientation that the object should have, for replays to show."""
         return None
+
+    def observation_parts(self, state: S) -> dict[str, Array]:
+        """What the actor sees, in order and by meaning, for an export's card."""
+        return {}
+
+    def action_meanings(self) -> list[str]:
+        """One for each action, for an export's card."""
+        return []
 
 
 class Transition(struct.PyTreeNode):
@@ -109,6 +118,11 @@ def first_training_state(task: Task[S], key: Array) -> S:
 
 def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def joined(parts: Mapping[str, Array]) -> Array:
+    """An observation from its parts."""
+    return jnp.concatenate([jnp.ravel(part) for part in parts.values()])
 
 
 def find_task(name: str) -> type[Task[Any]]:

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,20 @@ def real():
     if not folder.is_dir():
         pytest.skip(f"no real files at {folder}; set MJXHANDS_REAL")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def slider(tmp_path_factory):
+    """Registers the task in tests/plugin, here and in child processes, as installing it would."""
+    site = tmp_path_factory.mktemp("site")
+    shutil.copy(ROOT / "tests" / "plugin" / "slider_task.py", site)
+    (info := site / "slider_task-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: slider-task\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[mjxhands.tasks]\nslider = slider_task:Slider\n")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(site)
+        patch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -2,18 +2,17 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
-import jax
-import jax.numpy as jnp
 import mujoco
+from slider_task import Slider, SliderConfig
 
 from mjxhands.sim.backend import choose_backend
-from mjxhands.sim.physics import Physics
-from mjxhands.task import Outcome, State, Task
 
 ROOT = Path(__file__).parent.parent
 CLIP = ROOT / "assets" / "clips" / "cube_turn.npz"
+SHADOW = Path(mujoco.__file__).parent / "mjx" / "test_data" / "shadow_hand" / "right_hand.xml"
 TINY = {
     "backend": "native",
     "train.envs": 8,
@@ -37,41 +36,26 @@ def run_command(*arguments, **options):
     )
 
 
-class SliderState(State):
-    steps: jax.Array
+def make_slider(poison="none", kind=Slider):
+    return kind(SliderConfig(poison=poison), choose_backend("native"))
 
 
-class Slider(Task):
-    """Push a mass on a rail to the origin. With `poison`, some actions wreck the world."""
+def slider_file(folder, text=""):
+    """A launch file for the toy task, whose runs take a second."""
+    tiny = "".join(f"{key}: {value}\n" for key, value in TINY.items())
+    (folder / "tiny.yaml").write_text(f"task.name: slider\ntrain.steps: 320\n{tiny}")
+    (folder / "launch.yaml").write_text(f"extends: tiny.yaml\ntrain.eval_episodes: 16\n{text}")
+    return folder / "launch.yaml"
 
-    action_size, horizon = 1, 20
 
-    def __init__(self, poison=None):
-        spec = mujoco.MjSpec()
-        spec.option.timestep = 0.05
-        body = spec.worldbody.add_body()
-        body.add_joint(name="rail", type=mujoco.mjtJoint.mjJNT_SLIDE, axis=(1, 0, 0), damping=10)
-        body.add_geom(size=(0.1, 0, 0), mass=0.1)
-        spec.add_actuator(target="rail", trntype=mujoco.mjtTrn.mjTRN_JOINT).gear[0] = 30
-        self.physics = Physics(spec, choose_backend("native"), control_hz=20)
-        self.poison = poison
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return found
 
-    def reset(self, key):
-        world = self.physics.make_world(jax.random.uniform(key, (1,), minval=-1, maxval=1))
-        return SliderState(world, jnp.zeros((), int))
 
-    def step(self, state, action):
-        spoil = jnp.where(action[0] > 0.4, jnp.nan, 0.0)
-        world = self.physics.step(
-            state.world, action + spoil if self.poison == "physics" else action
-        )
-        distance = jnp.abs(world.qpos[0])
-        return SliderState(world, state.steps + 1), Outcome(
-            reward=-distance + spoil if self.poison == "reward" else -distance,
-            terminated=jnp.array(False),
-            truncated=state.steps + 1 >= self.horizon,
-            success=distance < 0.15,
-        )
-
-    def observe(self, state):
-        return jnp.concatenate([state.world.qpos, state.steps[None] / self.horizon])
+def snapshot(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in files}

@@ -1,7 +1,11 @@
+import dataclasses
+import re
+
 import pytest
-from support import CLIP
+from support import CLIP, words
 
 from mjxhands import UserError
+from mjxhands.cli.main import main
 from mjxhands.runs.catalog import shipped_launches
 from mjxhands.runs.launch import find_launch, launch_text, read_launch
 
@@ -34,7 +38,10 @@ def test_files_read_the_same_however_they_were_saved(tmp_path, encoding, newline
         ({"backend": "cuda"}, "one of auto, warp, jax, native"),
         ({"task.self_collision": "perhaps"}, "true or false"),
         ({"task.clip": ""}, "must be a path"),
-        ({"train.envs": "1", "ppo.rollout": "1"}, "ppo.minibatches"),
+        ({"learning_rate": "1"}, "Did you mean ppo.learning_rate"),
+        ({"train.learning_rate": "1"}, "Did you mean ppo.learning_rate"),
+        ({"randomise.mass": "[2, 1]"}, "one factor or"),
+        ({"sweep.metric": "reward"}, "mjxhands sweep"),
     ],
 )
 def test_a_wrong_key_or_value_is_named(overrides, message):
@@ -48,6 +55,12 @@ def test_a_wrong_key_or_value_is_named(overrides, message):
         ("", "expected lines of"),
         ("seed: 1\n", "task.name"),
         ("task: {name: reorient}\nseed: 1\nseed: 2\n", "line 3: seed is repeated"),
+        ("task: {name: reorient}\nppo.clip: 1\nppo: {clip: 2}\n", "ppo.clip is repeated"),
+        ("task: {name: reorient}\ntrain: {minutes: 1:30}\n", "must be a number"),
+        ("extends: imitate/cub\n", "Did you mean imitate/cube"),
+        ("extend: imitate/cube\n", "Did you mean extends"),
+        ("extends: bad.yaml\n", "in a circle"),
+        ("extends: [a, b]\n", "one launch file"),
         ("task: {name: reorient\n", "line 2"),
         ("task: !!python/object/apply:os.getcwd []\n", "line 1"),
     ],
@@ -71,7 +84,28 @@ def test_paths_are_relative_to_their_file_or_to_the_working_folder(tmp_path, mon
     assert launch({"task.clip": "007"}).task.clip == tmp_path.resolve() / "007"
 
 
-@pytest.mark.parametrize("name", shipped_launches())
+def test_a_file_extends_another_whose_paths_stay_its_own(tmp_path):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab/base.yaml").write_text("extends: imitate/cube\ntask: {clip: a.npz}\nseed: 010")
+    (tmp_path / "mine.yaml").write_text("extends: lab/base\ntrain.steps: 1_000_000\nppo.epochs: 7")
+    mine = read_launch(tmp_path / "mine.yaml")
+    assert (mine.task.clip, mine.seed) == (tmp_path.resolve() / "lab" / "a.npz", 10)
+    assert (mine.train.steps, mine.train.minutes) == (10**6, None)
+    assert mine.ppo == dataclasses.replace(launch().ppo, epochs=7)
+
+
+def test_the_printed_config_explains_every_key_and_is_a_launch_file(tmp_path, capfd):
+    changes = {"task.anatomy.fingertips": "[Thumb, 'a: #b']", "ppo.critic_learning_rate": "1e-5"}
+    assert main(["train", "imitate/cube", "--print-config", *words(changes)]) == 0
+    printed = capfd.readouterr().out
+    assert all(re.search(r"  # \w", line) for line in printed.splitlines())
+    assert len(printed.splitlines()) == len(launch().keys())
+    (tmp_path / "printed.yaml").write_text(printed)
+    assert read_launch(tmp_path / "printed.yaml") == launch(changes)
+    assert launch(changes).task.anatomy.fingertips == ("Thumb", "a: #b")
+
+
+@pytest.mark.parametrize("name", [n for n in shipped_launches() if not n.startswith("sweeps/")])
 def test_a_written_config_reads_back_the_same(tmp_path, name):
     original = launch({"ppo.layers": "[32, 16]", "ppo.target_kl": "none"}, name)
     (tmp_path / "config.yaml").write_text(launch_text(original, tmp_path))

@@ -3,18 +3,18 @@ import re
 import pytest
 from support import ROOT
 
+import mjxhands
 from mjxhands import config
-from mjxhands.runs.launch import find_launch, read_launch
+from mjxhands.runs.sweeps.plan import SweepConfig
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_page_of_keys_lists_exactly_the_keys():
-    keys = set()
-    for name in ("imitate/cube", "reorient/cube"):
-        keys |= config.flatten(config.to_tree(read_launch(find_launch(name)), lambda *_: "")).keys()
+    keys = {*mjxhands.describe("imitate/cube"), *mjxhands.describe("reorient/cube")}
+    keys |= config.keys(SweepConfig(), "sweep.").keys()
     listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/keys.md").read_text("utf-8"), re.M)
-    assert set(listed) == keys - {"task_name"}
+    assert set(listed) == keys
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,19 +1,17 @@
 import functools
-import shutil
 
 import jax
 import numpy as np
 import pytest
-from support import ROOT, Slider
+from support import make_slider
 
-import mjxhands
 from mjxhands import UserError
 from mjxhands.sim.world import Fault
 from mjxhands.task import find_task, step_and_restart
 
 
 def test_a_time_out_keeps_its_last_observation_and_restarts_somewhere_new():
-    task = Slider()
+    task = make_slider()
     step = jax.jit(functools.partial(step_and_restart, task))
     state, starts = task.reset(jax.random.PRNGKey(0)), []
     for index in range(3 * task.horizon):
@@ -28,7 +26,7 @@ def test_a_time_out_keeps_its_last_observation_and_restarts_somewhere_new():
 
 @pytest.mark.parametrize("poison", ["physics", "reward"])
 def test_a_fault_restarts_the_world_and_lets_no_nan_out(poison):
-    task, key = Slider(poison), jax.random.PRNGKey(0)
+    task, key = make_slider(poison), jax.random.PRNGKey(0)
     state, transition = step_and_restart(task, key, task.reset(key), np.ones(1))
     assert transition.fault == Fault.DIVERGED
     assert transition.done and not transition.outcome.success
@@ -39,15 +37,3 @@ def test_a_fault_restarts_the_world_and_lets_no_nan_out(poison):
 def test_an_unknown_task_names_the_nearest():
     with pytest.raises(UserError, match="Did you mean reorient"):
         find_task("reorent")
-
-
-def test_another_package_adds_a_task_by_entry_point(tmp_path, monkeypatch):
-    shutil.copy(ROOT / "tasks" / "reorient" / "__init__.py", tmp_path / "my_turn.py")
-    (info := tmp_path / "my_turn-1.dist-info").mkdir()
-    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: my-turn\nVersion: 1\n")
-    (info / "entry_points.txt").write_text("[mjxhands.tasks]\nmy_turn = my_turn:Reorient\n")
-    (tmp_path / "launch.yaml").write_text("task: {name: my_turn, tolerance: 0.1, side: left}\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    task = mjxhands.make(tmp_path / "launch.yaml")
-    assert (type(task).__module__, task.config.tolerance) == ("my_turn", 0.1)
-    assert "my_turn" in mjxhands.catalog()["tasks"]

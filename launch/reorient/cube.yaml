@@ -2,7 +2,7 @@
 task:
   name: reorient
 train:
-  steps: 2_000_000
+  minutes: 5
 ppo:
   layers: [128, 128]
   epochs: 3

@@ -42,6 +42,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
             given.remove(target)
             setattr(arguments, first, target)
         arguments.overrides = parse_overrides(given)
+    if vars(arguments).pop("print_config", False):
+        kept = {key: vars(arguments)[key] for key in ("launch", "overrides", "json")}
+        return argparse.Namespace(command="describe", **kept)
     return arguments
 
 
@@ -58,7 +61,9 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     def keyed(name: str, does: str, target: str, meaning: str, **options: Any) -> Any:
         add = command(name, does)
         add(target, metavar=target.upper(), help=meaning, **options)
-        add("overrides", metavar="key=value", nargs="*", default=[], help="see docs/keys.md")
+        add(
+            "overrides", metavar="key=value", nargs="*", default=[], help="see train --print-config"
+        )
         return add
 
     command("list", "list the tasks, launch files and pretrained policies")
@@ -66,6 +71,18 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add = keyed("train", "train a policy", "launch", f"{_LAUNCH}, or a run to resume")
     add("--out", metavar="RUN", help="the new run's folder (default: under runs/)")
     add("--resume", action="store_true", help="go on from the run's newest checkpoint")
+    add("--print-config", action="store_true", help="list every key, and train nothing")
+
+    add = keyed("sweep", "train many runs and rank them", "launch", "a sweep file")
+    add("--out", metavar="DIR", help="a new folder, or the one to go on in (default: under runs/)")
+    add("--retry", action="store_true", help="run failed trials again")
+
+    add = command("compare", "rank runs in one table and plot")
+    add("runs", metavar="RUN", nargs="+", help="runs, exports, or folders of them")
+    add("--out", metavar="DIR", help="for results.csv and results.png (default: under runs/)")
+    add("--metric", default="success", help="(default: success)")
+    add("--goal", default="auto", help="max or min (default: by the metric's name)")
+    add("--episodes", type=int, metavar="N", help="evaluate all anew, over so many episodes")
 
     add = keyed("eval", "measure a policy on new episodes", "source", _SOURCE)
     add("--episodes", type=int, default=argparse.SUPPRESS, metavar="N", help="(default: 500)")
@@ -79,6 +96,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add = command("export", "write a folder that runs without the run")
     add("source", metavar="RUN", help="a run folder")
     add("--out", required=True, metavar="DIR", help="a new folder")
+    add("--episodes", type=int, default=argparse.SUPPRESS, metavar="N", help="for the card (500)")
 
     add = command("retarget", "turn BVH motion capture into a reference clip")
     add("capture", metavar="CLIP", help="a folder of BVH files and a mesh, or one BVH file in it")

@@ -6,15 +6,22 @@ import json
 import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import mjxhands
+from mjxhands.cli import tables
 from mjxhands.cli.arguments import parse_arguments
 from mjxhands.cli.printing import progress_line, readable
 from mjxhands.errors import TrainingStopped, UserError
 
 _FUNCTIONS = {"list": "catalog", "eval": "evaluate"}
+_FORMS: dict[str, Callable[[Any], str]] = {
+    "sweep": tables.ranking,
+    "compare": tables.ranking,
+    "bench": tables.speeds,
+    "describe": tables.launch_file,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("mjxhands: interrupted", file=sys.stderr)
         return 130
-    print(json.dumps(result) if arguments.json else readable(result))
+    print(json.dumps(result) if arguments.json else _FORMS.get(arguments.command, readable)(result))
     return 0
 
 

@@ -1,6 +1,7 @@
 """Results and progress, for people to read."""
 
 import contextlib
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -17,18 +18,19 @@ def readable(result: Mapping[str, Any], indent: str = "") -> str:
         else:
             separator = "\n" + " " * (len(indent) + width + 2) if name == "problems" else ", "
             items = value if isinstance(value, list | dict) else [value]
-            text = separator.join(map(_word, items)) or "none"
+            text = separator.join(map(word, items)) or "none"
             lines.append(f"{indent}{name:<{width}}  {text}")
     return "\n".join(lines)
 
 
 def describe(row: Mapping[str, float]) -> str:
-    minutes, seconds = divmod(round(row["seconds_left"]), 60)
+    left = row["seconds_left"]
+    clock = "?" if math.isnan(left) else "{}:{:02d}".format(*divmod(round(left), 60))
     faults = "".join(f"  {row[n]:.0f} {n}" for n in ("diverged", "overflowed") if row[n])
     return (
         f"{row['steps'] / 1e6:6.2f}M steps  {row['steps_per_second']:7,.0f} steps/s  "
         f"reward {row['reward']:.3f}  success {row['success']:.2f}  "
-        f"{minutes}:{seconds:02d} left{faults}"
+        f"{clock} left{faults}"
     )
 
 
@@ -55,7 +57,7 @@ def progress_line() -> Iterator[Callable[[Mapping[str, float]], None]]:
     yield log
 
 
-def _word(value: Any) -> str:
+def word(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
     if isinstance(value, bool):

@@ -51,6 +51,14 @@ def box_mesh(edge: float) -> Mesh:
     return Mesh(corners * edge, np.array(faces))
 
 
+def prism_mesh(radius: float, height: float, sides: int = 24) -> Mesh:
+    """About the z axis."""
+    import trimesh
+
+    prism = trimesh.creation.cylinder(radius, height, sections=sides)
+    return Mesh(np.array(prism.vertices), np.array(prism.faces))
+
+
 def read_mesh(path: Path) -> Mesh:
     """A mesh in the file's own units and axes, with vertices at one place merged."""
     import trimesh

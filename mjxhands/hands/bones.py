@@ -68,14 +68,18 @@ class Hand:
 
     @property
     def mirror(self) -> np.ndarray:
-        """Multiplies a point of the table to give this hand's."""
-        return np.array([1.0, 1.0 if self.side == "right" else -1.0, 1.0])
+        return mirror(self.side)
 
     @property
     def links(self) -> list[str]:
         """Body names, palm first."""
         segments = [f"{digit.name}_{segment}" for digit in self.digits for segment in SEGMENTS]
         return [f"{self.side}_{name}" for name in ("palm", *segments)]
+
+    @property
+    def tips(self) -> list[str]:
+        """Site names, thumb first."""
+        return [f"{self.side}_{digit.name}_tip" for digit in self.digits]
 
     @property
     def joint_count(self) -> int:
@@ -86,6 +90,11 @@ class Hand:
         """The inverse of `dataclasses.asdict`, after a trip through JSON."""
         digits = [{k: _tuples(v) for k, v in digit.items()} for digit in fields["digits"]]
         return cls(fields["side"], tuple(Digit(**digit) for digit in digits), fields["size"])
+
+
+def mirror(side: str) -> np.ndarray:
+    """Multiplies a point of a right hand to give that of a hand of this side."""
+    return np.array([1.0, 1.0 if side == "right" else -1.0, 1.0])
 
 
 def human_hand(side: str = "right", size: float = 1.0, digits: Sequence[str] = (*BONES,)) -> Hand:

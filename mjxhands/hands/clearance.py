@@ -4,24 +4,29 @@ import dataclasses
 
 import mujoco
 import numpy as np
+from scipy.linalg import block_diag
 
 from mjxhands.hands.clip import Clip
-from mjxhands.hands.model import per_actuator
 from mjxhands.hands.scene import clip_scene
+from mjxhands.hands.transmission import WRIST, transmission
 
 _TOUCH = 3e-4  # m of overlap that is left, so that contacts begin closed
 _ITERATIONS = 30
 # What a unit of movement costs, as metres of overlap: the wrist moves only when fingers cannot.
-_RELUCTANCE = {"slide": 1.0, "turn": 0.15, "finger": 0.015}
+_SLIDE, _TURN, _FINGER = 1.0, 0.15, 0.015
 _MEMORY = 0.8  # of the last frame's correction, so that a finger keeps to one side of the object
 
 
-def push_out(clip: Clip) -> tuple[Clip, np.ndarray, np.ndarray]:
+def push_out(clip: Clip, *, fixed_wrist: bool = False) -> tuple[Clip, np.ndarray, np.ndarray]:
     """The clip with poses clear of the object, and each frame's overlap before and after."""
     scene = clip_scene(dataclasses.replace(clip, table=None))
     model = scene.spec.compile()
     data = mujoco.MjData(model)
-    reluctance = np.concatenate([per_actuator(hand, **_RELUCTANCE) for hand in scene.hands])
+    wrist = np.diag(np.repeat([1 / _SLIDE, 1 / _TURN], WRIST // 2)) * (not fixed_wrist)
+    fingers = [gears.to_joints * gears.stroke / _FINGER for gears in map(transmission, scene.hands)]
+    moves = block_diag(
+        *(block for finger in fingers for block in (wrist, finger)), np.zeros((6, 0))
+    )
     qpos = scene.to_qpos([track.target for track in clip.tracks], clip.object_pose)
     before, after = np.zeros((2, clip.frames))
     correction = np.zeros(model.nv)
@@ -29,7 +34,7 @@ def push_out(clip: Clip) -> tuple[Clip, np.ndarray, np.ndarray]:
         data.qpos = captured
         before[frame] = _overlaps(model, data)[0].max(initial=0)
         mujoco.mj_integratePos(model, data.qpos, correction, _MEMORY)
-        qpos[frame], after[frame] = _clear(model, data, reluctance)
+        qpos[frame], after[frame] = _clear(model, data, moves)
         mujoco.mj_differentiatePos(model, correction, 1.0, captured, qpos[frame])
     cleared = scene.to_clip(qpos, clip.fps, clip.origin).tracks
     tracks = [
@@ -39,12 +44,15 @@ def push_out(clip: Clip) -> tuple[Clip, np.ndarray, np.ndarray]:
 
 
 def _clear(
-    model: mujoco.MjModel, data: mujoco.MjData, reluctance: np.ndarray
+    model: mujoco.MjModel, data: mujoco.MjData, moves: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Damped Gauss-Newton on the contacts. Returns the best qpos met and its overlap."""
+    """Damped Gauss-Newton on the contacts. Returns the best qpos met and its overlap.
+
+    The columns of `moves` (nv, any) are the ways in which the hands can move, at equal cost.
+    """
     limited = model.jnt_limited.astype(bool)
     address, (lower, upper) = model.jnt_qposadr[limited], model.jnt_range[limited].T
-    best, least, step = data.qpos.copy(), np.inf, np.zeros(model.nv)
+    best, least = data.qpos.copy(), np.inf
     for _ in range(_ITERATIONS):
         data.qpos[address] = data.qpos[address].clip(lower, upper)
         depths, jacobian = _overlaps(model, data)
@@ -53,9 +61,9 @@ def _clear(
         if deepest < 2 * _TOUCH:
             break
         deep = depths > _TOUCH
-        rows = jacobian[deep, : len(reluctance)]
-        curvature = rows.T @ rows + np.diag(reluctance**2)
-        step[: len(reluctance)] = np.linalg.solve(curvature, rows.T @ (depths[deep] - _TOUCH))
+        rows = jacobian[deep] @ moves
+        curvature = rows.T @ rows + np.eye(moves.shape[1])
+        step = moves @ np.linalg.solve(curvature, rows.T @ (depths[deep] - _TOUCH))
         mujoco.mj_integratePos(model, data.qpos, step, 1.0)
     return best, least
 

@@ -1,8 +1,9 @@
-"""Reference clips: hands and an object over time. docs/formats.md describes the file."""
+"""Reference clips: hands and an object over time. docs/retarget.md describes the file."""
 
 import dataclasses
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -10,7 +11,11 @@ from scipy.ndimage import gaussian_filter1d
 from mjxhands.errors import UserError, check_version
 from mjxhands.files import read_arrays, write_arrays
 from mjxhands.formats.mesh import Mesh
+from mjxhands.formats.robot import RobotFile
+from mjxhands.hands.anatomy import AnatomyConfig
 from mjxhands.hands.bones import Hand
+from mjxhands.hands.imported import import_hand
+from mjxhands.hands.model import AnyHand
 
 FORMAT_VERSION = 1
 FPS = 60.0
@@ -21,7 +26,7 @@ MIN_FRAMES = 2
 class Track:
     """One hand's motion. A row is the wrist's position (3), its orientation (4), then joints."""
 
-    hand: Hand
+    hand: AnyHand
     pose: np.ndarray  # (frames, 7 + joints), clear of the object: where episodes start
     target: np.ndarray  # the same as captured, a little inside the object: a natural squeeze
 
@@ -45,7 +50,7 @@ def save_clip(clip: Clip, path: Path) -> None:
     header = {
         "format": "mjxhands clip",
         "version": FORMAT_VERSION,
-        "hands": [dataclasses.asdict(track.hand) for track in clip.tracks],
+        "hands": [_hand_fields(track.hand) for track in clip.tracks],
         **{name: getattr(clip, name) for name in ("fps", "mass", "table", "origin")},
     }
     arrays = {
@@ -57,7 +62,28 @@ def save_clip(clip: Clip, path: Path) -> None:
     for track in clip.tracks:
         arrays[f"{track.hand.side}_pose"] = track.pose
         arrays[f"{track.hand.side}_target"] = track.target
+        if not isinstance(track.hand, Hand):
+            for name, data in track.hand.file.assets.items():
+                arrays[f"{track.hand.side}_asset_{name}"] = np.frombuffer(data, np.uint8)
     write_arrays(path, arrays)
+
+
+def _hand_fields(hand: AnyHand) -> dict[str, Any]:
+    if isinstance(hand, Hand):
+        return dataclasses.asdict(hand)
+    file, anatomy = hand.file, dataclasses.asdict(hand.given)
+    return {"side": hand.side, "name": file.name, "xml": file.xml, "anatomy": anatomy}
+
+
+def _stored_hand(fields: dict[str, Any], arrays: dict[str, np.ndarray]) -> AnyHand:
+    if "xml" not in fields:
+        return Hand.from_dict(fields)
+    prefix = f"{fields['side']}_asset_"
+    assets = {
+        k.removeprefix(prefix): v.tobytes() for k, v in arrays.items() if k.startswith(prefix)
+    }
+    file = RobotFile(fields["name"], fields["xml"], assets)
+    return import_hand(file, AnatomyConfig(**fields["anatomy"]))
 
 
 def load_clip(path: Path) -> Clip:
@@ -70,7 +96,7 @@ def load_clip(path: Path) -> Clip:
         if header["format"] != "mjxhands clip":
             raise ValueError(f"it is a {header['format']}")
         check_version(path, header["version"], FORMAT_VERSION)
-        hands = [Hand.from_dict(fields) for fields in header["hands"]]
+        hands = [_stored_hand(fields, arrays) for fields in header["hands"]]
         clip = Clip(
             tuple(Track(h, arrays[f"{h.side}_pose"], arrays[f"{h.side}_target"]) for h in hands),
             arrays["object_pose"],

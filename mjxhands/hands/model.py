@@ -1,7 +1,7 @@
-"""Build a hand from its bones: bodies, joints, PD actuators and skin.
+"""Add a hand to a scene: a wrist, and the bodies, joints, servos and skin that its bones give.
 
-A hand has qpos (wrist position 3, wrist quaternion 4, joints) and one actuator per degree of
-freedom, whose control is its PD target: wrist position, wrist rotation vector, joints. The
+A hand has qpos (wrist position 3, wrist quaternion 4, joints) and controls that are PD targets:
+wrist position, wrist rotation vector, then one for each joint, or an imported hand's own. The
 position is in the world's frame and the rotation is relative to the hand's mount.
 """
 
@@ -13,6 +13,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mjxhands.hands.bones import JOINTS, SEGMENTS, Digit, Hand
+from mjxhands.hands.imported import ImportedHand
+from mjxhands.hands.servos import FINGER, WRIST_SLIDE, WRIST_TURN, add_servo
 from mjxhands.sim.convex import directions, support_points
 from mjxhands.sim.stage import DECORATION, HIDDEN, OBJECT_BIT
 
@@ -24,42 +26,26 @@ _HEEL = ((0.004, -0.015, 0.0, 0.0135), (0.004, 0.015, 0.0, 0.0135), (0.032, 0.02
 _FOREARM = ((0.0, 0.012, 0.0135), (-0.06, 0.010, 0.018))  # x, half the width, radius
 _KNUCKLE_FLESH = 1.15  # of the finger's radius
 
-
-@dataclasses.dataclass(frozen=True)
-class Servo:
-    """PD gains. The damping is integrated implicitly, which makes this stable PD."""
-
-    stiffness: float  # per m or rad
-    damping: float
-    armature: float  # the forearm's inertia at the wrist, the tendons' in a finger
-    cap: float | None = None  # N or N·m; a finger's is in its bones
-
-
-WRIST_SLIDE = Servo(2000.0, 80.0, 0.5, 100.0)
-WRIST_TURN = Servo(30.0, 1.5, 2e-3, 10.0)
-FINGER = Servo(2.0, 0.06, 3e-4)
-
-
-def per_actuator(hand: Hand, slide: float, turn: float, finger: float) -> np.ndarray:
-    """One value for each of a hand's actuators."""
-    return np.repeat([slide, turn, finger], [3, 3, hand.joint_count])
-
-
-def servo_lag(hand: Hand) -> np.ndarray:
-    """Seconds by which each actuator trails a moving target."""
-    return per_actuator(hand, *(s.damping / s.stiffness for s in (WRIST_SLIDE, WRIST_TURN, FINGER)))
+AnyHand = Hand | ImportedHand
 
 
 def add_hand(
-    spec: mujoco.MjSpec, hand: Hand, mount: Rotation | None = None, *, self_collision: bool = False
+    spec: mujoco.MjSpec,
+    hand: AnyHand,
+    mount: Rotation | None = None,
+    *,
+    self_collision: bool = False,
 ) -> None:
     """Add a hand whose wrist turns up to 150° from `mount` (default: palm up, fingers along x)."""
     mount = Rotation.identity() if mount is None else mount
     palm = spec.worldbody.add_body(name=hand.links[0], quat=mount.as_quat(scalar_first=True))
     _add_wrist(spec, palm, hand.side, mount)
-    _add_palm(spec, palm, hand, self_collision)
-    for digit in hand.digits:
-        _add_digit(spec, palm, hand, digit, self_collision)
+    if isinstance(hand, ImportedHand):
+        hand.attach(spec, palm, self_collision)
+    else:
+        _add_palm(spec, palm, hand, self_collision)
+        for digit in hand.digits:
+            _add_digit(spec, palm, hand, digit, self_collision)
     # The arm carries the hand's weight, so the wrist's servo does not sag under it.
     mass = spec.copy().compile().body(palm.name).subtreemass[0]
     spec.actuator(f"{hand.side}_wrist_z").biasprm[0] = -mass * spec.option.gravity[2]
@@ -69,21 +55,12 @@ def _add_wrist(spec: mujoco.MjSpec, palm: Any, side: str, mount: Rotation) -> No
     for letter, axis in zip("xyz", mount.inv().apply(np.eye(3)), strict=True):
         name = f"{side}_wrist_{letter}"
         palm.add_joint(name=name, type=_JOINT.mjJNT_SLIDE, axis=axis, armature=WRIST_SLIDE.armature)
-        _add_servo(spec, name, name, WRIST_SLIDE)
+        add_servo(spec, name, name, WRIST_SLIDE)
     # A ball joint, because three hinges would lock in a clip that turns the wrist far enough.
     ball = f"{side}_wrist"
     palm.add_joint(name=ball, type=_JOINT.mjJNT_BALL, armature=WRIST_TURN.armature)
     for letter, axis in zip("xyz", np.eye(3), strict=True):
-        _add_servo(spec, f"{ball}_r{letter}", ball, WRIST_TURN).gear[:3] = axis
-
-
-def _add_servo(spec: mujoco.MjSpec, name: str, joint: str, servo: Servo) -> Any:
-    actuator = spec.add_actuator(name=name, target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT)
-    actuator.biastype = mujoco.mjtBias.mjBIAS_AFFINE
-    actuator.gainprm[0] = servo.stiffness
-    actuator.biasprm[1:3] = -servo.stiffness, -servo.damping
-    actuator.forcerange = np.array([-1.0, 1.0]) * servo.cap
-    return actuator
+        add_servo(spec, f"{ball}_r{letter}", ball, WRIST_TURN).gear[:3] = axis
 
 
 def _add_palm(spec: mujoco.MjSpec, palm: Any, hand: Hand, self_collision: bool) -> None:
@@ -169,4 +146,4 @@ def _add_digit(
             armature=FINGER.armature,
         )
         servo = dataclasses.replace(FINGER, damping=0.0, cap=digit.torques[index])
-        _add_servo(spec, name, name, servo).ctrlrange = limits
+        add_servo(spec, name, name, servo).ctrlrange = limits

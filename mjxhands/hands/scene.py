@@ -9,9 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from mjxhands.errors import UserError
 from mjxhands.formats.mesh import Mesh
-from mjxhands.hands.bones import Hand
 from mjxhands.hands.clip import Clip, Track
-from mjxhands.hands.model import add_hand
+from mjxhands.hands.model import AnyHand, add_hand
 from mjxhands.sim.objects import add_object
 from mjxhands.sim.stage import add_table, empty_stage
 
@@ -27,7 +26,7 @@ class Scene:
     """Its qpos holds each hand's in turn, then the object's position and orientation."""
 
     spec: mujoco.MjSpec
-    hands: tuple[Hand, ...]
+    hands: tuple[AnyHand, ...]
     mounts: tuple[Rotation, ...]
     mesh: Mesh
     mass: float
@@ -37,6 +36,19 @@ class Scene:
     @property
     def links(self) -> list[str]:
         return [link for hand in self.hands for link in hand.links]
+
+    @property
+    def tips(self) -> list[str]:
+        return [tip for hand in self.hands for tip in hand.tips]
+
+    def resized(self, factor: float) -> "Scene":
+        """With the object at another size, for drawing."""
+        spec = self.spec.copy()
+        for geom in spec.body("object").geoms:
+            geom.pos, geom.size = factor * geom.pos, factor * geom.size
+            if geom.meshname:
+                spec.mesh(geom.meshname).scale *= factor
+        return dataclasses.replace(self, spec=spec, mesh=self.mesh.transformed(factor * np.eye(3)))
 
     def split(self, qpos: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """Each hand's columns of qpos, and the object's."""
@@ -58,7 +70,7 @@ class Scene:
 
 
 def build_scene(
-    hands: Sequence[Hand],
+    hands: Sequence[AnyHand],
     mesh: Mesh,
     mass: float,
     *,
@@ -75,7 +87,9 @@ def build_scene(
     parts = add_object(spec, mesh, mass)
     if table is not None:
         add_table(spec, table)
-    contacts = (32 + 12 * self_collision + 5 * (parts - 1)) * len(hands)
+    # Our hand has 16 geoms that collide; a robot's flat links make more contacts each.
+    solids = sum(bool(geom.conaffinity) for geom in spec.geoms) - (table is not None)
+    contacts = 2 * solids + (12 * self_collision + 5 * (parts - 1)) * len(hands)
     return Scene(spec, tuple(hands), tuple(mounts), mesh, mass, table, contacts)
 
 

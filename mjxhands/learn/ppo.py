@@ -55,6 +55,7 @@ class Ppo:
         self.parts = parts or parts_for(task, config)
         self.steps_per_iteration = worlds * config.rollout
         self.iterate = jax.jit(self.iteration, donate_argnums=0)
+        self.iterate_seeds = jax.jit(jax.vmap(self.iteration), donate_argnums=0)
         self._adam = optax.chain(
             optax.clip_by_global_norm(config.max_gradient_norm), optax.scale_by_adam(b2=0.99)
         )

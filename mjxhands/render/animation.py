@@ -1,5 +1,6 @@
 """A replay as BVH, for animation software: centimetres, y up, right-handed."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def write_bvh(replay: Replay, path: Path) -> None:
 
 def to_motion(replay: Replay) -> Motion:
     """A joint for each body. Hands and object hang from one root, as most importers expect."""
-    model = replay.scene.spec.compile()
+    model = replay.spec.compile()
     positions, rotations = body_poses(model, replay.qpos)
     positions, rotations = 100 * positions @ _TO_FILE.T, _TO_FILE @ rotations @ _TO_FILE.T
     joints, columns = [Joint("scene", -1)], []
@@ -34,7 +35,8 @@ def to_motion(replay: Replay) -> Motion:
         travels = parent == 0 or np.ptp(offsets, axis=0).max() > 1e-4
         channels = (*_TRAVEL, *_TURN) if travels else _TURN
         offset = offsets[0] if parent else np.zeros(3)
-        joints.append(Joint(model.body(body).name, parent, offset, channels, _end(model, body)))
+        name = re.sub(r"[\s{}]", "_", model.body(body).name) or f"body_{body}"
+        joints.append(Joint(name, parent, offset, channels, _end(model, body)))
         columns += [offsets] * int(travels) + [
             _angles(rotations[:, parent].mT @ rotations[:, body])
         ]

@@ -1,13 +1,22 @@
-"""Learning curves."""
+"""Learning curves, of one run or of many."""
 
+import textwrap
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from mjxhands.files import atomic
 
 _PANELS = ("reward", "success", "episodes", "noise", "kl", "learning_rate")
+_MOST_SETTINGS = 30
+
+Log = list[dict[str, float]]
 
 
-def plot_curves(rows: list[dict[str, float]], path: Path) -> None:
+def plot_curves(rows: Log, path: Path) -> None:
     from matplotlib.figure import Figure
 
     if not rows:
@@ -21,3 +30,41 @@ def plot_curves(rows: list[dict[str, float]], path: Path) -> None:
     figure.supxlabel("million steps")
     with atomic(path) as draft:
         figure.savefig(draft, format="png", dpi=100)
+
+
+def plot_ranking(
+    series: Sequence[tuple[str, Sequence[float], Sequence[Log]]], metric: str, path: Path
+) -> None:
+    """For each setting, best first: its label, each seed's final metric and each seed's log."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    shown = series[:_MOST_SETTINGS]
+    logs = [log for _, _, own in shown for log in own]
+    watched = metric if all(metric in log[0] for log in logs) else "reward"
+    # Labels are users' text, in which a dollar sign is no formula and any script may occur.
+    with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(13, max(4.0, 1 + 0.45 * len(shown))), layout="constrained")
+        ranks, curves = figure.subplots(1, 2, width_ratios=(1, 1.4))
+        for place, (_, scores, own) in enumerate(shown):
+            colour = f"C{place}" if place < 10 else "0.7"
+            ranks.plot(scores, [place] * len(scores), "o", color=colour, alpha=0.5)
+            if scores:
+                ranks.plot(np.mean(scores), place, "|", color=colour, markersize=16, mew=3)
+            for log in own:
+                values = uniform_filter1d([row[watched] for row in log], 1 + len(log) // 40)
+                steps = [row["steps"] / 1e6 for row in log]
+                curves.plot(steps, values, color=colour, linewidth=1, zorder=99 - place)
+        labels = [textwrap.fill(label, 48, max_lines=4) for label, _, _ in shown]
+        ranks.set_yticks(range(len(shown)), labels, fontsize=8)
+        ranks.set(
+            ylim=(len(shown) - 0.5, -0.5), xlabel=f"{metric} at the end: seeds and their mean"
+        )
+        curves.set(xlabel="million steps", ylabel=f"{watched} in training")
+        if len(series) > len(shown):
+            ranks.set_title(f"the best {len(shown)} of {len(series)}")
+        for axes in (ranks, curves):
+            axes.grid(alpha=0.3)
+        with atomic(path) as draft:
+            figure.savefig(draft, format="png", dpi=100)

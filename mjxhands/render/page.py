@@ -31,12 +31,12 @@ def _page(replay: Replay) -> str:
         server.initial_camera.position = data.cam_xpos[0]
         server.initial_camera.look_at = shot.focus.mean(0)
         server.initial_camera.fov = np.radians(model.cam_fovy[0])
-        if replay.scene.table is not None:
-            place = np.append(shot.focus[0, :2], replay.scene.table)
+        if replay.table is not None:
+            place = np.append(shot.focus[0, :2], replay.table)
             server.scene.add_grid("table", 2.0, 2.0, cell_size=0.05, position=place)
         handles = {
             body: server.scene.add_mesh_trimesh(
-                model.body(body).name,
+                f"body_{body}",
                 merge_geoms(model, np.flatnonzero(drawn & (model.geom_bodyid == body)).tolist()),
             )
             for body in np.unique(model.geom_bodyid[drawn])

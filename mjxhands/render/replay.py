@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
+from mjxhands.hands.bones import mirror
 from mjxhands.hands.scene import Scene, as_rotation
 from mjxhands.render.poses import body_poses
 from mjxhands.sim.objects import draw_object
@@ -17,14 +18,25 @@ _FOLLOW_SECONDS = 1.0  # the camera ignores movements that are quicker than this
 _GOAL_SIZE = 0.25  # of half the picture's height
 BACKDROP = (0.80, 0.83, 0.88)
 
+# Where to look in each frame, the radius to show, the side to look from, and the floor's height.
+_Framing = tuple[np.ndarray, float, np.ndarray, float]
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Replay:
-    scene: Scene
+    scene: Scene | mujoco.MjSpec  # a bare spec, for a task with no hand
     qpos: np.ndarray  # (frames, nq)
     fps: float
     origin: str
     goal_orientation: np.ndarray | None = None  # (frames, 4) the object's
+
+    @property
+    def spec(self) -> mujoco.MjSpec:
+        return self.scene.spec if isinstance(self.scene, Scene) else self.scene
+
+    @property
+    def table(self) -> float | None:
+        return self.scene.table if isinstance(self.scene, Scene) else None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -38,23 +50,22 @@ class Shot:
 
 def direct(replay: Replay) -> Shot:
     """Light the scene and follow it with a camera. A small copy of the object shows its goal."""
-    scene, spec = replay.scene, replay.scene.spec.copy()
+    scene, spec = replay.scene, replay.spec.copy()
+    for camera in list(spec.cameras):
+        spec.delete(camera)
     bare = spec.compile()
     positions, rotations = body_poses(bare, replay.qpos)
-    links = positions[:, [bare.body(name).id for name in scene.links]]
-    middle = (links.min(1) + links.max(1)) / 2
-    focus = gaussian_filter1d(middle, _FOLLOW_SECONDS * replay.fps, axis=0, mode="nearest")
-    held = np.linalg.norm(replay.qpos[0, -7:-4] - focus[0]) + scene.mesh.extents.max() / 2
-    reach = max(
-        np.percentile(np.linalg.norm(links - focus[:, None], axis=2).max(1), 75) + 0.02, held
-    )
-    distance = reach / np.tan(np.radians(_FIELD_OF_VIEW / 2))
-    palm = rotations[:, [bare.body(hand.links[0]).id for hand in scene.hands]].mean((0, 1))
-    view = _view(palm @ [0.6, -0.6 * scene.hands[0].mirror[1], 1.0])
+    if isinstance(scene, Scene):
+        focus, reach, side, floor = _follow_hands(scene, bare, replay, positions, rotations)
+    else:
+        focus, reach, side, floor = _see_everything(bare, positions[:, 1:])
+    distance, view = reach / np.tan(np.radians(_FIELD_OF_VIEW / 2)), _view(side)
 
-    _furnish(spec, view, distance, scene.table, links[..., 2].min() - 0.12)
-    pos, quat = [focus], [np.tile([1.0, 0, 0, 0], (len(focus), 1))]
-    if replay.goal_orientation is not None:
+    _furnish(spec, view, distance, floor)
+    still = np.flatnonzero(bare.body_mocapid >= 0)
+    pos = [np.tile(bare.body_pos[still].ravel(), (len(focus), 1)), focus]
+    quat = [np.tile(np.append(bare.body_quat[still], [1.0, 0, 0, 0]), (len(focus), 1))]
+    if replay.goal_orientation is not None and isinstance(scene, Scene):
         small = scene.mesh.transformed(np.eye(3) * _GOAL_SIZE * reach / scene.mesh.extents.max())
         draw_object(spec, spec.worldbody.add_body(name="goal", mocap=True), small)
         corner = view @ [1.02, 0.68, 0.0] * reach
@@ -65,6 +76,26 @@ def direct(replay: Replay) -> Shot:
     return Shot(spec.compile(), np.hstack([replay.qpos, *pos, *quat]), focus)
 
 
+def _follow_hands(
+    scene: Scene, model: mujoco.MjModel, replay: Replay, positions: np.ndarray, turns: np.ndarray
+) -> _Framing:
+    links = positions[:, [model.body(name).id for name in scene.links]]
+    middle = (links.min(1) + links.max(1)) / 2
+    focus = gaussian_filter1d(middle, _FOLLOW_SECONDS * replay.fps, axis=0, mode="nearest")
+    held = np.linalg.norm(replay.qpos[0, -7:-4] - focus[0]) + scene.mesh.extents.max() / 2
+    reach = np.percentile(np.linalg.norm(links - focus[:, None], axis=2).max(1), 75) + 0.02
+    palm = turns[:, [model.body(hand.links[0]).id for hand in scene.hands]].mean((0, 1))
+    side = palm @ [0.6, -0.6 * mirror(scene.hands[0].side)[1], 1.0]
+    return focus, max(reach, held), side, links[..., 2].min() - 0.12
+
+
+def _see_everything(model: mujoco.MjModel, positions: np.ndarray) -> _Framing:
+    low, high, margin = positions.min((0, 1)), positions.max((0, 1)), model.geom_rbound.max()
+    focus = np.tile((low + high) / 2, (len(positions), 1))
+    reach = float(np.linalg.norm(high - low) / 2 + 1.5 * margin)
+    return focus, reach, np.array([0.3, -1.0, 0.5]), low[2] - margin
+
+
 def _view(side: np.ndarray) -> np.ndarray:
     """The camera's axes (right, up, back) as columns: from this side, and a little above."""
     azimuth = np.arctan2(side[1], side[0])
@@ -72,10 +103,8 @@ def _view(side: np.ndarray) -> np.ndarray:
     return Rotation.from_euler("ZX", [azimuth + np.pi / 2, np.pi / 2 - elevation]).as_matrix()
 
 
-def _furnish(
-    spec: mujoco.MjSpec, view: np.ndarray, distance: float, table: float | None, floor: float
-) -> None:
-    rig = spec.worldbody.add_body(name="camera", mocap=True)
+def _furnish(spec: mujoco.MjSpec, view: np.ndarray, distance: float, floor: float) -> None:
+    rig = spec.worldbody.add_body(name="mjxhands_camera", mocap=True)
     quat = Rotation.from_matrix(view).as_quat(scalar_first=True)
     rig.add_camera(name="camera", pos=view[:, 2] * distance, quat=quat, fovy=_FIELD_OF_VIEW)
     sun = view @ [-0.35, 0.0, 0.3] + [0, 0, 1]
@@ -88,11 +117,11 @@ def _furnish(
     )
     light = spec.visual.headlight
     light.ambient, light.diffuse, light.specular = [0.3] * 3, [0.38] * 3, [0.05] * 3
-    spec.stat.extent, spec.visual.map.shadowclip = 0.5, 0.8
+    spec.stat.extent, spec.visual.map.shadowclip = max(0.5, distance / 2), 0.8
     quality = spec.visual.quality
     quality.shadowsize, quality.numslices, quality.numstacks = 2048, 20, 10
     spec.add_texture(
-        name="sky",
+        name="mjxhands_sky",
         type=mujoco.mjtTexture.mjTEXTURE_SKYBOX,
         builtin=mujoco.mjtBuiltin.mjBUILTIN_FLAT,
         rgb1=BACKDROP,
@@ -100,9 +129,8 @@ def _furnish(
         width=8,
         height=48,
     )
-    if table is None:
+    if not any(geom.type == mujoco.mjtGeom.mjGEOM_PLANE for geom in spec.geoms):
         spec.worldbody.add_geom(
-            name="floor",
             type=mujoco.mjtGeom.mjGEOM_PLANE,
             pos=(0, 0, floor),
             size=(0, 0, 1),

@@ -1,63 +1,97 @@
-"""Training speed on this machine, beside bare physics on the same states."""
+"""Training speed on this machine for each back end, beside bare physics on the same states."""
 
 import functools
+import logging
 import time
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import jax
 from jax import Array
 from mujoco.batch import Batch
 
+from mjxhands.errors import UserError
 from mjxhands.learn.agent import Policy
 from mjxhands.learn.ppo import Learner, Ppo
-from mjxhands.runs.launch import Overrides, find_launch, read_launch
-from mjxhands.sim.backend import usable_cores
+from mjxhands.runs.doctor import library_versions
+from mjxhands.runs.launch import Launch, Overrides, find_launch, read_launch
+from mjxhands.runs.memory import explained_exhaustion, training_advice, with_worlds
+from mjxhands.sim.backend import choose_backend, usable_cores
 from mjxhands.sim.physics import Physics
-from mjxhands.sim.world import World
+from mjxhands.sim.world import Drive, World
 from mjxhands.task import step_and_restart
 
-_WARM_UP, _ROUNDS = 5, 12  # iterations
+_WARM_UP, _ROUNDS = 5, 12  # iterations, at most
+_PATIENCE = 10.0  # s of iterations after which a slow back end's figure is good enough
+_BACKENDS = ("native", "warp", "jax")
+_log = logging.getLogger(__name__)
 
 
 def bench(launch: str | Path = "imitate/cube", overrides: Overrides = None) -> dict[str, Any]:
-    """Control steps per second of whole PPO iterations, and of `mujoco.batch` alone.
+    """Control steps per second of whole PPO iterations, on each back end or the one that is named.
 
-    Each round replays in `mujoco.batch` the very states and controls of a rollout by the policy in
-    training, on a model without sensors, so that both figures see the same contacts and load.
+    The first is the one that `auto` picks, and its figures also stand at the top of the result.
     """
-    settings = read_launch(find_launch(launch), overrides)
-    task, worlds = settings.make_task(), settings.train.envs
-    ppo = Ppo(task, settings.ppo, worlds)
-    learner = jax.jit(ppo.init)(jax.random.PRNGKey(settings.seed))
-    started = time.perf_counter()
-    learner, _ = jax.block_until_ready(ppo.iterate(learner))
-    first_iteration = time.perf_counter() - started
-    for _ in range(_WARM_UP):
-        learner, _ = ppo.iterate(learner)
-
-    record = jax.jit(functools.partial(_rollout_inputs, ppo))
-    batch = Batch(task.physics.model, worlds, nthread=usable_cores())
-    train_seconds = physics_seconds = 0.0
-    for _ in range(_ROUNDS):
-        inputs = jax.device_get(record(learner))
-        physics_seconds += _replay(batch, task.physics, *inputs)
-        started = time.perf_counter()
-        learner, _ = jax.block_until_ready(ppo.iterate(learner))
-        train_seconds += time.perf_counter() - started
-    steps = _ROUNDS * ppo.steps_per_iteration
+    path = find_launch(launch)
+    settings = read_launch(path, overrides)
+    first = choose_backend(settings.backend).name
+    others = [name for name in _BACKENDS if name != first and settings.backend == "auto"]
+    rows: list[dict[str, Any]] = []
+    for name in (first, *others):
+        _log.info("timing %s; its first use compiles for up to a few minutes", name)
+        try:
+            rows.append(_time(read_launch(path, {**(overrides or {}), "backend": name})))
+        except UserError as error:
+            if not rows:
+                raise
+            rows.append({"backend": name, "error": str(error)})
+    versions = library_versions()
     return {
         "task": settings.task_name,
-        "backend": task.physics.backend.name,
         "device": jax.devices()[0].device_kind,
         "cores": usable_cores(),
+        "versions": {name: versions[name] for name in ("mjxhands", "jax", "mujoco", "warp-lang")},
+        **rows[0],
+        "backends": rows,
+    }
+
+
+def _time(settings: Launch) -> dict[str, Any]:
+    """Each round also replays a rollout's very states and controls in `mujoco.batch`, on a model
+    without sensors, so that both figures see the same contacts and load."""
+    task = settings.make_task()
+    settings, worlds = with_worlds(settings, task.physics)
+    ppo = Ppo(task, settings.ppo, worlds)
+
+    learner: Learner
+
+    def iterate() -> float:
+        nonlocal learner
+        started = time.perf_counter()
+        learner, _ = jax.block_until_ready(ppo.iterate(learner))
+        return time.perf_counter() - started
+
+    with explained_exhaustion(training_advice(settings, task.physics)):
+        learner = jax.jit(ppo.init)(jax.random.PRNGKey(settings.seed))
+        first_iteration, warm_up = iterate(), [iterate()]
+        while len(warm_up) < _WARM_UP and sum(warm_up) < _PATIENCE / 2:
+            warm_up.append(iterate())
+        record = jax.jit(functools.partial(_rollout_inputs, ppo))
+        batch = Batch(task.physics.model, worlds, nthread=usable_cores())
+        training: list[float] = []
+        physics = 0.0
+        while len(training) < _ROUNDS and sum(training) < _PATIENCE:
+            physics += _replay(batch, task.physics, *jax.device_get(record(learner)))
+            training.append(iterate())
+    steps = len(training) * ppo.steps_per_iteration
+    return {
+        "backend": task.physics.backend.name,
         "envs": worlds,
         "substeps": task.physics.substeps,
         "first_iteration_seconds": first_iteration,
-        "train_steps_per_second": steps / train_seconds,
-        "physics_steps_per_second": steps / physics_seconds,
-        "ratio": physics_seconds / train_seconds,
+        "train_steps_per_second": steps / sum(training),
+        "physics_steps_per_second": steps / physics,
+        "ratio": physics / sum(training),
     }
 
 
@@ -67,10 +101,15 @@ def _rollout_inputs(ppo: Ppo, learner: Learner) -> tuple[World, Array]:
 
     def step(state: Any, key: Array) -> tuple[Any, tuple[World, Array]]:
         action_key, restart_key = jax.random.split(key)
-        action = policy(task.observe(state), action_key)
-        with mock.patch.object(task.physics, "step", wraps=task.physics.step) as physics_step:
-            state, _ = step_and_restart(task, restart_key, state, action)
-        return state, physics_step.call_args.args[:2]
+        action, handed = policy(task.observe(state), action_key), []
+
+        def note(world: World, drive: Drive) -> World:
+            handed.append((world, drive.ctrl))
+            return world
+
+        with task.physics.stepping_with(note):
+            task.step(state, action)
+        return step_and_restart(task, restart_key, state, action)[0], handed[0]
 
     keys = jax.random.split(learner.key, (ppo.config.rollout, ppo.worlds))
     return jax.lax.scan(jax.vmap(step), learner.states, keys)[1]

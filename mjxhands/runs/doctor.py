@@ -2,26 +2,20 @@
 
 import os
 import platform
-import shutil
-from importlib import metadata
 from typing import Any
 
 from mjxhands.files import cache_folder
+from mjxhands.packages import EXTRAS, installed
 
 _LIBRARIES = (
     *("mjxhands", "jax", "jaxlib", "flax", "optax", "orbax-checkpoint"),
     *("mujoco", "mujoco-mjx", "warp-lang", "numpy", "trimesh", "vhacdx", "av", "viser"),
+    *("onnx", "optuna"),
 )
 
 
 def library_versions() -> dict[str, str | None]:
-    versions: dict[str, str | None] = {"python": platform.python_version()}
-    for name in _LIBRARIES:
-        try:
-            versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            versions[name] = None
-    return versions
+    return {"python": platform.python_version()} | {name: installed(name) for name in _LIBRARIES}
 
 
 def doctor() -> dict[str, Any]:
@@ -35,19 +29,17 @@ def doctor() -> dict[str, Any]:
     if versions["mujoco"] != versions["mujoco-mjx"]:
         problems.append(f"MJX must match MuJoCo: pip install mujoco-mjx=={versions['mujoco']}")
     report: dict[str, Any] = {"versions": versions}
+    report["extras"] = {extra: installed(package) for extra, package in EXTRAS.items()}
     try:
         import jax
 
+        from mjxhands.runs.gpu import unused_card
         from mjxhands.sim.backend import choose_backend, usable_cores
 
         backend = choose_backend()
         report["devices"] = [f"{device.platform}: {device.device_kind}" for device in jax.devices()]
         report |= {"cores": usable_cores(), "backend": f"{backend.name} ({backend.reason})"}
-        if backend.name == "native" and shutil.which("nvidia-smi"):
-            problems.append(
-                "there is an NVIDIA driver, but JAX sees only the CPU: pip install 'jax[cuda12]', "
-                "and check that JAX_PLATFORMS and CUDA_VISIBLE_DEVICES do not hide the card"
-            )
+        problems += filter(None, [unused_card()])
     except (ImportError, RuntimeError) as error:
         problems.append(f"JAX does not start: {error}")
     report["video"] = working_opengl() or "warp"

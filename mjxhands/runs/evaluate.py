@@ -14,11 +14,13 @@ from jax import Array
 from mjxhands.errors import UserError
 from mjxhands.learn.agent import Policy
 from mjxhands.runs.launch import Overrides
+from mjxhands.runs.memory import explained_exhaustion
 from mjxhands.runs.source import open_source
 from mjxhands.sim.world import Fault
 from mjxhands.task import Task, checked_step, select
 
 EPISODES = 500
+COMMON_METRICS = ("success", "penetration_mm", "reward", "episode_steps", "diverged", "overflowed")
 _BATCH = 1024  # worlds at once, at most
 _log = logging.getLogger(__name__)
 
@@ -47,12 +49,20 @@ def evaluate(
     trained = open_source(source, overrides, baseline)
     backend = trained.task.physics.backend
     _log.info("backend %s (%s)", backend.name, backend.reason)
+    with explained_exhaustion(f"Lower --episodes, which is {episodes}, or sim.max_contacts."):
+        metrics = measure(trained.task, trained.policy, episodes, trained.launch.seed)
     return {
         "task": trained.launch.task_name,
         "backend": backend.name,
         "episodes": episodes,
-        "metrics": measure(trained.task, trained.policy, episodes, trained.launch.seed),
+        "metrics": metrics,
     }
+
+
+def metric_names(task: Task[Any]) -> list[str]:
+    action = jnp.zeros(task.action_size)
+    _, outcome = jax.eval_shape(lambda k: task.step(task.reset(k), action), jax.random.PRNGKey(0))
+    return [*COMMON_METRICS, *outcome.metrics]
 
 
 def episode_keys(seed: int, count: int) -> Array:

@@ -1,23 +1,103 @@
-"""A folder that runs without the run."""
+"""A folder that runs without the run, and without mjxhands."""
 
 import dataclasses
+import logging
 from pathlib import Path
 from typing import Any
 
+import jax
+import numpy as np
+from onnx.reference import ReferenceEvaluator
+
 from mjxhands.errors import UserError
 from mjxhands.files import write_arrays
+from mjxhands.formats.robot import write_mjcf
+from mjxhands.learn.agent import Policy
+from mjxhands.randomise import Randomised
+from mjxhands.runs.card import card
 from mjxhands.runs.checkpoints import named_arrays
+from mjxhands.runs.evaluate import EPISODES, episode_keys, measure
 from mjxhands.runs.folder import is_vacant, new_folder
+from mjxhands.runs.onnx.graph import Untranslatable
+from mjxhands.runs.onnx.models import as_memory, loop_models, named_observation, policy_model
 from mjxhands.runs.source import WEIGHTS_FILE, open_source
+from mjxhands.sim.physics import Physics
+from mjxhands.sim.sensors import add_link_sensors
+from mjxhands.task import Observation, Task
+
+_STARTS = 16
+_log = logging.getLogger(__name__)
 
 
-def export(source: str | Path, out: str | Path) -> dict[str, Any]:
-    """Copy the newest weights, the config and the files that it names into a new folder."""
+def export(source: str | Path, out: str | Path, *, episodes: int = EPISODES) -> dict[str, Any]:
+    """Write the policy, its scene and its card. The card's metrics are over `episodes`."""
     if not is_vacant(Path(out)):
         raise UserError(f"{out} already exists; an export never overwrites. Choose another --out.")
+    if episodes < 1:
+        raise UserError(f"--episodes must be at least 1, not {episodes}")
     trained = open_source(source)
-    assert trained.policy is not None
-    launch = dataclasses.replace(trained.launch, init=None)
-    with new_folder(Path(out), "export", launch, steps=trained.steps) as draft:
-        write_arrays(draft / WEIGHTS_FILE, named_arrays({"weights": trained.policy.weights}))
-    return {"export": str(out), "steps": trained.steps}
+    policy, launch = trained.policy, dataclasses.replace(trained.launch, init=None)
+    assert policy is not None
+    # One MJCF file is one world, so it has the model's own parameters.
+    task = trained.task.inner if isinstance(trained.task, Randomised) else trained.task
+    states = jax.jit(jax.vmap(task.reset))(episode_keys(launch.seed, _STARTS))
+    observations = jax.device_get(jax.jit(jax.vmap(task.observe))(states))
+    state, observation = jax.tree.map(lambda x: np.asarray(x)[0], (states, observations))
+    try:
+        models = {"policy.onnx": policy_model(policy, observation)}
+    except Untranslatable as error:
+        raise UserError(f"{source}: its policy has no ONNX form, as it uses {error}") from None
+    difference = _onnx_error(models["policy.onnx"], policy, observations)
+    models |= _loop(task, state)
+    report = {
+        "steps": trained.steps,
+        "episodes": episodes,
+        "backend": task.physics.backend.name,
+        "metrics": measure(trained.task, policy, episodes, launch.seed),
+        "baseline": measure(trained.task, None, episodes, launch.seed),
+        "onnx_error": difference,
+    }
+    with new_folder(Path(out), "export", launch, **report) as draft:
+        write_arrays(draft / WEIGHTS_FILE, named_arrays({"weights": policy.weights}))
+        for name, model in models.items():
+            (draft / name).write_bytes(model.SerializeToString())
+        starts = {"qpos": states.world.qpos, "qvel": states.world.qvel}
+        starts |= {"memory": jax.vmap(as_memory)(states), **named_observation(observations)}
+        write_arrays(draft / "starts.npz", jax.device_get(starts))
+        _write_scene(task.physics, draft)
+        noise = np.exp(policy.distribution(observation).log_std)
+        text = card(launch, task, state, noise, report, list(models))
+        (draft / "README.md").write_text(text, encoding="utf-8")
+    return {"export": str(out), **report}
+
+
+def _onnx_error(model: Any, policy: Policy, observations: Observation) -> float:
+    """The largest difference from JAX's actions, by ONNX's own reference implementation."""
+    named = named_observation(observations)
+    (actions,) = ReferenceEvaluator(model).run(
+        None, {i.name: named[i.name] for i in model.graph.input}
+    )
+    error = float(np.abs(np.asarray(actions) - policy(observations)).max())
+    if not error < 1e-3:
+        raise UserError(
+            f"the ONNX policy's actions are {error:.2g} from JAX's; nothing was written"
+        )
+    return error
+
+
+def _loop(task: Task[Any], state: Any) -> dict[str, Any]:
+    try:
+        return loop_models(task, state)
+    except Untranslatable as error:
+        _log.warning("no control.onnx and observe.onnx, as the task uses %s", error)
+        return {}
+
+
+def _write_scene(physics: Physics, folder: Path) -> None:
+    spec = physics.spec.copy()
+    for sensor in list(spec.sensors):
+        spec.delete(sensor)
+    add_link_sensors(spec, physics.links)
+    spec.add_numeric(name="substeps", data=[physics.substeps], size=1)
+    spec.compile()
+    write_mjcf(spec, folder / "scene.xml")

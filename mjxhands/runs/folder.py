@@ -14,22 +14,37 @@ import jax
 import mjxhands
 from mjxhands.errors import UserError, check_version
 from mjxhands.files import atomic, read_text, write_text
+from mjxhands.runs.checkpoints import list_checkpoints
 from mjxhands.runs.doctor import library_versions
 from mjxhands.runs.launch import CONFIG_FILE, Launch, launch_text
 
 FORMAT_VERSION = 1
 META_FILE, METRICS_FILE, CHECKPOINTS = "meta.json", "metrics.jsonl", "checkpoints"
+RESULT_FILE = "result.json"
 
 
 def default_folder(launch: Path) -> Path:
+    return stamped_folder(f"{launch.resolve().parent.name}-{launch.stem}")
+
+
+def stamped_folder(title: str) -> Path:
     stamp = datetime.datetime.now().strftime("%Y%m%d-%H%M%S")
-    name = f"{launch.resolve().parent.name}-{launch.stem}-{stamp}"
+    name = f"{title}-{stamp}"
     names = (Path("runs") / (f"{name}-{n}" if n else name) for n in range(1000))
     return next(path for path in names if not path.exists())
 
 
 def is_vacant(folder: Path) -> bool:
-    return not folder.exists() or (folder.is_dir() and not any(folder.iterdir()))
+    """A draft or a lock is what a process left behind that was killed as it began to write."""
+    if not folder.is_dir():
+        return not folder.exists()
+    return all(path.name.startswith((".draft-", ".lock")) for path in folder.iterdir())
+
+
+def seed_folders(folder: Path) -> list[Path]:
+    """The runs that `seeds` made in this folder, lowest seed first."""
+    runs = (path.parent for path in folder.glob(f"seed-*/{META_FILE}"))
+    return sorted((run for run in runs if run.name[5:].isdigit()), key=lambda r: int(r.name[5:]))
 
 
 @contextlib.contextmanager
@@ -61,13 +76,28 @@ def read_meta(folder: Path) -> dict[str, Any]:
     return meta
 
 
+def write_result(folder: Path, result: dict[str, Any]) -> None:
+    write_text(folder / RESULT_FILE, json.dumps(result, indent=1) + "\n")
+
+
+def read_result(folder: Path) -> dict[str, Any] | None:
+    """What the run ended with. None if it has not ended, or has been trained further since."""
+    try:
+        result = json.loads((folder / RESULT_FILE).read_bytes())
+    except (OSError, ValueError):
+        return None
+    newest = list_checkpoints(folder / CHECKPOINTS)[-1:]
+    return result if all(int(path.name) == result["steps"] for path in newest) else None
+
+
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, patience: float = 0.0) -> Iterator[None]:
     """Keep other trainers out. The system releases the lock if this process is killed."""
     try:
-        lock = filelock.FileLock(folder / ".lock").acquire(timeout=0)
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(folder / ".lock").acquire(timeout=patience)
     except filelock.Timeout:
-        raise UserError(f"{folder} is being trained by another process") from None
+        raise UserError(f"{folder} is in use by another process") from None
     except OSError as error:
         raise UserError(f"cannot write in {folder}: {error.strerror}") from None
     with lock:

@@ -1,7 +1,6 @@
 """Launch files: the keys that every one has, and the task that one describes."""
 
 import dataclasses
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -9,9 +8,10 @@ from typing import Any, Literal
 import yaml
 
 from mjxhands import config
-from mjxhands.config import Given, setting
+from mjxhands.config import Given, Key, setting
 from mjxhands.errors import UserError, unknown
 from mjxhands.learn.agent import PpoConfig
+from mjxhands.randomise import RandomiseConfig, Randomised
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
 from mjxhands.sim.backend import BackendName, SimConfig, choose_backend
 from mjxhands.task import Task, find_task
@@ -25,26 +25,40 @@ CONFIG_FILE = "config.yaml"
 class TrainConfig:
     steps: int | None = setting(None, "budget in control steps, over all worlds", least=1)
     minutes: float | None = setting(None, "budget in time, compiling included", above=0)
-    envs: int = setting(256, "worlds simulated side by side", least=1)
+    envs: int | Literal["auto"] = setting(
+        "auto", "worlds simulated side by side; auto suits the device and the budget", least=1
+    )
     checkpoint_seconds: float = setting(30.0, "time between checkpoints", least=0)
     eval_episodes: int = setting(100, "episodes in the evaluation that ends a run", least=0)
 
 
 @dataclasses.dataclass(frozen=True)
 class Launch:
-    task_name: str = ""  # the key `task.name`
+    task_name: str = setting("", "the task, which decides the other task.* keys")
     method: Literal["ppo"] = setting("ppo", "how the policy is trained")
     seed: int = setting(0, "of every random draw", least=0, most=2**32 - 1)
+    seeds: int = setting(1, "runs that train side by side, from that seed up", least=1, most=1024)
     backend: BackendName = setting("auto", "the physics engine")
     init: str | None = setting(None, "a run, export or pretrained policy to start from")
     train: TrainConfig = dataclasses.field(default_factory=TrainConfig)
     ppo: PpoConfig = dataclasses.field(default_factory=PpoConfig)
     sim: SimConfig = dataclasses.field(default_factory=SimConfig)
+    randomise: RandomiseConfig = dataclasses.field(default_factory=RandomiseConfig)
     task: Any = None  # an instance of the task's own Config
 
     def make_task(self) -> Task[Any]:
-        backend = choose_backend(self.backend, self.sim.max_contacts)
-        return find_task(self.task_name)(self.task, backend)
+        backend = dataclasses.replace(
+            choose_backend(self.backend), config=self.sim, sizes=self.randomise.mesh_sizes
+        )
+        task = find_task(self.task_name)(self.task, backend)
+        return Randomised(task, self.randomise) if self.randomise.varied else task
+
+    def keys(self) -> dict[str, Key]:
+        """Under the names that a file gives them, with the task's last."""
+        keys = config.keys(self)
+        task = {"task.name": keys.pop("task_name")}
+        task |= {name: keys.pop(name) for name in list(keys) if name.startswith("task.")}
+        return keys | task
 
 
 def make(launch: str | Path, overrides: Overrides = None) -> Task[Any]:
@@ -52,46 +66,94 @@ def make(launch: str | Path, overrides: Overrides = None) -> Task[Any]:
     return read_launch(find_launch(launch), overrides).make_task()
 
 
-def find_launch(name: str | Path) -> Path:
-    path, shipped = Path(name).expanduser(), shipped_launches()
+def describe(launch: str | Path, overrides: Overrides = None) -> dict[str, Any]:
+    """Every key of a launch file, with its value and meaning."""
+    keys = read_launch(find_launch(launch), overrides).keys()
+    return {name: {"value": plain(key.value), "meaning": key.meaning} for name, key in keys.items()}
+
+
+def find_launch(name: str | Path, beside: Path = Path()) -> Path:
+    path, shipped = beside / Path(name).expanduser(), shipped_launches()
     if path.is_file():
         return path
-    if (path / CONFIG_FILE).is_file() and str(name) not in shipped:
-        return path / CONFIG_FILE
     if str(name) in shipped:
         return shipped[str(name)]
+    for file in (path / CONFIG_FILE, Path(f"{path}.yaml")):
+        if file.is_file():
+            return file
     raise UserError(f"{name}: no such file; {unknown('launch file', str(name), shipped)}")
 
 
 def read_launch(path: Path, overrides: Overrides = None) -> Launch:
-    given, changes = config.read_file(path), config.flatten(overrides or {})
-    if any(key in changes for key in BUDGET_KEYS):
-        given = {key: item for key, item in given.items() if key not in BUDGET_KEYS}
-    given |= changes
+    given = overlay(read_given(path), config.flatten(overrides or {}))
+    if any(key.startswith("sweep.") for key in given):
+        raise UserError(f"sweep.* keys are for the sweep command: mjxhands sweep {path} --out DIR")
+    return build_launch(given, path)
+
+
+def read_given(path: Path, children: tuple[Path, ...] = ()) -> dict[str, Given]:
+    """The keys of a file, over those of the files that it extends."""
+    if path.resolve() in children:
+        circle = " extends ".join(file.name for file in (*children, path))
+        raise UserError(f"{children[0]}: these files extend one another in a circle: {circle}")
+    given = config.read_file(path)
+    if (parent := given.pop("extends", None)) is None:
+        return given
+    if not isinstance(parent.value, str) or not parent.value:
+        raise parent.error(f"extends must name one launch file, not {parent.value!r}")
+    try:
+        file = find_launch(parent.value, path.parent)
+    except UserError as error:
+        raise parent.error(f"extends {error}") from None
+    return overlay(read_given(file, (*children, path.resolve())), given)
+
+
+def overlay(given: Mapping[str, Given], changes: Mapping[str, Given]) -> dict[str, Given]:
+    """A budget among the changes replaces the whole budget before it."""
+    replaced = BUDGET_KEYS if any(key in changes for key in BUDGET_KEYS) else ()
+    return {key: item for key, item in given.items() if key not in replaced} | dict(changes)
+
+
+def build_launch(given: Mapping[str, Given], path: Path) -> Launch:
+    given = dict(given)
     if "task.name" not in given or "task_name" in given:
-        raise UserError(f"{path}: name the task with the key task.name, as in `name: reorient`")
-    name = str(given.pop("task.name").value)
-    launch = config.build(Launch, given | {"task_name": Given(name)}, task=find_task(name).Config)
+        for key in given.keys() & {"extend", "extents", "inherits", "base"}:
+            raise given[key].error(unknown("key", key, ["extends"]))
+        raise UserError(
+            f"{path}: name the task with the key task.name, or a launch file with extends"
+        )
+    name = given.pop("task.name")
+    try:
+        task = find_task(str(name.value))
+    except UserError as error:
+        raise name.error(error) from None
+    launch = config.build(Launch, given | {"task_name": name}, task=task.Config)
     if launch.init and launch.init not in shipped_policies():
         file = given["init"].file
         init = (file.parent if file else Path()) / Path(launch.init).expanduser()
         launch = dataclasses.replace(launch, init=str(init.resolve()))
-    if launch.ppo.minibatches > launch.train.envs * launch.ppo.rollout:
-        raise UserError("ppo.minibatches must be at most train.envs times ppo.rollout")
+    if launch.seed + launch.seeds > 2**32:
+        raise UserError("seed plus seeds must be at most 2^32")
     return launch
 
 
-def launch_text(launch: Launch, folder: Path) -> str:
-    """Every key as YAML for a file in `folder`, into which the files that it names are copied."""
+def launch_text(launch: Launch, folder: Path | None = None) -> str:
+    """Every key as YAML. For a file in `folder`, the files that it names are copied there."""
+    values = {name: _stored(name, key, folder) for name, key in launch.keys().items()}
+    return yaml.safe_dump(config.nest(values), sort_keys=False, allow_unicode=True)
 
-    def keep(key: str, path: Path) -> str:
-        if path.is_relative_to(folder.resolve()):
-            return path.relative_to(folder.resolve()).as_posix()
-        copy = Path("inputs") / f"{key}{path.suffix}"
-        (folder / "inputs").mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, folder / copy)
-        return copy.as_posix()
 
-    tree = config.to_tree(launch, keep)
-    tree["task"] = {"name": tree.pop("task_name"), **tree["task"]}
-    return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True)
+def plain(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
+def _stored(name: str, key: Key, folder: Path | None) -> Any:
+    path = key.value
+    if folder is None or not isinstance(path, Path):
+        return plain(path)
+    if not path.is_relative_to(folder.resolve()):
+        copy = folder.resolve() / "inputs" / name / path.name
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        key.copy(path, copy)
+        path = copy
+    return path.relative_to(folder.resolve()).as_posix()

@@ -12,7 +12,7 @@ import numpy as np
 from mjxhands.errors import UserError, unknown
 from mjxhands.files import atomic
 from mjxhands.hands.clip import load_clip, resample, save_clip
-from mjxhands.hands.scene import clip_scene
+from mjxhands.hands.scene import Scene, clip_scene
 from mjxhands.render.animation import write_bvh
 from mjxhands.render.page import write_html
 from mjxhands.render.replay import Replay
@@ -20,12 +20,19 @@ from mjxhands.render.video import write_gif, write_mp4
 from mjxhands.runs.evaluate import episode_keys, episode_step
 from mjxhands.runs.launch import Overrides
 from mjxhands.runs.source import Trained, open_source
+from mjxhands.sim.resizing import object_size
 
 _log = logging.getLogger(__name__)
 
 
+def _with_hands(replay: Replay, what: str) -> Scene:
+    if not isinstance(replay.scene, Scene):
+        raise UserError(f"{what} needs a task with a scene of hands and an object")
+    return replay.scene
+
+
 def _write_clip(replay: Replay, path: Path) -> None:
-    save_clip(replay.scene.to_clip(replay.qpos, replay.fps, replay.origin), path)
+    save_clip(_with_hands(replay, "a clip").to_clip(replay.qpos, replay.fps, replay.origin), path)
 
 
 _WRITERS: dict[str, Callable[[Replay, Path], None]] = {
@@ -65,7 +72,7 @@ def play(
         several = out.suffix.lower() not in (".npz", ".bvh")
         replay, result["success"] = _episodes(open_source(source, overrides, baseline), several)
     if smooth:
-        hands, held = replay.scene.split(replay.qpos)
+        hands, held = _with_hands(replay, "--smooth").split(replay.qpos)
         parts = [resample(part, replay.fps, replay.fps, smooth) for part in (*hands, held)]
         origin = f"{replay.origin}, smoothed over {smooth:g} s"
         replay = dataclasses.replace(replay, qpos=np.hstack(parts), origin=origin)
@@ -88,7 +95,8 @@ def _episodes(trained: Trained, several: bool) -> tuple[Replay, bool]:
     reset = jax.jit(task.reset)
     step = jax.jit(lambda policy, carry: episode_step(task, policy, False, *carry))
     view = jax.jit(lambda state: (state.world.qpos, task.goal_orientation(state)))
-    views = []
+    # The scene that is drawn has one size of object.
+    views, several = [], several and len(set(trained.launch.randomise.size)) == 1
     for episode_key in episode_keys(trained.launch.seed, task.horizon if several else 1):
         reset_key, key = jax.random.split(episode_key)
         carry = (key, reset(reset_key), np.True_)
@@ -105,4 +113,7 @@ def _episodes(trained: Trained, several: bool) -> tuple[Replay, bool]:
     qpos, goal = jax.tree.map(lambda *rows: np.array(rows, float), *views)
     origin = f"synthesised: a simulated episode of {trained.launch.task_name}"
     fps = round(1 / task.physics.dt, 6)
-    return Replay(task.scene, qpos, fps, origin, goal), bool(record.success)
+    scene = task.physics.spec
+    if task.scene is not None:
+        scene = task.scene.resized(object_size(task.physics.model, carry[1].world))
+    return Replay(scene, qpos, fps, origin, goal), bool(record.success)

@@ -11,7 +11,7 @@ from mjxhands.files import read_arrays
 from mjxhands.learn.agent import Parts, Policy, Weights, initial_weights, parts_for
 from mjxhands.runs import checkpoints
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
-from mjxhands.runs.folder import CHECKPOINTS, META_FILE, read_meta
+from mjxhands.runs.folder import CHECKPOINTS, META_FILE, read_meta, seed_folders
 from mjxhands.runs.launch import CONFIG_FILE, Launch, Overrides, find_launch, read_launch
 from mjxhands.task import Task
 
@@ -59,6 +59,8 @@ def find_source(source: str | Path) -> Path:
         return shipped[str(source)]
     if str(source) in shipped_launches():
         raise UserError(f"{source} has no pretrained policy. Train it, and name the run's folder.")
+    if seeds := seed_folders(folder):
+        raise UserError(f"{source} holds a run for each seed. Name one, such as {seeds[0]}.")
     if folder.exists():
         raise UserError(f"{source} is not a run or export folder: it has no {META_FILE}")
     raise UserError(

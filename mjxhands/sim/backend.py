@@ -17,27 +17,33 @@ class SimConfig:
     max_contacts: int | None = setting(
         None, "contacts that one world may have; by default the task's estimate", least=1
     )
+    graph_mode: Literal["warp", "warp_staged", "none"] = setting(
+        "warp", "how `warp` replays a step on a GPU; see docs/backends.md"
+    )
 
 
 @dataclasses.dataclass(frozen=True)
 class Backend:
     name: str
     reason: str
-    max_contacts: int | None = None
+    config: SimConfig = dataclasses.field(default_factory=SimConfig)
+    sizes: tuple[float, ...] = ()  # factors to which free bodies' meshes must be able to change
 
 
-def choose_backend(name: BackendName = "auto", max_contacts: int | None = None) -> Backend:
+def choose_backend(name: BackendName = "auto") -> Backend:
     configure_jax()
     if name != "auto":
-        return Backend(name, "as asked", max_contacts)
+        return Backend(name, "as asked")
     device = jax.devices()[0]
     if device.platform == "cpu":
-        return Backend("native", "JAX sees only the CPU", max_contacts)
+        return Backend("native", "JAX sees only the CPU")
     nvidia = "cuda" in device.client.platform_version.lower()
-    return Backend("warp" if nvidia else "jax", f"JAX sees {device.device_kind}", max_contacts)
+    return Backend("warp" if nvidia else "jax", f"JAX sees {device.device_kind}")
 
 
 def usable_cores() -> int:
+    if os.environ.get("MJXHANDS_THREADS", "").isdigit():
+        return max(1, int(os.environ["MJXHANDS_THREADS"]))
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -7,11 +7,13 @@ import jax
 import jax.numpy as jnp
 import mujoco
 import numpy as np
+import warp as wp
 from jax import Array
 from mujoco import mjx
 from mujoco.mjx._src.support import contact_force_dim
 from mujoco.mjx.third_party.mujoco_warp import OverflowType
 
+from mjxhands.errors import UserError
 from mjxhands.sim import sensors
 from mjxhands.sim.warp_runtime import start_warp
 from mjxhands.sim.world import Drive, Fault, World
@@ -25,15 +27,23 @@ _DROPS_CONTACTS = int(
     | OverflowType.CCD
     | OverflowType.CONTACT_MATCH
 )
+_OUT_OF_REACH = -1.0  # m of margin: so deep an overlap never occurs
 
 
 class WarpEngine:
     def __init__(
-        self, spec: mujoco.MjSpec, links: Sequence[str], substeps: int, max_contacts: int
+        self,
+        spec: mujoco.MjSpec,
+        links: Sequence[str],
+        substeps: int,
+        max_contacts: int,
+        graph_mode: str,
     ) -> None:
         start_warp()
         self._host_model = sensors.compile_with_sensors(spec, links)
-        model = mjx.put_model(self._host_model, impl="warp")
+        on_cpu = jax.default_backend() == "cpu"  # where Warp refuses its own graph modes
+        mode = wp.JaxCallableGraphMode["JAX" if on_cpu else graph_mode.upper()]
+        model = _put_model(self._host_model, impl="warp", graph_mode=mode)
         # A contact sensor sets bit 42 of these masks, and JAX refuses so large a Python int.
         masks = ("sensor_plain_types", "sensor_maybe_plain_types")
         self._model = model.tree_replace(
@@ -75,7 +85,7 @@ class JaxEngine:
         # MJX keeps the deepest contacts and drops the rest. The spare slot shows when it has to.
         spec.add_numeric(name="max_contact_points", data=[max_contacts + 1], size=1)
         host = spec.compile()
-        self._model = mjx.put_model(host, impl="jax")
+        self._model = _put_model(host, impl="jax")
         self._blank = mjx.make_data(host, impl="jax")
         link_ids = np.array([host.body(link).id for link in links], int)
         self._on_link = (host.geom_bodyid[:, None] == link_ids).astype(np.float32)
@@ -90,15 +100,18 @@ class JaxEngine:
 
     def _advance(self, world: World, drive: Drive) -> World:
         model, start = _load(self._model, self._blank, world, drive)
+        if "geom_active" in world.parameters:
+            model = _shrink_inactive(model, world.parameters["geom_active"])
 
         def substep(world: World, _: None) -> tuple[World, Array]:
             data = mjx.step(model, _load(model, start, world, drive)[1])
             contact = data._impl.contact
+            touching = contact.dist < contact.includemargin
             world = _store(world, data).replace(
                 contact_force=self._link_forces(model, data),
-                penetration=-jnp.min(contact.dist, initial=0.0),
+                penetration=-jnp.min(contact.dist, initial=0.0, where=touching),
             )
-            return world, jnp.sum(contact.dist < contact.includemargin)
+            return world, touching.sum()
 
         world, contacts = jax.lax.scan(substep, world, length=self._substeps)
         return world.replace(fault=_fault(contacts.max() > self._max_contacts))
@@ -115,15 +128,40 @@ class JaxEngine:
         return total
 
 
+def _put_model(host: mujoco.MjModel, **options: Any) -> Any:
+    try:
+        return mjx.put_model(host, **options)
+    except NotImplementedError as error:
+        raise UserError(
+            f"backend={options['impl']} cannot simulate this model: {error} Try another back end."
+        ) from None
+
+
+def _shrink_inactive(model: Any, active: Array) -> Any:
+    """The deepest contacts get the slots, whatever their margin. Specks make none."""
+    shapes, scales = list(model._impl.mesh_convex), jnp.where(active, 1.0, 1e-3)
+    for geom in np.flatnonzero(model.geom_type == mujoco.mjtGeom.mjGEOM_MESH):
+        mesh = model.geom_dataid[geom]
+        shape, scale = model._impl.mesh_convex[mesh], scales[geom]
+        shapes[mesh] = shape.replace(vert=shape.vert * scale, face=shape.face * scale)
+    return model.tree_replace({"_impl.mesh_convex": tuple(shapes)})
+
+
 def _load(model: Any, blank: Any, world: World, drive: Drive) -> tuple[Any, Any]:
     # Only the C engine reads dof_M0.
     fields = {name: value for name, value in world.parameters.items() if name != "dof_M0"}
+    if "geom_active" in fields:
+        # Neither implementation takes collision masks or mesh ids per world, but both take margins.
+        fields["geom_margin"] = jnp.where(
+            fields.pop("geom_active"), model.geom_margin, _OUT_OF_REACH
+        )
     data = blank.replace(
         qpos=world.qpos, qvel=world.qvel, qacc_warmstart=world.warmstart, ctrl=drive.ctrl
     )
     if drive.wrench is not None:
         data = data.replace(xfrc_applied=drive.wrench)
-    return model.replace(**fields), data
+    shaped = {name: value.reshape(getattr(model, name).shape) for name, value in fields.items()}
+    return model.replace(**shaped), data
 
 
 def _store(world: World, data: Any) -> World:

@@ -1,6 +1,7 @@
 """The `native` engine: MuJoCo's C library on all cores, called from the compiled step."""
 
 import contextlib
+import copy
 import math
 import threading
 from collections.abc import Sequence
@@ -35,6 +36,10 @@ class NativeEngine:
     def __call__(self, worlds: World, drives: Drive) -> World:
         inputs = {"qpos": worlds.qpos, "qvel": worlds.qvel, "qacc_warmstart": worlds.warmstart}
         inputs |= {"ctrl": drives.ctrl, **worlds.parameters}
+        if "geom_active" in inputs:
+            active = inputs.pop("geom_active")
+            for mask in ("geom_contype", "geom_conaffinity"):
+                inputs[mask] = active * getattr(self._model, mask)
         if drives.wrench is not None:
             inputs["xfrc_applied"] = drives.wrench
         count, model = len(worlds.qpos), self._model
@@ -56,7 +61,10 @@ class NativeEngine:
         )
 
     def _stepper(self, count: int, *names: str) -> Any:
-        batch = Batch(self._model, count, nthread=min(count, usable_cores()))
+        model = copy.copy(self._model)
+        if "geom_size" in names:  # the bodies' trees of bounding boxes would be out of date
+            model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MIDPHASE
+        batch = Batch(model, count, nthread=min(count, usable_cores()))
         fields = [
             batch.bind(name) if name in mujoco.batch.DATA_FIELDS else batch.expand(name)
             for name in names

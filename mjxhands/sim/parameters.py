@@ -42,7 +42,7 @@ def _inertial_constants(
     inverse = jnp.linalg.inv(matrix)
     mobility = jnp.einsum("bki,ij,bkj->bk", jacobian, inverse, jacobian)
     return {
-        "body_subtreemass": _subtrees(model) @ mass,
+        "body_subtreemass": subtrees(model) @ mass,
         "body_invweight0": mobility.reshape(-1, 2, 3).mean(-1),
         "dof_invweight0": _joint_averages(model) @ jnp.diag(inverse),
         "dof_M0": jnp.diag(matrix),
@@ -61,7 +61,7 @@ def _body_jacobians(model: mujoco.MjModel) -> np.ndarray:
     return jacobian
 
 
-def _subtrees(model: mujoco.MjModel) -> np.ndarray:
+def subtrees(model: mujoco.MjModel) -> np.ndarray:
     members = np.eye(model.nbody)
     for body in range(model.nbody - 1, 0, -1):
         members[model.body_parentid[body]] += members[body]

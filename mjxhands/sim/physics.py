@@ -1,6 +1,8 @@
 """The one interface through which tasks reach rigid-body physics."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -11,6 +13,7 @@ from jax.typing import ArrayLike
 
 from mjxhands.sim import kinematics, parameters, rotations
 from mjxhands.sim.backend import Backend
+from mjxhands.sim.resizing import add_resized_meshes, own_meshes
 from mjxhands.sim.world import Drive, Engine, Fault, World
 
 _DIVERGED_SPEED = 1e4  # m/s or rad/s
@@ -33,15 +36,17 @@ class Physics:
         links: Sequence[str] = (),
         max_contacts: int = 48,
     ) -> None:
-        spec = _without_decoration(spec)
+        self.spec, spec = spec, _without_decoration(spec)
+        add_resized_meshes(spec, backend.sizes)
         self.model = spec.compile()
         self.backend = backend
         self.links = tuple(links)
         self.substeps = max(1, round(1 / (control_hz * self.model.opt.timestep)))
         self.dt = self.substeps * self.model.opt.timestep
-        self.max_contacts = backend.max_contacts or max_contacts
-        engine = _engine_class(backend.name)(spec, links, self.substeps, self.max_contacts)
+        self.max_contacts = backend.config.max_contacts or max_contacts
+        engine = _engine_class(backend)(spec, links, self.substeps, self.max_contacts)
         self._advance = _merging_vmaps(engine)
+        self._stand_in: Callable[[World, Drive], World] | None = None
 
     def make_world(self, qpos: ArrayLike, qvel: ArrayLike | None = None, **fields: Array) -> World:
         """A world in this pose. `fields` gives it its own values of model fields (`body_mass`…)."""
@@ -53,11 +58,13 @@ class Physics:
             contact_force=jnp.zeros((len(self.links), 3)),
             penetration=jnp.zeros(()),
             fault=jnp.zeros((), jnp.int32),
-            parameters=parameters.complete(self.model, fields),
+            parameters=own_meshes(self.model) | parameters.complete(self.model, fields),
         )
 
     def step(self, world: World, ctrl: Array, wrench: Array | None = None) -> World:
         """One control step. A world that faults stays where it was, with `fault` set."""
+        if self._stand_in:
+            return self._stand_in(world, Drive(ctrl, wrench))
         batch = jax.tree.map(lambda x: x[None], (world, Drive(ctrl, wrench)))
         stepped = jax.tree.map(lambda x: x[0], self._advance(*batch))
         # Engines differ in what they make of a NaN, so all get the same test.
@@ -68,26 +75,37 @@ class Physics:
         kept = jax.tree.map(lambda new, old: jnp.where(fault == 0, new, old), stepped, world)
         return kept.replace(fault=fault)
 
+    @contextlib.contextmanager
+    def stepping_with(self, stand_in: Callable[[World, Drive], World]) -> Iterator[None]:
+        """Trace a task with another `step`, to see what it hands the physics or does without."""
+        self._stand_in = stand_in
+        try:
+            yield
+        finally:
+            self._stand_in = None
+
     def body_poses(self, qpos: Array) -> tuple[Array, Array]:
         """World positions (nbody, 3) and orientations (nbody, 4)."""
         return kinematics.body_poses(self.model, qpos)
 
-    def site_positions(self, qpos: Array) -> Array:
-        """(nsite, 3) in the world. A hand has a site at each fingertip."""
-        pos, quat = (poses[self.model.site_bodyid] for poses in self.body_poses(qpos))
-        return pos + rotations.rotate(quat, self.model.site_pos)
+    def site_positions(self, qpos: Array, names: Sequence[str] | None = None) -> Array:
+        """(sites, 3) in the world, of all sites or these. `scene.tips` names the fingertips."""
+        sites = slice(None) if names is None else [self.model.site(name).id for name in names]
+        pos, quat = (poses[self.model.site_bodyid[sites]] for poses in self.body_poses(qpos))
+        return pos + rotations.rotate(quat, self.model.site_pos[sites])
 
 
-def _engine_class(name: str) -> Callable[..., Engine]:
+def _engine_class(backend: Backend) -> Callable[..., Engine]:
     # Imported late: MJX takes seconds to load.
-    if name == "native":
+    if backend.name == "native":
         from mjxhands.sim.native import NativeEngine
 
         return NativeEngine
     from mjxhands.sim.mjx import JaxEngine, WarpEngine
 
-    engines: dict[str, Callable[..., Engine]] = {"warp": WarpEngine, "jax": JaxEngine}
-    return engines[name]
+    if backend.name == "jax":
+        return JaxEngine
+    return functools.partial(WarpEngine, graph_mode=backend.config.graph_mode)
 
 
 def _without_decoration(spec: mujoco.MjSpec) -> mujoco.MjSpec:

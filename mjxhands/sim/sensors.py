@@ -5,24 +5,27 @@ from typing import Any
 
 import mujoco
 
-_FIELD = mujoco.mjtConDataField
+_FIELD, _CONTACT = mujoco.mjtConDataField, mujoco.mjtSensor.mjSENS_CONTACT
 _MINDIST, _NETFORCE = 1, 3
+
+
+def add_link_sensors(spec: mujoco.MjSpec, links: Sequence[str]) -> None:
+    for link in links:
+        # As the second body, the link receives the force that is reported.
+        spec.add_sensor(
+            type=_CONTACT,
+            reftype=mujoco.mjtObj.mjOBJ_BODY,
+            refname=link,
+            intprm=[1 << _FIELD.mjCONDATA_FORCE.value, _NETFORCE, 1],
+        )
 
 
 def compile_with_sensors(spec: mujoco.MjSpec, links: Sequence[str]) -> mujoco.MjModel:
     """The model, with readings for `read` at the end of its sensor data."""
     spec = spec.copy()
-    contact = mujoco.mjtSensor.mjSENS_CONTACT
-    for link in links:
-        # As the second body, the link receives the force that is reported.
-        spec.add_sensor(
-            type=contact,
-            reftype=mujoco.mjtObj.mjOBJ_BODY,
-            refname=link,
-            intprm=[1 << _FIELD.mjCONDATA_FORCE.value, _NETFORCE, 1],
-        )
+    add_link_sensors(spec, links)
     fields = 1 << _FIELD.mjCONDATA_FOUND.value | 1 << _FIELD.mjCONDATA_DIST.value
-    spec.add_sensor(type=contact, intprm=[fields, _MINDIST, 1])
+    spec.add_sensor(type=_CONTACT, intprm=[fields, _MINDIST, 1])
     return spec.compile()
 
 

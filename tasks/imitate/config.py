@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Literal
 
 from mjxhands.config import setting
+from mjxhands.hands.anatomy import AnatomyConfig
+from mjxhands.hands.imported import hand_setting
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,6 +38,7 @@ class StartConfig:
 @dataclasses.dataclass(frozen=True)
 class ImitateConfig:
     clip: Path | None = setting(None, "the reference clip, from `mjxhands retarget`")
+    hand: Path | None = hand_setting()
     observation: Literal["paper", "tracking"] = setting(
         "paper", "section 4.2's, or errors and look-ahead in the palm's frame"
     )
@@ -53,5 +56,6 @@ class ImitateConfig:
     training_limits: float = setting(
         1.0, "share of those two limits at which a training episode ends", above=0, most=1
     )
+    anatomy: AnatomyConfig = dataclasses.field(default_factory=AnatomyConfig)
     reward: RewardConfig = dataclasses.field(default_factory=RewardConfig)
     start: StartConfig = dataclasses.field(default_factory=StartConfig)

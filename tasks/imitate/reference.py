@@ -8,10 +8,11 @@ import mujoco
 import numpy as np
 from flax import struct
 from jax import Array
+from scipy.linalg import block_diag
 
 from mjxhands.hands.clip import Clip
-from mjxhands.hands.model import servo_lag
 from mjxhands.hands.scene import Scene, as_rotation
+from mjxhands.hands.transmission import WRIST, servo_lag, transmission
 from mjxhands.sim.physics import Physics
 
 
@@ -48,7 +49,7 @@ class Layout:
             physics,
             links=np.array([model.body(name).id for name in scene.links]),
             palms=np.array([scene.links.index(hand.links[0]) for hand in scene.hands]),
-            joints=model.jnt_qposadr[model.jnt_type == mujoco.mjtJoint.mjJNT_HINGE],
+            joints=np.concatenate([hand[7:] for hand in scene.split(np.arange(model.nq))[0]]),
         )
 
     def pose(self, qpos: Array) -> Pose:
@@ -62,14 +63,17 @@ def reference_frames(clip: Clip, scene: Scene, layout: Layout) -> Frame:
     qpos = scene.to_qpos([track.pose for track in clip.tracks], clip.object_pose)
     target = scene.to_qpos([track.target for track in clip.tracks], clip.object_pose)
     speeds = _speeds_to_next(model, target, clip.fps)
-    held = np.concatenate([_as_ctrl(hand) for hand in scene.split(target)[0]], axis=1)
+    to_ctrl = block_diag(
+        *(block for hand in scene.hands for block in (np.eye(WRIST), transmission(hand).to_targets))
+    )
+    held = np.hstack([_with_rotvec(hand) for hand in scene.split(target)[0]]) @ to_ctrl.T
     midway = (held + np.vstack([held[1:], held[-1:]])) / 2
     lag = np.concatenate([servo_lag(hand) for hand in scene.hands])
     return Frame(
         pose=jax.jit(jax.vmap(layout.pose))(qpos),
         qpos=jnp.asarray(qpos),
         qvel=jnp.asarray((speeds + np.vstack([speeds[:1], speeds[:-1]])) / 2),
-        ctrl=jnp.asarray(midway + lag * speeds[:, : model.nu]),
+        ctrl=jnp.asarray(midway + lag * (speeds[:, :-6] @ to_ctrl.T)),
     )
 
 
@@ -81,5 +85,5 @@ def _speeds_to_next(model: mujoco.MjModel, qpos: np.ndarray, fps: float) -> np.n
     return speeds
 
 
-def _as_ctrl(qpos: np.ndarray) -> np.ndarray:
+def _with_rotvec(qpos: np.ndarray) -> np.ndarray:
     return np.hstack([qpos[:, :3], as_rotation(qpos[:, 3:7]).as_rotvec(), qpos[:, 7:]])

@@ -9,13 +9,15 @@ from jax import Array
 
 from mjxhands.errors import UserError
 from mjxhands.hands.clip import load_clip
-from mjxhands.hands.model import per_actuator
+from mjxhands.hands.imported import load_hand
 from mjxhands.hands.scene import clip_scene
+from mjxhands.hands.transfer import transfer_clip
+from mjxhands.hands.transmission import per_actuator, residual_meanings
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.stage import CONTACTS, empty_stage
-from mjxhands.task import Outcome, State, Task
+from mjxhands.task import Outcome, State, Task, joined
 
 from .config import ImitateConfig
 from .observations import paper_observation, tracking_observation
@@ -40,6 +42,8 @@ class Imitate(Task[ImitateState]):
         self.config = config
         clip = load_clip(config.clip)
         clip = dataclasses.replace(clip, mass=config.mass or clip.mass)
+        if config.hand:
+            clip = transfer_clip(clip, load_hand(config.hand, config.anatomy))
         stage = empty_stage(CONTACTS[config.contacts], config.friction)
         self.scene = clip_scene(clip, stage, self_collision=config.self_collision)
         self.physics = Physics(
@@ -113,13 +117,19 @@ class Imitate(Task[ImitateState]):
         )
 
     def observe(self, state: ImitateState) -> Array:
+        return joined(self.observation_parts(state))
+
+    def observation_parts(self, state: ImitateState) -> dict[str, Array]:
         world, palms = state.world, self.layout.palms
         pose, now = state.pose, self.reference(state.frame)
         if self.config.observation == "paper":
             return paper_observation(world, pose, now.pose, palms)
         ahead = self.reference(state.frame + self.config.look_ahead).pose
         tracking = tracking_observation(world, pose, now, ahead, state.frame, palms)
-        return jnp.concatenate([tracking, state.filtered])
+        return tracking | {"the actions after their filter": state.filtered}
+
+    def action_meanings(self) -> list[str]:
+        return residual_meanings(self.physics.model, self.scale, "the clip")
 
     def goal_orientation(self, state: ImitateState) -> Array:
         return self.reference(state.frame).pose.object_quat

@@ -1,6 +1,7 @@
 """Turn a cube in the hand to a random goal, and hold it there."""
 
 import dataclasses
+from pathlib import Path
 from typing import Literal
 
 import jax
@@ -10,32 +11,26 @@ from jax import Array
 
 from mjxhands.config import setting
 from mjxhands.formats.mesh import box_mesh
+from mjxhands.hands.anatomy import AnatomyConfig
 from mjxhands.hands.bones import human_hand
+from mjxhands.hands.cup import cup
+from mjxhands.hands.imported import hand_setting, load_hand
 from mjxhands.hands.scene import build_scene
+from mjxhands.hands.transmission import WRIST, residual_meanings, transmission
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
-from mjxhands.task import Outcome, State, Task
+from mjxhands.task import Outcome, State, Task, joined
 
 PALM_NORMAL = np.array([0.0, 0.0, 1.0])
-CRADLE = np.array([0.095, 0.0, 0.018])  # m, where the cube's underside starts, in the palm's frame
-# rad, a row for each digit from the thumb on: a cup with the fingertips around the cube.
-CUP = np.array(
-    [
-        [-0.35, -0.4, 0.9, 1.0],
-        [0.2, -0.05, 1.0, 0.6],
-        [0.2, 0.0, 1.0, 0.6],
-        [0.15, 0.15, 0.95, 0.6],
-        [0.2, 0.25, 0.95, 0.6],
-    ]
-).ravel()
 
 
 @dataclasses.dataclass(frozen=True)
 class ReorientConfig:
     goals: Literal["normal", "any"] = setting("normal", "turns about the palm's normal, or all")
-    side: Literal["right", "left"] = setting("right", "which hand")
-    edge: float = setting(0.055, "m, the cube's edge", least=0.03, most=0.06)
+    hand: Path | None = hand_setting()
+    side: Literal["right", "left"] = setting("right", "of our hand")
+    edge: float = setting(0.055, "m, the cube's edge", least=0.03, most=0.12)
     mass: float = setting(0.09, "kg, the cube's mass", least=0.01, most=2)
     seconds: float = setting(5.0, "time allowed for a goal", above=0)
     tolerance: float = setting(0.2, "rad from the goal that counts as there", above=0)
@@ -48,6 +43,7 @@ class ReorientConfig:
     effort_weight: float = setting(0.03, "of the cost of the squared action", least=0)
     force_weight: float = setting(0.003, "of the cost of squared contact forces", least=0)
     tumble_weight: float = setting(0.012, "of the cost of the cube's squared spin", least=0)
+    anatomy: AnatomyConfig = dataclasses.field(default_factory=AnatomyConfig)
 
 
 class ReorientState(State):
@@ -62,7 +58,7 @@ class Reorient(Task[ReorientState]):
 
     def __init__(self, config: ReorientConfig, backend: Backend) -> None:
         self.config = config
-        hand = human_hand(config.side)
+        hand = load_hand(config.hand, config.anatomy) if config.hand else human_hand(config.side)
         self.scene = build_scene([hand], box_mesh(config.edge), config.mass, self_collision=True)
         self.physics = Physics(
             self.scene.spec,
@@ -71,9 +67,10 @@ class Reorient(Task[ReorientState]):
             links=self.scene.links,
             max_contacts=self.scene.max_contacts,
         )
-        self.action_size = hand.joint_count
+        self.gears = transmission(hand)
+        self.action_size = len(self.gears.stroke)
         self.horizon = max(1, round(config.seconds / self.physics.dt))
-        self.home = CRADLE + PALM_NORMAL * config.edge / 2
+        self.cup, self.home = cup(hand, config.edge)
 
     def reset(self, key: Array) -> ReorientState:
         yaw_key, goal_key, place_key = jax.random.split(key, 3)
@@ -87,7 +84,7 @@ class Reorient(Task[ReorientState]):
             goal = random_turn(goal_key)
         wrist = jnp.array([0.0, 0, 0, 1, 0, 0, 0])
         return ReorientState(
-            world=self.physics.make_world(jnp.concatenate([wrist, CUP, place, cube])),
+            world=self.physics.make_world(jnp.concatenate([wrist, self.cup, place, cube])),
             goal=goal / jnp.linalg.norm(goal),
             filtered=jnp.zeros(self.action_size),
             steps=jnp.zeros((), int),
@@ -97,8 +94,11 @@ class Reorient(Task[ReorientState]):
     def step(self, state: ReorientState, action: Array) -> tuple[ReorientState, Outcome]:
         config, dt = self.config, self.physics.dt
         filtered = state.filtered + config.smoothing * (action - state.filtered)
+        fingers = (
+            self.gears.to_targets @ self.cup + config.finger_range * self.gears.stroke * filtered
+        )
         # The wrist holds still. Given the chance, a policy shakes the cube round instead.
-        ctrl = jnp.concatenate([jnp.zeros(6), CUP + config.finger_range * filtered])
+        ctrl = jnp.concatenate([jnp.zeros(6), fingers])
         world = self.physics.step(state.world, ctrl)
         goal = rotations.multiply(rotations.from_rotvec(PALM_NORMAL * config.spin * dt), state.goal)
 
@@ -129,29 +129,37 @@ class Reorient(Task[ReorientState]):
         )
 
     def observe(self, state: ReorientState) -> Array:
+        return joined(self.observation_parts(state))
+
+    def observation_parts(self, state: ReorientState) -> dict[str, Array]:
         world = state.world
         place, cube = cube_in_palm(world.qpos)
         error = rotations.difference(state.goal, cube)
-        return jnp.concatenate(
-            [
-                world.qpos[7:-7],
-                world.qvel[6:-3],
-                rotations.rotate(cube, world.qvel[-3:]),
-                place,
-                cube_shape(cube),
-                error,
-                jnp.tanh(error / self.config.tolerance),
-                jnp.log1p(jnp.linalg.norm(world.contact_force, axis=-1)),
-                state.filtered,
-            ]
-        )
+        return {
+            "finger joint angles, rad": world.qpos[7:-7],
+            "finger joint speeds, rad/s": world.qvel[6:-6],
+            "the cube's velocity, m/s": world.qvel[-6:-3],
+            "its spin in the palm's frame, rad/s": rotations.rotate(cube, world.qvel[-3:]),
+            "its position in the palm's frame, m": place,
+            "fourth-order moments of its axes in the palm's frame": cube_shape(cube),
+            "rotation vector from it to the goal in the palm's frame, rad": error,
+            "tanh of that over task.tolerance": jnp.tanh(error / self.config.tolerance),
+            "log(1 + N) of the contact force on each link": jnp.log1p(
+                jnp.linalg.norm(world.contact_force, axis=-1)
+            ),
+            "the actions after their filter": state.filtered,
+        }
+
+    def action_meanings(self) -> list[str]:
+        scales = np.append(np.zeros(WRIST), self.config.finger_range * self.gears.stroke)
+        return residual_meanings(self.physics.model, scales, "the cupped pose")[WRIST:]
 
     def goal_orientation(self, state: ReorientState) -> Array:
         return rotations.multiply(state.world.qpos[3:7], state.goal)
 
     def fingertip_gaps(self, qpos: Array) -> Array:
         """m from each fingertip to the cube."""
-        tips = self.physics.site_positions(qpos)
+        tips = self.physics.site_positions(qpos, self.scene.tips)
         local = rotations.rotate(rotations.inverse(qpos[-4:]), tips - qpos[-7:-4])
         return jnp.linalg.norm((jnp.abs(local) - self.config.edge / 2).clip(min=0), axis=-1)
 

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import Slider
+from support import make_slider
 
 from mjxhands.learn import losses
 from mjxhands.learn.agent import PpoConfig
@@ -47,7 +47,7 @@ def test_the_loss_and_its_gradient_match():
     from brax.training import distribution, types
     from brax.training.agents.ppo import losses as brax_losses
 
-    ppo = Ppo(Slider(), PpoConfig(layers=(8,), entropy=0.01), 4)
+    ppo = Ppo(make_slider(), PpoConfig(layers=(8,), entropy=0.01), 4)
     params, (actor, critic) = (
         ppo.init(jax.random.PRNGKey(0)).weights.params,
         (ppo.parts.actor, ppo.parts.critic),

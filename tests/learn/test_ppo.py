@@ -5,7 +5,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import Slider
+from slider_task import Slider
+from support import make_slider
 
 import mjxhands
 from mjxhands.learn.agent import Policy, PpoConfig, parts_for
@@ -25,7 +26,7 @@ def trained(ppo, iterations):
 
 
 def test_it_learns_at_the_asked_kl_and_compiles_once():
-    task = Slider()
+    task = make_slider()
     ppo = Ppo(task, dataclasses.replace(CONFIG, target_kl=0.003), 64)
     learner, logs = trained(ppo, 80)
     assert measure(task, None, 200, 0)["success"] < 0.25
@@ -46,7 +47,7 @@ def test_values_see_past_time_outs():
         def observe(self, state):
             return jnp.zeros(1)
 
-    ppo = Ppo(Endless(), CONFIG, 16)
+    ppo = Ppo(make_slider(kind=Endless), CONFIG, 16)
     weights = trained(ppo, 120)[0].weights
     value = weights.returns.restore(ppo.parts.critic.apply(weights.params["critic"], jnp.zeros(1)))
     assert value[0] == pytest.approx(1 / (1 - 0.9), rel=0.02)  # 2.7 if time-outs were endings
@@ -55,7 +56,7 @@ def test_values_see_past_time_outs():
 @pytest.mark.slow
 @pytest.mark.parametrize("poison", ["physics", "reward"])
 def test_faults_are_counted_and_never_reach_the_weights(poison):
-    learner, logs = trained(Ppo(Slider(poison), CONFIG, 16), 3)
+    learner, logs = trained(Ppo(make_slider(poison), CONFIG, 16), 3)
     valid = 3 * 160 - sum(log["diverged"] for log in logs)
     assert learner.weights.observations.count == valid < 3 * 160
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves((learner, logs)))
@@ -86,7 +87,7 @@ def test_it_takes_objectives_a_critics_own_view_frozen_layers_and_a_reward_model
                 reward_model=Rightwards(),
             )
 
-    task = TwoViews()
+    task = make_slider(kind=TwoViews)
     ppo = Ppo(task, CONFIG, 32)
     before, (learner, _) = trained(ppo, 0)[0].weights.params, trained(ppo, 25)
     first, last = (params["actor"]["params"]["mean"] for params in (before, learner.weights.params))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import TINY, Slider
+from support import TINY, make_slider
 
 import mjxhands
 from mjxhands.runs import evaluate
@@ -23,9 +23,9 @@ def test_metrics_count_each_episode_up_to_its_end():
 
 
 def test_metrics_do_not_depend_on_how_episodes_are_batched(monkeypatch):
-    whole = evaluate.measure(Slider(), None, 50, 0)
+    whole = evaluate.measure(make_slider(), None, 50, 0)
     monkeypatch.setattr(evaluate, "_BATCH", 16)
-    assert evaluate.measure(Slider(), None, 50, 0) == pytest.approx(whole)
+    assert evaluate.measure(make_slider(), None, 50, 0) == pytest.approx(whole)
 
 
 @pytest.mark.slow

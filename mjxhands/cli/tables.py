@@ -1,0 +1,67 @@
+"""Results that people read as tables."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mjxhands.cli.printing import readable, word
+
+
+def ranking(result: Mapping[str, Any]) -> str:
+    rows = result["ranking"]
+    keys = list(dict.fromkeys(key for row in rows for key in row["settings"]))
+    head = ["rank", *keys, result["metric"], "spread", "seeds", "status", "runs"]
+    lines = [
+        [
+            row["rank"] or "",
+            *(row["settings"].get(key) for key in keys),
+            *("" if row[name] is None else row[name] for name in ("mean", "std")),
+            row["seeds"],
+            row["status"],
+            " ".join(row["runs"]),
+        ]
+        for row in rows
+    ]
+    errors = [_plain(f"{row['runs'][0]}: {row['error']}") for row in rows if row["error"]]
+    rest = {name: value for name, value in result.items() if name not in ("ranking", "metric")}
+    return "\n\n".join(filter(None, [markdown(head, lines), "\n".join(errors), readable(rest)]))
+
+
+def speeds(result: Mapping[str, Any]) -> str:
+    """As Markdown, to paste into a report."""
+    columns = {
+        "envs": "worlds",
+        "first_iteration_seconds": "first iteration, s",
+        "train_steps_per_second": "training, steps/s",
+        "physics_steps_per_second": "bare mujoco.batch, steps/s",
+        "ratio": "ratio",
+    }
+    rows = [[row["backend"], *(row.get(k, "") for k in columns)] for row in result["backends"]]
+    versions = ", ".join(f"{name} {version}" for name, version in result["versions"].items())
+    title = f"{result['task']} on {result['device']} with {result['cores']} cores; {versions}"
+    errors = [f"{row['backend']}: {row['error']}" for row in result["backends"] if "error" in row]
+    return "\n\n".join([title, markdown(["back end", *columns.values()], rows), *errors])
+
+
+def launch_file(keys: Mapping[str, Mapping[str, Any]]) -> str:
+    """YAML, with each key's meaning as a comment."""
+    lines = {f"{name}: {_yaml(key['value'])}": key["meaning"] for name, key in keys.items()}
+    return "\n".join(f"{line:<42}  # {meaning}" for line, meaning in lines.items())
+
+
+def markdown(head: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    cells = [[_plain(word(cell)).replace("|", "\\|") for cell in row] for row in (head, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
+
+
+def _yaml(value: Any) -> str:
+    bare = isinstance(value, str) and re.fullmatch(r"[A-Za-z/][\w./-]*", value)
+    return value if bare else "none" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _plain(text: str) -> str:
+    """Without the characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

@@ -1,0 +1,204 @@
+"""A hand from an MJCF or URDF file, made ready to stand in for ours."""
+
+import dataclasses
+import logging
+from pathlib import Path
+from typing import Any
+
+import mujoco
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mjxhands.config import setting
+from mjxhands.errors import UserError
+from mjxhands.formats.robot import RobotFile, copy_robot, read_robot
+from mjxhands.hands.anatomy import (
+    Anatomy,
+    AnatomyConfig,
+    ancestors,
+    colliders,
+    find_anatomy,
+    subtree,
+)
+from mjxhands.hands.servos import drive_by_position, moments
+from mjxhands.sim.stage import HIDDEN, OBJECT_BIT
+
+_OWN_BITS = 3  # the file's collision masks are shifted past ours
+_HULL_VERTICES = 64
+_log = logging.getLogger(__name__)
+
+
+def hand_setting() -> Any:
+    """The key `task.hand`."""
+    return setting(None, "an MJCF or URDF hand to use instead of ours", copy=copy_robot)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ImportedHand:
+    file: RobotFile
+    given: AnatomyConfig
+    spec: mujoco.MjSpec  # the hand alone, with no joint above its digits
+    side: str
+    size: float
+    mount: tuple[np.ndarray, np.ndarray]  # position and quaternion of `spec` in our palm's frame
+    links: list[str]  # body names, palm first
+    tips: list[str]  # site names, thumb first; a site's x is along the last link
+    joint_count: int
+    summary: str
+
+    def attach(self, spec: mujoco.MjSpec, palm: Any, self_collision: bool) -> None:
+        """Fix the hand to a body with our palm's frame, with the stage's contact settings."""
+        hand = self.spec.copy()
+        for geom in (geom for geom in hand.geoms if geom.conaffinity):
+            if not self_collision:
+                geom.contype, geom.conaffinity = 0, OBJECT_BIT
+            for name in ("solref", "solimp", "friction", "condim", "priority", "margin", "gap"):
+                setattr(geom, name, getattr(spec.default.geom, name))
+        for joint in hand.joints:
+            joint.solref_limit = spec.default.joint.solref_limit
+        hand.option = spec.option
+        frame = palm.add_frame(pos=self.mount[0], quat=self.mount[1])
+        spec.attach(hand, prefix=_prefix(self.side), frame=frame)
+
+
+def load_hand(path: Path, given: AnatomyConfig) -> ImportedHand:
+    hand = import_hand(read_robot(path), given)
+    _log.info("hand %s", hand.summary)
+    return hand
+
+
+def import_hand(file: RobotFile, given: AnatomyConfig) -> ImportedHand:
+    spec = file.spec()
+    _name_everything(spec)
+    try:
+        model = spec.compile()
+        anatomy = find_anatomy(model, given)
+        _dress(spec, model, anatomy)
+        tips = _mark_tips(spec, model, anatomy)
+        notes = _cut_out(spec, model, anatomy.palm)
+        notes += drive_by_position(spec, given.actuators, anatomy.size)
+        _exclude_overlaps(spec)
+        ready = spec.compile()
+    except (UserError, ValueError) as error:
+        raise UserError(f"{file.name}: {' '.join(str(error).split())}") from None
+    if not ready.nu:
+        raise UserError(f"{file.name}: none of its actuators moves a digit")
+
+    def names(bodies: Any) -> list[str]:
+        return [model.body(body).name for body in bodies]
+
+    solid = np.unique(model.geom_bodyid[colliders(model, subtree(model, anatomy.palm))])
+    prefix, turn = _prefix(anatomy.side), Rotation.from_matrix(anatomy.axes.T)
+    summary = (
+        f"{file.name}: {anatomy.side}, palm {model.body(anatomy.palm).name}, "
+        f"fingertips {', '.join(names(tip.body for tip in anatomy.tips))}, "
+        f"{ready.nu} actuators on {ready.njnt} joints"
+    )
+    return ImportedHand(
+        file=file,
+        given=given,
+        spec=spec,
+        side=anatomy.side,
+        size=anatomy.size,
+        mount=(-turn.apply(anatomy.origin), turn.as_quat(scalar_first=True)),
+        links=[f"{anatomy.side}_palm", *(prefix + name for name in names(solid))],
+        tips=[prefix + name for name in tips],
+        joint_count=ready.njnt,
+        summary="; ".join([summary, *notes]),
+    )
+
+
+def _prefix(side: str) -> str:
+    return f"{side}/"
+
+
+def _name_everything(spec: mujoco.MjSpec) -> None:
+    for kind in ("bodies", "joints", "geoms", "sites", "tendons", "actuators"):
+        for index, element in enumerate(getattr(spec, kind)):
+            element.name = element.name or f"unnamed_{kind}_{index}"
+
+
+def _dress(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> None:
+    """Settle each body's mass, and what of it collides and what is drawn."""
+    arm = ancestors(model, anatomy.palm)[:-1]
+    solid = colliders(model, arm + subtree(model, anatomy.palm))
+    for index in range(1, model.nbody):
+        body, weight = spec.body(model.body(index).name), float(index not in arm)
+        body.explicitinertial, body.fullinertia = True, [np.nan, 0, 0, 0, 0, 0]
+        body.mass, body.inertia = (
+            weight * model.body_mass[index],
+            weight * model.body_inertia[index],
+        )
+        body.ipos, body.iquat = model.body_ipos[index], model.body_iquat[index]
+        body.ialt.type = mujoco.mjtOrientation.mjORIENTATION_QUAT
+        body.mocap, body.gravcomp = False, 0.0
+        own = np.flatnonzero(model.geom_bodyid == index)
+        has_skin = any(g not in solid and model.geom_group[g] < HIDDEN for g in own)
+        for number in own:
+            geom = spec.geom(model.geom(number).name)
+            geom.mass = 0.0
+            if number in solid:
+                geom.contype = (geom.contype & 0xFFFF) << _OWN_BITS
+                geom.conaffinity = (geom.conaffinity & 0xFFFF) << _OWN_BITS | OBJECT_BIT
+                geom.group = HIDDEN if has_skin else 0
+                if geom.meshname and not 0 < spec.mesh(geom.meshname).maxhullvert < _HULL_VERTICES:
+                    spec.mesh(geom.meshname).maxhullvert = _HULL_VERTICES
+            else:
+                geom.group = min(geom.group, HIDDEN)
+    spec.compiler.inertiafromgeom = mujoco.mjtInertiaFromGeom.mjINERTIAFROMGEOM_FALSE
+    spec.compiler.settotalmass = -1
+    for site in spec.sites:
+        site.group = HIDDEN
+
+
+def _mark_tips(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> list[str]:
+    names, data = [], anatomy.data
+    for index, tip in enumerate(anatomy.tips):
+        to_body = data.xmat[tip.body].reshape(3, 3).T
+        turn = Rotation.align_vectors(to_body @ tip.direction, [1.0, 0.0, 0.0])[0]
+        site = spec.body(model.body(tip.body).name).add_site(
+            name=f"mjxhands_tip_{index}",
+            pos=to_body @ (tip.point - data.xpos[tip.body]),
+            quat=turn.as_quat(scalar_first=True),
+            group=HIDDEN,
+        )
+        names.append(site.name)
+    return names
+
+
+def _cut_out(spec: mujoco.MjSpec, model: mujoco.MjModel, palm: int) -> list[str]:
+    """Delete all but the hand and what carries it, and lock the joints above the digits."""
+    arm, digits = ancestors(model, palm), subtree(model, palm)[1:]
+    in_digits = np.isin(model.dof_bodyid, digits)
+    for actuator, row in zip(list(spec.actuators), moments(model), strict=True):
+        if not row[in_digits].any():
+            spec.delete(actuator)
+    locked = [model.joint(j).name for j in np.flatnonzero(np.isin(model.jnt_bodyid, arm))]
+    world = spec.worldbody
+    scenery = (*world.geoms, *world.sites, *spec.lights, *spec.cameras, *spec.keys, *spec.sensors)
+    # Explicit pairs name things outside the hand; its geoms meet the object by their masks.
+    for element in (*spec.pairs, *scenery, *spec.numerics, *map(spec.joint, locked)):
+        spec.delete(element)
+    for equality in list(spec.equalities):
+        ends = {equality.name1, equality.name2 or "world"}
+        if equality.objtype == mujoco.mjtObj.mjOBJ_BODY and not ends <= {
+            model.body(body).name for body in (palm, *digits)
+        }:
+            spec.delete(equality)
+    for body in range(1, model.nbody):
+        if body not in arm + digits and model.body_parentid[body] in (0, *arm):
+            spec.delete(spec.body(model.body(body).name))
+    return [f"{len(locked)} wrist joints locked"] * bool(locked)
+
+
+def _exclude_overlaps(spec: mujoco.MjSpec) -> None:
+    """Links that overlap in the open hand would push each other for ever."""
+    trial = spec.copy()
+    trial.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_FILTERPARENT
+    model = trial.compile()
+    data = mujoco.MjData(model)
+    data.qpos = data.qpos.clip(*model.jnt_range.T)
+    mujoco.mj_fwdPosition(model, data)
+    bodies = model.geom_bodyid[data.contact.geom[data.contact.dist < 0]]
+    for pair in sorted({tuple(sorted(pair)) for pair in bodies.tolist()}):
+        spec.add_exclude(bodyname1=model.body(pair[0]).name, bodyname2=model.body(pair[1]).name)

@@ -1,0 +1,162 @@
+"""PD servos: our hand's, and those that an imported hand is given where it has none."""
+
+import dataclasses
+from typing import Any
+
+import mujoco
+import numpy as np
+
+from mjxhands.errors import UserError, unknown
+
+LEVER = 0.05  # m by which a sliding joint moves where a hinge would turn one radian
+_JOINT, _TRN = mujoco.mjtJoint, mujoco.mjtTrn
+
+
+@dataclasses.dataclass(frozen=True)
+class Servo:
+    """PD gains. The damping is integrated implicitly, which makes this stable PD."""
+
+    stiffness: float  # per m or rad
+    damping: float
+    armature: float  # the forearm's inertia at the wrist, the tendons' in a finger
+    cap: float  # N or N·m
+
+
+WRIST_SLIDE = Servo(2000.0, 80.0, 0.5, 100.0)
+WRIST_TURN = Servo(30.0, 1.5, 2e-3, 10.0)
+FINGER = Servo(2.0, 0.06, 3e-4, 1.0)
+
+
+def add_servo(spec: mujoco.MjSpec, name: str, joint: str, servo: Servo) -> Any:
+    actuator = spec.add_actuator(name=name, target=joint, trntype=_TRN.mjTRN_JOINT)
+    _make_servo(actuator, servo)
+    return actuator
+
+
+def _make_servo(actuator: Any, servo: Servo) -> None:
+    actuator.dyntype, actuator.gaintype = mujoco.mjtDyn.mjDYN_NONE, mujoco.mjtGain.mjGAIN_FIXED
+    actuator.biastype = mujoco.mjtBias.mjBIAS_AFFINE
+    actuator.gear[0], actuator.gainprm[0] = 1.0, servo.stiffness
+    actuator.biasprm[:3] = 0.0, -servo.stiffness, -servo.damping
+    actuator.forcerange = np.array([-1.0, 1.0]) * servo.cap
+
+
+def moments(model: mujoco.MjModel) -> np.ndarray:
+    """(nu, nv): how each actuator's length changes with each degree of freedom, at rest."""
+    data, matrix = mujoco.MjData(model), np.zeros((model.nu, model.nv))
+    mujoco.mj_fwdPosition(model, data)
+    mujoco.mju_sparse2dense(
+        matrix, data.actuator_moment, data.moment_rownnz, data.moment_rowadr, data.moment_colind
+    )
+    return matrix
+
+
+def drive_by_position(spec: mujoco.MjSpec, wanted: tuple[str, ...], size: float) -> list[str]:
+    """Make every actuator of a hand without a wrist a position servo. Returns what was changed.
+
+    Position servos keep their gains. Motors on joints or fixed tendons keep their strength. Muscles
+    and the like, and a model with no actuators, get a servo on each joint that follows no other.
+    """
+    notes = _limit_joints(spec)
+    model = spec.compile()
+    units = np.where(model.jnt_type == _JOINT.mjJNT_SLIDE, LEVER, 1.0)
+    strength, lengths = size**3, moments(model)
+    loose = np.full(model.njnt, not model.nu)
+    converted = 0
+    for actuator, row in zip(list(spec.actuators), lengths, strict=True):
+        fixed = actuator.trntype == _TRN.mjTRN_TENDON and _is_fixed(model, actuator.target)
+        if actuator.trntype != _TRN.mjTRN_JOINT and not fixed:
+            loose |= row != 0
+            spec.delete(actuator)
+        elif not _is_servo(model.actuator(actuator.name)):
+            servo = _finger_servo(strength, units[row != 0].min())
+            _convert(actuator, model.actuator(actuator.name), servo)
+            converted += 1
+    loose[model.eq_obj1id[model.eq_type == mujoco.mjtEq.mjEQ_JOINT]] = False
+    for index in np.flatnonzero(loose):
+        joint, servo = spec.joints[index], _finger_servo(strength, units[index])
+        if model.jnt_actfrclimited[index]:
+            servo = dataclasses.replace(servo, cap=model.jnt_actfrcrange[index, 1])
+        actuator = add_servo(spec, f"{joint.name}_servo", joint.name, servo)
+        actuator.ctrlrange, actuator.ctrllimited = model.jnt_range[index], True
+    notes += [f"{converted} motors made position servos"] * bool(converted)
+    notes += [f"{loose.sum()} position servos added"] * bool(loose.any())
+    _keep_only(spec, wanted)
+    return notes + _stabilise(spec, strength, units)
+
+
+def _finger_servo(strength: float, unit: float) -> Servo:
+    return Servo(FINGER.stiffness * strength / unit**2, 0.0, 0.0, FINGER.cap * strength / unit)
+
+
+def _is_fixed(model: mujoco.MjModel, tendon: str) -> bool:
+    return bool(
+        model.wrap_type[model.tendon_adr[model.tendon(tendon).id]] == mujoco.mjtWrap.mjWRAP_JOINT
+    )
+
+
+def _is_servo(actuator: Any) -> bool:
+    affine = actuator.biastype == mujoco.mjtBias.mjBIAS_AFFINE
+    plain = actuator.gaintype == mujoco.mjtGain.mjGAIN_FIXED and not actuator.dyntype
+    return bool(affine and plain and actuator.biasprm[1] < 0 < actuator.gainprm[0])
+
+
+def _convert(actuator: Any, was: Any, servo: Servo) -> None:
+    if was.forcelimited:
+        servo = dataclasses.replace(servo, cap=np.abs(was.forcerange * was.gear[0]).max())
+    elif was.ctrllimited and not was.biastype and not was.gaintype:
+        cap = np.abs(was.ctrlrange * was.gainprm[0] * was.gear[0]).max()
+        servo = dataclasses.replace(servo, cap=cap)
+    _make_servo(actuator, servo)
+    actuator.forcelimited, actuator.ctrllimited, actuator.actlimited = True, False, False
+    actuator.inheritrange, actuator.actdim = 0, -1
+
+
+def _limit_joints(spec: mujoco.MjSpec) -> list[str]:
+    model, added = spec.compile(), 0
+    for joint, limited in zip(spec.joints, model.jnt_limited, strict=True):
+        if joint.type not in (_JOINT.mjJNT_HINGE, _JOINT.mjJNT_SLIDE):
+            raise UserError(
+                f"{joint.name} is a ball joint in a digit. Make it two or three hinges."
+            )
+        if not limited:
+            quarter = 90.0 if joint.compiler.degree else np.pi / 2
+            reach = LEVER if joint.type == _JOINT.mjJNT_SLIDE else quarter
+            joint.range, joint.limited = (joint.ref - reach, joint.ref + reach), True
+            added += 1
+    return [f"{added} joints limited"] * bool(added)
+
+
+def _keep_only(spec: mujoco.MjSpec, wanted: tuple[str, ...]) -> None:
+    names = {name for actuator in spec.actuators for name in (actuator.name, actuator.target)}
+    for name in wanted:
+        if name not in names:
+            raise unknown("actuator or joint for task.anatomy.actuators", name, names)
+    for actuator in list(spec.actuators):
+        if wanted and not {actuator.name, actuator.target} & set(wanted):
+            spec.delete(actuator)
+
+
+def _stabilise(spec: mujoco.MjSpec, strength: float, units: np.ndarray) -> list[str]:
+    """Give joints the damping and inertia without which their servos ring at our time step."""
+    model = spec.compile()
+    rows = moments(model)
+    stiffness = -model.actuator_biasprm[:, 1] @ rows**2
+    damping = model.dof_damping - model.actuator_biasprm[:, 2] @ rows**2
+    # A joint that follows another has no servo, but is as light.
+    stiffness = np.where(stiffness > 0, stiffness, FINGER.stiffness * strength / units**2)
+    more_damping = (FINGER.damping / FINGER.stiffness / 2 * stiffness - damping).clip(min=0)
+    more_armature = (FINGER.armature / FINGER.stiffness / 2 * stiffness - model.dof_armature).clip(
+        0
+    )
+    for joint, extra, inertia in zip(spec.joints, more_damping, more_armature, strict=True):
+        joint.damping[0] += extra
+        joint.armature += inertia
+    uncapped = [a for a in spec.actuators if not model.actuator(a.name).forcelimited]
+    for actuator in uncapped:
+        row = np.abs(rows[actuator.id])
+        cap = (FINGER.cap * strength / units[row > 0] / row[row > 0]).min()
+        actuator.forcerange, actuator.forcelimited = (-cap, cap), True
+    changed = np.sum(more_damping + more_armature > 0)
+    notes = [f"damping or armature raised at {changed} joints"] * bool(changed)
+    return notes + [f"{len(uncapped)} torques capped"] * bool(uncapped)

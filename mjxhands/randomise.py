@@ -1,0 +1,109 @@
+"""Give each episode of any task its own mass, friction, size and gains."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mjxhands.config import setting
+from mjxhands.errors import UserError
+from mjxhands.sim.resizing import resized, reweighted
+from mjxhands.sim.world import World
+from mjxhands.task import Observation, Outcome, Task
+
+_MESH_SIZES = 5
+_MAX_FRICTION = 1.5
+
+Range = tuple[float, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class RandomiseConfig:
+    """Each is one factor, or the lowest and highest; a draw is uniform in the logarithm."""
+
+    mass: Range = setting((1.0,), "factor, or [low, high], on the object's mass", above=0)
+    friction: Range = setting((1.0,), "the same on sliding friction", above=0)
+    size: Range = setting((1.0,), "the same on the object's size", least=0.5, most=2)
+    gains: Range = setting((1.0,), "the same on each actuator's gains, drawn apart", above=0)
+
+    def __post_init__(self) -> None:
+        for name, factors in vars(self).items():
+            if len(factors) not in (1, 2) or factors[0] > factors[-1]:
+                raise UserError(
+                    f"randomise.{name} must be one factor or [low, high], not {list(factors)}"
+                )
+
+    @property
+    def varied(self) -> dict[str, Range]:
+        return {name: factors for name, factors in vars(self).items() if set(factors) != {1.0}}
+
+    @property
+    def mesh_sizes(self) -> tuple[float, ...]:
+        if "size" not in self.varied:
+            return ()
+        return tuple(
+            np.unique(np.geomspace(self.size[0], self.size[-1], _MESH_SIZES).round(6)).tolist()
+        )
+
+
+class Randomised(Task[Any]):
+    """A task whose episodes each begin by drawing new parameters for their world."""
+
+    def __init__(self, task: Task[Any], config: RandomiseConfig) -> None:
+        self.inner, self.scene, self._ranges = task, task.scene, config.varied
+        most = task.physics.model.geom_friction[:, 0].max() * config.friction[-1]
+        if "friction" in self._ranges and most > _MAX_FRICTION + 1e-6:
+            raise UserError(
+                f"randomise.friction would take friction to {most:g}; it may reach {_MAX_FRICTION}"
+            )
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.inner, name)
+
+    def reset(self, key: Array) -> Any:
+        return self._redrawn(key, self.inner.reset(key))
+
+    def restart(self, key: Array, ended: Any, outcome: Outcome) -> Any:
+        return self._redrawn(key, self.inner.restart(key, ended, outcome))
+
+    def step(self, state: Any, action: Array) -> tuple[Any, Outcome]:
+        return self.inner.step(state, action)
+
+    def observe(self, state: Any) -> Observation:
+        return self.inner.observe(state)
+
+    def goal_orientation(self, state: Any) -> Array | None:
+        return self.inner.goal_orientation(state)
+
+    def observation_parts(self, state: Any) -> dict[str, Array]:
+        return self.inner.observation_parts(state)
+
+    def action_meanings(self) -> list[str]:
+        return self.inner.action_meanings()
+
+    def _redrawn(self, key: Array, state: Any) -> Any:
+        world = state.world
+        for index, (name, factors) in enumerate(self._ranges.items()):
+            # The task has the key itself, so an episode starts alike with and without all this.
+            own = jax.random.fold_in(key, 2**30 + index)
+            share = jax.random.uniform(own, (self.physics.model.nu,) if name == "gains" else ())
+            factor = factors[0] * (factors[-1] / factors[0]) ** share
+            world = world.replace(parameters=world.parameters | self._changed(name, world, factor))
+        return state.replace(world=world)
+
+    def _changed(self, name: str, world: World, factor: Array) -> dict[str, Array]:
+        model = self.physics.model
+
+        def scaled(field: str, columns: Any, by: Array) -> dict[str, Array]:
+            value = jnp.asarray(world.parameters.get(field, getattr(model, field)), jnp.float32)
+            return {field: value.at[:, columns].multiply(by)}
+
+        if name == "friction":
+            return scaled("geom_friction", 0, factor)
+        if name == "gains":
+            feedback = scaled("actuator_biasprm", slice(1, 3), factor[:, None])
+            return scaled("actuator_gainprm", 0, factor) | feedback
+        return (reweighted if name == "mass" else resized)(model, world, factor)

@@ -1,0 +1,71 @@
+"""Trials in processes of this machine: one for each GPU, or each with its share of the cores."""
+
+import os
+import subprocess
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from mjxhands.runs.gpu import visible_cards
+from mjxhands.runs.memory import host_memory
+from mjxhands.runs.sweeps.worker import start_worker, stop_worker
+from mjxhands.sim.backend import usable_cores
+
+_TRIAL_MEMORY = 1.5 * 2**30  # bytes, on a CPU
+
+
+class Executor(Protocol):
+    @property
+    def slots(self) -> int:
+        """How many trials may run at once."""
+
+    def start(self, run: Path) -> None: ...
+
+    def stop(self, run: Path) -> None:
+        """Ask a trial to save and end."""
+
+    def ended(self) -> dict[Path, int]:
+        """The exit codes of the trials that have ended since the last call."""
+
+    def close(self) -> None:
+        """Stop all trials."""
+
+
+class LocalExecutor:
+    def __init__(self, workers: int | None, trials: int) -> None:
+        self._cards = visible_cards()
+        fit = len(self._cards) or min(usable_cores(), int(host_memory() // _TRIAL_MEMORY))
+        self.slots = max(1, min(workers or fit, trials))
+        self._running: dict[int, tuple[Path, subprocess.Popen[bytes]]] = {}
+
+    def start(self, run: Path) -> None:
+        slot = min(set(range(self.slots)) - self._running.keys())
+        threads = max(1, usable_cores() // self.slots)
+        environment, cores = {"MJXHANDS_THREADS": str(threads)}, []
+        if self._cards:
+            environment["CUDA_VISIBLE_DEVICES"] = self._cards[slot % len(self._cards)]
+            where = f"GPU {environment['CUDA_VISIBLE_DEVICES']}"
+        elif hasattr(os, "sched_getaffinity") and 1 < self.slots <= usable_cores():
+            mine = sorted(os.sched_getaffinity(0))
+            cores = np.array_split(mine, min(self.slots, len(mine)))[slot % len(mine)].tolist()
+            where = f"cores {cores}"
+        else:
+            where = "the CPU"
+        self._running[slot] = run, start_worker(run, where, environment, cores)
+
+    def stop(self, run: Path) -> None:
+        stop_worker(dict(self._running.values())[run])
+
+    def ended(self) -> dict[Path, int]:
+        done = [slot for slot, (_, worker) in self._running.items() if worker.poll() is not None]
+        workers = dict(self._running.pop(slot) for slot in done)
+        for worker in workers.values():
+            stop_worker(worker)
+        return {run: worker.returncode for run, worker in workers.items()}
+
+    def close(self) -> None:
+        for _, worker in self._running.values():
+            stop_worker(worker)
+        for _, worker in self._running.values():
+            worker.wait()

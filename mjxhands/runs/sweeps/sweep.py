@@ -1,0 +1,189 @@
+"""The `sweep` command: run what is left of a sweep, and rank its trials."""
+
+import collections
+import contextlib
+import dataclasses
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+from mjxhands.errors import TrainingStopped, UserError, unknown
+from mjxhands.files import write_text
+from mjxhands.runs import folder
+from mjxhands.runs.evaluate import COMMON_METRICS, metric_names
+from mjxhands.runs.launch import CONFIG_FILE, Overrides, find_launch, launch_text, read_launch
+from mjxhands.runs.ranking import TIMINGS, Order, report
+from mjxhands.runs.sweeps import progress
+from mjxhands.runs.sweeps.cluster import RayExecutor
+from mjxhands.runs.sweeps.ledger import LEDGER_FILE, Ledger, Trial, open_ledger
+from mjxhands.runs.sweeps.local import Executor, LocalExecutor
+from mjxhands.runs.sweeps.plan import Plan, read_plan
+from mjxhands.runs.sweeps.worker import trial_files
+
+_POLL, _PRUNE_EVERY = 0.2, 1.0  # s
+_log = logging.getLogger(__name__)
+
+
+def sweep(
+    launch: str | Path,
+    overrides: Overrides = None,
+    *,
+    out: str | Path | None = None,
+    retry: bool = False,
+) -> dict[str, Any]:
+    """Train every trial that has not ended yet; with `retry`, the failed ones too."""
+    path = find_launch(launch)
+    plan = read_plan(path, overrides)
+    _check(plan)
+    home = Path(out) if out is not None else folder.default_folder(path)
+    if not (folder.is_vacant(home) or (home / LEDGER_FILE).is_file()):
+        raise UserError(f"{home} already exists and is not a sweep. Choose another --out.")
+    settings, order = plan.config, Order.by(plan.config.metric, plan.config.goal)
+    open_ledger(home, plan)  # refuses another sweep's folder before anything is written
+    with contextlib.ExitStack() as stack:
+        cluster = None
+        if settings.executor == "ray":
+            cluster = RayExecutor(settings.address, settings.workers, settings.cpus)
+            stack.callback(cluster.close)
+        stack.enter_context(folder.locked(home))
+        ledger = open_ledger(home.resolve(), plan)
+        for trial in ledger.trials:
+            _reconcile(ledger, trial, retry)
+        ledger.add_missing(plan)
+        ended = sum(trial.status != "waiting" for trial in ledger.trials)
+        left = max(plan.size, len(ledger.trials)) - ended
+        _log.info("sweep %s: %d trials to run, %d ended before", home, left, ended)
+        executor = cluster or stack.enter_context(
+            contextlib.closing(LocalExecutor(settings.workers, left))
+        )
+        _Foreman(plan, ledger, order, executor).run()
+        return {"sweep": str(home), **_conclude(ledger, order, home)}
+
+
+def _check(plan: Plan) -> None:
+    launch, metric = plan.example, plan.config.metric
+    if launch.train.steps is None and launch.train.minutes is None:
+        raise UserError(f"{plan.path}: give a budget, train.steps or train.minutes")
+    if metric not in (*COMMON_METRICS, *TIMINGS):
+        names = (*metric_names(launch.make_task()), *TIMINGS)
+        if metric not in names:
+            raise unknown("sweep.metric", metric, names)
+    if metric not in TIMINGS and not launch.train.eval_episodes:
+        raise UserError(f"ranking by {metric} needs train.eval_episodes above 0")
+
+
+def _reconcile(ledger: Ledger, trial: Trial, retry: bool) -> None:
+    """A trial may have ended after its sweep was killed, or have been deleted since."""
+    if trial.status == "pruned" or (trial.status == "failed" and not retry):
+        return
+    whole = all(folder.read_result(run) for run in ledger.runs(trial))
+    trial.status, trial.error = "finished" if whole else "waiting", ""
+
+
+class _Foreman:
+    """Hands trials to the executor, and notes how each ends."""
+
+    def __init__(self, plan: Plan, ledger: Ledger, order: Order, executor: Executor) -> None:
+        self.plan, self.ledger, self.order, self.executor = plan, ledger, order, executor
+        self.running: dict[Path, Trial] = {}
+        self.deaths: collections.Counter[str] = collections.Counter()
+        self.curves: dict[str, dict[int, float]] = {}
+
+    def run(self) -> None:
+        prune = self.plan.config.prune
+        prune, pruned_at = self.plan.sampler == "bayes" if prune is None else prune, 0.0
+        while True:
+            while len(self.running) < self.executor.slots and (trial := self._next()):
+                self._start(trial)
+            if not self.running:
+                return
+            time.sleep(_POLL)
+            for run, code in self.executor.ended().items():
+                self._note_end(self.running.pop(run), code)
+            if prune and time.monotonic() - pruned_at > _PRUNE_EVERY:
+                self._prune()
+                pruned_at = time.monotonic()
+
+    def _next(self) -> Trial | None:
+        ledger = self.ledger
+        for trial in ledger.trials:
+            if trial.status == "waiting" and ledger.home / trial.name not in self.running:
+                return trial
+        if not self.plan.sampler or len(ledger.draws) >= self.plan.config.trials:
+            return None
+        from mjxhands.runs.sweeps.sampler import draw
+
+        ledger.draws.append(draw(self.plan, progress.scores(ledger, self.order)))
+        ledger.add_missing(self.plan)
+        return self._next()
+
+    def _start(self, trial: Trial) -> None:
+        run = self.ledger.home / trial.name
+        write_text(trial_files(run)[0], launch_text(self.plan.launch(trial.values)))
+        self.running[run] = trial
+        self.executor.start(run)
+        values = " ".join(f"{key}={value!r}" for key, value in trial.values.items())
+        _log.info("%s starts: %s", trial.name, values)
+
+    def _note_end(self, trial: Trial, code: int) -> None:
+        if trial.status == "pruned":
+            return
+        if code == 0:
+            trial.status = "finished"
+        elif 0 < code < 128:
+            log = trial_files(self.ledger.home / trial.name)[1].read_text(errors="replace")
+            trial.status, trial.error = "failed", log.strip().splitlines()[-1]
+        elif self.deaths[trial.name] < self.plan.config.retries:
+            self.deaths[trial.name] += 1
+            _log.warning("the process of %s died; it will be resumed", trial.name)
+            return
+        else:
+            times = self.deaths[trial.name] + 1
+            trial.status, trial.error = "failed", f"its process died {times} times; out of memory?"
+        self.ledger.save()
+        scores = [e.figures.get(self.order.metric) for e in progress.entries(self.ledger, trial)]
+        said = ", ".join(f"{self.order.metric} {x:.4g}" for x in scores if x is not None)
+        _log.info("%s %s: %s", trial.name, trial.status, trial.error or said)
+
+    def _prune(self) -> None:
+        from mjxhands.runs.sweeps.sampler import hopeless
+
+        for run, trial in self.running.items():
+            if trial.status != "waiting" or not (own := self._curve(trial)):
+                continue
+            finished = (other for other in self.ledger.trials if other.status == "finished")
+            rivals = [self._curve(other) for other in finished if self._alike(trial, other)]
+            if hopeless(own, rivals):
+                trial.status, trial.error = "pruned", f"below the median at {10 * max(own)}%"
+                self.ledger.save()
+                self.executor.stop(run)
+                _log.info("%s pruned: %s", trial.name, trial.error)
+
+    def _alike(self, trial: Trial, other: Trial) -> bool:
+        """Beside a sampler, the grid holds the problems, such as clips, and not the candidates."""
+        keys = self.plan.grid.keys() - {"seed"} if self.plan.sampler else ()
+        return all(trial.values[key] == other.values[key] for key in keys)
+
+    def _curve(self, trial: Trial) -> dict[int, float]:
+        if trial.name in self.curves:
+            return self.curves[trial.name]
+        budget = self.plan.launch(trial.values).train
+        curve = progress.curve(self.ledger.runs(trial), budget, self.order)
+        if trial.status == "finished":
+            self.curves[trial.name] = curve
+        return curve
+
+
+def _conclude(ledger: Ledger, order: Order, home: Path) -> dict[str, Any]:
+    entries = [entry for trial in ledger.trials for entry in progress.entries(ledger, trial)]
+    result, best = report(entries, order, home)
+    if best is None:
+        errors = [f"{trial.name}: {trial.error}" for trial in ledger.trials if trial.error]
+        raise TrainingStopped(
+            f"no trial finished; see {home / 'results.csv'}. {''.join(errors[:1])}"
+        )
+    launch = dataclasses.replace(read_launch(best.folder / CONFIG_FILE), seeds=1)
+    write_text(home / "best.yaml", f"# The settings of {best.name}.\n{launch_text(launch, home)}")
+    counts = collections.Counter(trial.status for trial in ledger.trials)
+    return {"trials": dict(counts), "best": str(home / "best.yaml"), **result}

@@ -1,0 +1,150 @@
+"""The Python that runs between PPO iterations: logs, budgets and checkpoints."""
+
+import contextlib
+import logging
+import math
+import signal
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from mjxhands.errors import TrainingStopped
+from mjxhands.learn.ppo import Learner, Ppo
+from mjxhands.runs import checkpoints, folder
+from mjxhands.runs.launch import TrainConfig
+from mjxhands.runs.watch import Recent, deferred_signals
+
+_log = logging.getLogger(__name__)
+
+Row = dict[str, float]
+Progress = Callable[[Row], None]
+
+
+class Run:
+    """One run's stretch of training, from its newest checkpoint or its start."""
+
+    def __init__(
+        self, path: Path, budget: TrainConfig, ppo: Ppo, first: Callable[[], Learner], since: float
+    ) -> None:
+        self.path, self.budget, self.ppo = path, budget, ppo
+        self.steps, self.seconds = 0, 0.0
+        self.trouble: str | None = None
+        if newest := checkpoints.load_newest(path / folder.CHECKPOINTS):
+            template = jax.eval_shape(ppo.init, jax.random.PRNGKey(0))
+            self.learner: Learner = jax.device_put(checkpoints.fill(template, newest[0], path))
+            self.steps, self.seconds = newest[1]["steps"], newest[1]["seconds"]
+            _log.info("resuming %s at step %d", path.name, self.steps)
+        else:
+            self.learner = first()
+        checkpoints.set_aside_after(path / folder.CHECKPOINTS, self.steps)
+        self._origin, self._saved_steps, self._recent = since - self.seconds, self.steps, Recent()
+
+    @property
+    def goes_on(self) -> bool:
+        return self.trouble is None and self.seconds_left(1.0) > 0
+
+    def seconds_left(self, speed: float) -> float:
+        """Until the first budget runs out."""
+        by_steps = (self.budget.steps - self.steps) / speed if self.budget.steps else math.inf
+        by_time = 60 * self.budget.minutes - self.seconds if self.budget.minutes else math.inf
+        return max(0.0, min(by_steps, by_time))
+
+    def record(self, log: Row, seconds: float) -> Row | None:
+        """Count an iteration, and give its row of the log. None if it spoilt the weights."""
+        if not all(math.isfinite(log[name]) for name in ("kl", "policy_loss", "value_loss")):
+            self.trouble = (
+                "the loss is not finite, so these weights were not saved. "
+                "Lower ppo.learning_rate or ppo.critic_learning_rate."
+            )
+            return None
+        self.steps += self.ppo.steps_per_iteration
+        self.seconds = time.monotonic() - self._origin
+        self._recent.add(log)
+        self.trouble = self._recent.trouble(self.ppo.task.physics.max_contacts)
+        return {
+            "steps": self.steps,
+            "seconds": self.seconds,
+            "steps_per_second": self.ppo.steps_per_iteration / seconds,
+            "success": self._recent.success,
+            **log,
+        }
+
+    def save(self, learner: Learner) -> None:
+        self.learner = jax.device_get(learner)
+        if self.steps > self._saved_steps:
+            checkpoints.save_checkpoint(
+                self.path / folder.CHECKPOINTS,
+                checkpoints.named_arrays(self.learner),
+                {"steps": self.steps, "seconds": self.seconds},
+            )
+            self._saved_steps = self.steps
+
+
+class _SideBySide:
+    """The learners of several runs under one `vmap`, or of one run as it is."""
+
+    def __init__(self, ppo: Ppo, learners: Sequence[Learner]) -> None:
+        self._ppo, self._many = ppo, len(learners) > 1
+        join: Any = jnp.stack if self._many else lambda leaves: jnp.array(leaves[0])
+        self._state = jax.tree.map(lambda *leaves: join(leaves), *learners)
+
+    def iterate(self) -> list[Row]:
+        iterate = self._ppo.iterate_seeds if self._many else self._ppo.iterate
+        self._state, figures = iterate(self._state)
+        columns = {name: np.ravel(x).tolist() for name, x in jax.device_get(figures).items()}
+        rows = zip(*columns.values(), strict=True)
+        return [dict(zip(columns, map(float, row), strict=True)) for row in rows]
+
+    def learner(self, index: int) -> Learner:
+        # Copies, since the next iteration takes the state's buffers for its own.
+        state = jax.device_get(self._state)
+        return jax.tree.map(lambda x: np.array(x[index] if self._many else x), state)
+
+
+def train_runs(runs: Sequence[Run], progress: Progress | None, again: Path) -> None:
+    """Iterate until every run is out of budget or in trouble. `again` is the folder to resume."""
+    learners, saved_at = _SideBySide(runs[0].ppo, [run.learner for run in runs]), time.monotonic()
+    with contextlib.ExitStack() as stack:
+        logs = {
+            index: stack.enter_context(contextlib.closing(folder.MetricsLog(run.path, run.steps)))
+            for index, run in enumerate(runs)
+            if run.goes_on
+        }
+        signals, compiled = stack.enter_context(deferred_signals()), False
+        while going := [index for index in logs if runs[index].goes_on]:
+            before = time.monotonic()
+            figures, rows = learners.iterate(), {}
+            now = time.monotonic()
+            for index in going:
+                if row := runs[index].record(figures[index], now - before):
+                    logs[index].write(row)
+                    rows[index] = row
+            if progress and rows:
+                progress(_overview(runs, rows, compiled))
+            stopping, compiled = bool(signals), True
+            due = stopping or now - saved_at >= runs[0].budget.checkpoint_seconds
+            for index in rows:
+                if due or not runs[index].goes_on:
+                    runs[index].save(learners.learner(index))
+            saved_at = time.monotonic() if due else saved_at
+            if stopping:
+                raise TrainingStopped(
+                    f"{signal.Signals(signals[0]).name}: saved at step {runs[going[0]].steps}. "
+                    f"Go on with: mjxhands train {again} --resume",
+                    exit_code=128 + signals[0],
+                )
+
+
+def _overview(runs: Sequence[Run], rows: dict[int, Row], compiled: bool) -> Row:
+    """The mean row. The first iteration's speed, which includes compiling, foretells nothing."""
+    mean = {
+        name: float(np.mean([row[name] for row in rows.values()]))
+        for name in next(iter(rows.values()))
+    }
+    left = max(runs[index].seconds_left(mean["steps_per_second"]) for index in rows)
+    return mean | {"seconds_left": left if compiled or not left else math.nan}

@@ -1,0 +1,67 @@
+"""mjxhands and somebody's task package, installed into a new environment outside the checkout.
+
+The wheel on this Python always runs. MJXHANDS_PYTHONS, a list of interpreters, adds the rest.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, TINY, slider_file, words
+
+OTHERS = [
+    (python, how)
+    for python in os.environ.get("MJXHANDS_PYTHONS", "").split()
+    for how in ("wheel", "git")
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("python", "how"), OTHERS or [(sys.executable, "wheel")])
+def test_an_install_with_no_extras_has_every_command(tmp_path, python, how):
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
+
+    def run(*command):
+        done = subprocess.run(
+            list(map(str, command)), cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr[-3000:]
+        return done.stdout
+
+    def mjxhands(*arguments):
+        return json.loads(run(tmp_path / "env" / "bin" / "mjxhands", *arguments, "--json"))
+
+    run(python, "-m", "venv", "env")
+    pip, package = tmp_path / "env" / "bin" / "pip", f"git+{ROOT.resolve().as_uri()}"
+    if how == "wheel":
+        left_out = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+        for name in ("mjxhands", "tasks", "assets", "launch"):
+            shutil.copytree(ROOT / name, tmp_path / "source" / name, ignore=left_out)
+        for name in ("pyproject.toml", "README.md", "LICENSE"):
+            shutil.copy(ROOT / name, tmp_path / "source")
+        run(pip, "wheel", "--no-deps", "./source")
+        shutil.rmtree(tmp_path / "source")
+        (package,) = tmp_path.glob("mjxhands-*.whl")
+    shutil.copytree(ROOT / "tests" / "plugin", tmp_path / "plugin")
+    run(pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", package, "./plugin")
+    shutil.rmtree(tmp_path / "plugin")
+
+    assert mjxhands("list")["tasks"] == ["imitate", "reorient", "slider"]
+    assert (
+        mjxhands("train", "imitate/cube", *words(TINY), "train.steps=96", "--out", "run")["steps"]
+        == 96
+    )
+    assert mjxhands("eval", "reorient/cube", "--episodes", 8)["metrics"]["success"] > 0.8
+    assert mjxhands("play", "run", "--out", "run.html")["seconds"] > 0
+
+    file = slider_file(tmp_path, "sweep.grid.seed: [0]")
+    assert mjxhands("sweep", file, "--out", "sweep")["trials"] == {"finished": 1}
+    exported = mjxhands("export", "sweep/trial-000", "--out", "export", "--episodes", 16)
+    assert (
+        mjxhands("compare", "sweep", "export")["ranking"][0]["mean"]
+        == exported["metrics"]["success"]
+    )
+    assert mjxhands("play", "export", "--out", "slider.gif")["seconds"] > 0
