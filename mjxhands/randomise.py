@@ -12,7 +12,7 @@ from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.sim.resizing import resized, reweighted
 from mjxhands.sim.world import World
-from mjxhands.task import Observation, Outcome, Task
+from mjxhands.task import Outcome, Task
 
 _MESH_SIZES = 5
 _MAX_FRICTION = 1.5
@@ -49,11 +49,11 @@ class RandomiseConfig:
         )
 
 
-class Randomised(Task[Any]):
-    """A task whose episodes each begin by drawing new parameters for their world."""
+class Randomised:
+    """A task whose episodes each begin by drawing new parameters. All else is the task's own."""
 
     def __init__(self, task: Task[Any], config: RandomiseConfig) -> None:
-        self.inner, self.scene, self._ranges = task, task.scene, config.varied
+        self.inner, self._ranges = task, config.varied
         most = task.physics.model.geom_friction[:, 0].max() * config.friction[-1]
         if "friction" in self._ranges and most > _MAX_FRICTION + 1e-6:
             raise UserError(
@@ -66,23 +66,11 @@ class Randomised(Task[Any]):
     def reset(self, key: Array) -> Any:
         return self._redrawn(key, self.inner.reset(key))
 
+    def reset_on(self, key: Array, stage: Array) -> Any:
+        return self._redrawn(key, self.inner.reset_on(key, stage))
+
     def restart(self, key: Array, ended: Any, outcome: Outcome) -> Any:
         return self._redrawn(key, self.inner.restart(key, ended, outcome))
-
-    def step(self, state: Any, action: Array) -> tuple[Any, Outcome]:
-        return self.inner.step(state, action)
-
-    def observe(self, state: Any) -> Observation:
-        return self.inner.observe(state)
-
-    def goal_orientation(self, state: Any) -> Array | None:
-        return self.inner.goal_orientation(state)
-
-    def observation_parts(self, state: Any) -> dict[str, Array]:
-        return self.inner.observation_parts(state)
-
-    def action_meanings(self) -> list[str]:
-        return self.inner.action_meanings()
 
     def _redrawn(self, key: Array, state: Any) -> Any:
         world = state.world

@@ -3,6 +3,7 @@
 import abc
 from collections.abc import Mapping
 from importlib import metadata
+from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 import jax
@@ -11,7 +12,7 @@ import numpy as np
 from flax import struct
 from jax import Array
 
-from mjxhands.errors import unknown
+from mjxhands.errors import UserError, unknown
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.world import Fault, World
@@ -48,6 +49,8 @@ class Task(abc.ABC, Generic[S]):
     scene: Any = None  # a `mjxhands.hands.scene.Scene`, if the task has hands and an object
     action_size: int
     horizon: int  # steps; every episode from `reset` has ended by then
+    stages: tuple[str, ...] = ()  # names, from the source to the target
+    tracking_term: str = ""  # the one of an Outcome's `terms`, from 0 to 1, that scores a stage
 
     @abc.abstractmethod
     def __init__(self, config: Any, backend: Backend) -> None: ...
@@ -77,6 +80,27 @@ class Task(abc.ABC, Generic[S]):
     def action_meanings(self) -> list[str]:
         """One for each action, for an export's card."""
         return []
+
+    def peaks(self, state: S) -> dict[str, Array]:
+        """Measured only by `eval`, which gives the 95th percentile of each over the steps."""
+        return {}
+
+    def facts(self) -> dict[str, float]:
+        """Figures of the scene itself, which `eval` gives with the metrics."""
+        return {}
+
+    @classmethod
+    def staged(cls, config: Any, backend: Backend) -> "Task[S]":
+        """For `method=curriculum`: the task with `stages`. `restart` keeps a world on its stage."""
+        raise UserError(f"{cls.__name__} has no stages, so it needs method=ppo")
+
+    def reset_on(self, key: Array, stage: Array) -> S:
+        """`reset`, on one of the stages."""
+        raise NotImplementedError
+
+    def draw_stages(self, path: Path) -> None:
+        """A picture for the run folder, if there is something to see."""
+        return
 
 
 class Transition(struct.PyTreeNode):
@@ -109,9 +133,9 @@ def step_and_restart(task: Task[S], key: Array, state: S, action: Array) -> tupl
     return select(transition.done, fresh, state), transition
 
 
-def first_training_state(task: Task[S], key: Array) -> S:
+def first_training_state(task: Task[S], key: Array, stage: Array | None = None) -> S:
     reset_key, restart_key = jax.random.split(key)
-    state = task.reset(reset_key)
+    state = task.reset(reset_key) if stage is None else task.reset_on(reset_key, stage)
     _, outcome = jax.eval_shape(task.step, state, np.zeros(task.action_size, np.float32))
     return task.restart(restart_key, state, jax.tree.map(jnp.zeros_like, outcome))
 

@@ -6,6 +6,13 @@ import pytest
 from support import ROOT, TINY
 
 import mjxhands
+from mjxhands.packages import installed
+
+# Tests compile many programs and run each briefly. Unoptimised, they compile six times as fast.
+_FLAGS = ["--xla_backend_optimization_level=0"]
+if installed("jaxlib").startswith("0.10."):
+    _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
+os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
 
 
 @pytest.fixture(scope="session")

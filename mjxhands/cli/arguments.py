@@ -87,6 +87,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add = keyed("eval", "measure a policy on new episodes", "source", _SOURCE)
     add("--episodes", type=int, default=argparse.SUPPRESS, metavar="N", help="(default: 500)")
     add("--baseline", action="store_true", help="use zero actions instead of the policy")
+    add("--plot", metavar="FILE.png", help="the share alive at each frame (default: in the run)")
 
     add = keyed("play", "write an episode or a clip to a file", "source", f"{_SOURCE}, or a clip")
     add("--out", required=True, metavar="FILE", help="ends in .mp4, .gif, .html, .npz or .bvh")

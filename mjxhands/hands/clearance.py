@@ -17,9 +17,11 @@ _SLIDE, _TURN, _FINGER = 1.0, 0.15, 0.015
 _MEMORY = 0.8  # of the last frame's correction, so that a finger keeps to one side of the object
 
 
-def push_out(clip: Clip, *, fixed_wrist: bool = False) -> tuple[Clip, np.ndarray, np.ndarray]:
+def push_out(
+    clip: Clip, *, fixed_wrist: bool = False, self_collision: bool = False
+) -> tuple[Clip, np.ndarray, np.ndarray]:
     """The clip with poses clear of the object, and each frame's overlap before and after."""
-    scene = clip_scene(dataclasses.replace(clip, table=None))
+    scene = clip_scene(dataclasses.replace(clip, table=None), self_collision=self_collision)
     model = scene.spec.compile()
     data = mujoco.MjData(model)
     wrist = np.diag(np.repeat([1 / _SLIDE, 1 / _TURN], WRIST // 2)) * (not fixed_wrist)

@@ -67,6 +67,14 @@ class Actor(nn.Module):
         return Gaussian(mean, jnp.broadcast_to(log_std, mean.shape))
 
 
+def with_least_noise(actor: nn.Module, params: Any, noise: float) -> Any:
+    """The parameters with no action's noise below this. Another kind of actor keeps its own."""
+    if not isinstance(actor, Actor):
+        return params
+    raised = jnp.maximum(params["params"]["noise"], np.float32(np.log(noise) / actor.noise_rate))
+    return {"params": params["params"] | {"noise": raised}}
+
+
 class Critic(nn.Module):
     """One value for each objective, in units of its returns' standard deviation."""
 

@@ -68,3 +68,51 @@ def plot_ranking(
             axes.grid(alpha=0.3)
         with atomic(path) as draft:
             figure.savefig(draft, format="png", dpi=100)
+
+
+def plot_alive(alive: Sequence[float], title: str, path: Path) -> None:
+    """The share of episodes that have not failed, at each step (Zhang et al. 2023, Figure 9)."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 3.5), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(100 * np.array(alive))
+    axes.set(xlabel="frame", ylabel="episodes that have not failed, %", ylim=(-2, 102))
+    axes.set_title(title, parse_math=False)
+    axes.grid(alpha=0.3)
+    with atomic(path) as draft:
+        figure.savefig(draft, format="png", dpi=100)
+
+
+def plot_curriculum(rows: Log, stages: Sequence[str], threshold: float, path: Path) -> None:
+    """Which stage was trained, and when each improved and was solved (the same, Figure 10)."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    axes = figure.subplots()
+    trained = [row["stage"] for row in rows]
+    axes.step(range(1, len(rows) + 1), trained, "--", color="C0", where="mid", label="trained")
+    marks: dict[str, list[tuple[int, int]]] = {"k": [], "g": [], "r": []}
+    for stage, name in enumerate(stages):
+        best = -np.inf
+        for iteration, row in enumerate(rows, 1):
+            if (score := row.get(f"score/{name}", -np.inf)) > best:
+                solved = best <= threshold < score
+                marks["g" if solved else "k"].append((iteration, stage))
+                best = score
+                if solved:
+                    axes.annotate(f"{score:.2f}", (iteration, stage + 0.15), color="g", ha="center")
+        if -np.inf < best <= threshold:
+            marks["r"].append((len(rows), stage))
+            axes.annotate(f"{best:.2f}", (len(rows), stage + 0.15), color="r", ha="center")
+    for (colour, points), label in zip(
+        marks.items(), ("better", "solved", "unsolved"), strict=True
+    ):
+        size = 4 if colour == "k" else 8
+        axes.plot(*np.reshape(points, (-1, 2)).T, f"{colour}o", markersize=size, label=label)
+    axes.set_yticks(range(len(stages)), stages)
+    axes.set(xlabel="PPO iteration", ylabel="from source to target", ylim=(-0.4, len(stages) - 0.4))
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    with atomic(path) as draft:
+        figure.savefig(draft, format="png", dpi=100)

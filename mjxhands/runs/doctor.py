@@ -9,7 +9,7 @@ from mjxhands.packages import EXTRAS, installed
 
 _LIBRARIES = (
     *("mjxhands", "jax", "jaxlib", "flax", "optax", "orbax-checkpoint"),
-    *("mujoco", "mujoco-mjx", "warp-lang", "numpy", "trimesh", "vhacdx", "av", "viser"),
+    *("mujoco", "mujoco-mjx", "warp-lang", "numpy", "trimesh", "coacd", "av", "viser"),
     *("onnx", "optuna"),
 )
 

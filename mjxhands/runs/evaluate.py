@@ -1,5 +1,6 @@
 """Whole episodes from the task's own start, and their metrics."""
 
+import contextlib
 import functools
 import logging
 from pathlib import Path
@@ -13,6 +14,8 @@ from jax import Array
 
 from mjxhands.errors import UserError
 from mjxhands.learn.agent import Policy
+from mjxhands.render.curves import plot_alive
+from mjxhands.runs.folder import ALIVE_FILE, METRICS_FILE
 from mjxhands.runs.launch import Overrides
 from mjxhands.runs.memory import explained_exhaustion
 from mjxhands.runs.source import open_source
@@ -32,7 +35,7 @@ class Record(struct.PyTreeNode):
     success: Array
     fault: Array
     reward: Array
-    penetration: Array
+    peaks: dict[str, Array]
     metrics: dict[str, Array]
 
 
@@ -42,15 +45,28 @@ def evaluate(
     *,
     episodes: int = EPISODES,
     baseline: bool = False,
+    plot: str | Path | None = None,
 ) -> dict[str, Any]:
-    """Metrics with the policy's action noise on, or with zero actions for the `baseline`."""
+    """Metrics with the policy's action noise on, or with zero actions for the `baseline`.
+
+    `plot` is a PNG file for the share of episodes that are alive; a run has one of its own.
+    """
+    if plot is not None and Path(plot).suffix.lower() != ".png":
+        raise UserError(f"--plot {plot}: the name must end in .png")
     if episodes < 1:
         raise UserError(f"--episodes must be at least 1, not {episodes}")
     trained = open_source(source, overrides, baseline)
     backend = trained.task.physics.backend
     _log.info("backend %s (%s)", backend.name, backend.reason)
     with explained_exhaustion(f"Lower --episodes, which is {episodes}, or sim.max_contacts."):
-        metrics = measure(trained.task, trained.policy, episodes, trained.launch.seed)
+        metrics, alive = measure_alive(trained.task, trained.policy, episodes, trained.launch.seed)
+    changes = [f"{key}={value}" for key, value in (overrides or {}).items()]
+    title = " ".join([f"{episodes} episodes", *changes, *["of the baseline"] * baseline])
+    if plot is not None:
+        plot_alive(alive, title, Path(plot))
+    elif (Path(source) / METRICS_FILE).is_file():
+        with contextlib.suppress(UserError):  # somebody else's run may be read-only
+            plot_alive(alive, title, Path(source) / ALIVE_FILE)
     return {
         "task": trained.launch.task_name,
         "backend": backend.name,
@@ -60,9 +76,11 @@ def evaluate(
 
 
 def metric_names(task: Task[Any]) -> list[str]:
-    action = jnp.zeros(task.action_size)
-    _, outcome = jax.eval_shape(lambda k: task.step(task.reset(k), action), jax.random.PRNGKey(0))
-    return [*COMMON_METRICS, *outcome.metrics]
+    def first_step(key: Array) -> Record:
+        return episode_step(task, None, False, key, task.reset(key), jnp.array(True))[1]
+
+    record = jax.eval_shape(first_step, jax.random.PRNGKey(0))
+    return list({*COMMON_METRICS, *record.metrics, *record.peaks, *task.facts()})
 
 
 def episode_keys(seed: int, count: int) -> Array:
@@ -87,13 +105,22 @@ def episode_step(
         success=running & transition.done & outcome.success,
         fault=jnp.where(running, transition.fault, Fault.NONE),
         reward=outcome.reward.sum(),
-        penetration=stepped.world.penetration,
+        peaks={"penetration_mm": 1e3 * stepped.world.penetration, **task.peaks(stepped)},
         metrics=outcome.metrics,
     )
     return (key, select(running, stepped, state), running & ~transition.done), record
 
 
 def measure(task: Task[Any], policy: Policy | None, episodes: int, seed: int) -> dict[str, float]:
+    return measure_alive(task, policy, episodes, seed)[0]
+
+
+def measure_alive(
+    task: Task[Any], policy: Policy | None, episodes: int, seed: int
+) -> tuple[dict[str, float], list[float]]:
+    """The metrics, and the share of episodes that have not failed after each number of steps."""
+    failures = np.zeros(task.horizon + 1)
+
     @jax.jit
     def step(policy: Policy | None, carry: Any) -> Any:
         return jax.vmap(functools.partial(episode_step, task, policy, True))(*carry)
@@ -104,12 +131,14 @@ def measure(task: Task[Any], policy: Policy | None, episodes: int, seed: int) ->
     for first in range(0, episodes, size):
         keys = jax.vmap(jax.random.split)(all_keys[first : first + size])
         carry = (keys[:, 1], reset(keys[:, 0]), jnp.arange(first, first + size) < episodes)
-        for _ in range(task.horizon):
+        for frame in range(1, task.horizon + 1):
             carry, record = step(policy, carry)
-            batches.append(jax.device_get(record))
+            batches.append(record := jax.device_get(record))
+            failures[frame] += np.sum(record.running & ~np.asarray(carry[2]) & ~record.success)
             if not np.any(carry[2]):
                 break
-    return summarise(jax.tree.map(lambda *steps: np.concatenate(steps), *batches), episodes)
+    metrics = summarise(jax.tree.map(lambda *steps: np.concatenate(steps), *batches), episodes)
+    return metrics | task.facts(), (1 - failures.cumsum() / episodes).tolist()
 
 
 def summarise(record: Record, episodes: int) -> dict[str, float]:
@@ -124,7 +153,7 @@ def summarise(record: Record, episodes: int) -> dict[str, float]:
     metrics = {
         "success": record.success.sum() / episodes,
         **{name: values[counted].mean(dtype=float) for name, values in record.metrics.items()},
-        "penetration_mm": 1e3 * np.percentile(record.penetration[counted], 95),
+        **{name: np.percentile(values[counted], 95) for name, values in record.peaks.items()},
         "reward": record.reward[counted].mean(dtype=float),
         "episode_steps": record.running.sum() / episodes,
         **faults,

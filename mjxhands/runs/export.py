@@ -13,7 +13,6 @@ from mjxhands.errors import UserError
 from mjxhands.files import write_arrays
 from mjxhands.formats.robot import write_mjcf
 from mjxhands.learn.agent import Policy
-from mjxhands.randomise import Randomised
 from mjxhands.runs.card import card
 from mjxhands.runs.checkpoints import named_arrays
 from mjxhands.runs.evaluate import EPISODES, episode_keys, measure
@@ -39,7 +38,7 @@ def export(source: str | Path, out: str | Path, *, episodes: int = EPISODES) -> 
     policy, launch = trained.policy, dataclasses.replace(trained.launch, init=None)
     assert policy is not None
     # One MJCF file is one world, so it has the model's own parameters.
-    task = trained.task.inner if isinstance(trained.task, Randomised) else trained.task
+    task = getattr(trained.task, "inner", trained.task)
     states = jax.jit(jax.vmap(task.reset))(episode_keys(launch.seed, _STARTS))
     observations = jax.device_get(jax.jit(jax.vmap(task.observe))(states))
     state, observation = jax.tree.map(lambda x: np.asarray(x)[0], (states, observations))

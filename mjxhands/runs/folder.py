@@ -20,7 +20,7 @@ from mjxhands.runs.launch import CONFIG_FILE, Launch, launch_text
 
 FORMAT_VERSION = 1
 META_FILE, METRICS_FILE, CHECKPOINTS = "meta.json", "metrics.jsonl", "checkpoints"
-RESULT_FILE = "result.json"
+RESULT_FILE, ALIVE_FILE = "result.json", "alive.png"
 
 
 def default_folder(launch: Path) -> Path:

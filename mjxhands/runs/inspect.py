@@ -28,7 +28,7 @@ def _mesh(path: Path) -> dict[str, Any]:
         "triangles": len(shape.faces),
         "extents": shape.extents.tolist(),
         "unit": "m" if path.suffix.lower() == ".glb" else mesh.guess_mesh_unit(shape),
-        "watertight": bool(shape.to_trimesh().is_watertight),
+        "watertight": shape.watertight,
     }
 
 

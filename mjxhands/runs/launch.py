@@ -1,9 +1,10 @@
 """Launch files: the keys that every one has, and the task that one describes."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import yaml
 
@@ -13,6 +14,7 @@ from mjxhands.errors import UserError, unknown
 from mjxhands.learn.agent import PpoConfig
 from mjxhands.randomise import RandomiseConfig, Randomised
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
+from mjxhands.search.curriculum import CurriculumConfig
 from mjxhands.sim.backend import BackendName, SimConfig, choose_backend
 from mjxhands.task import Task, find_task
 
@@ -31,27 +33,33 @@ class TrainConfig:
     checkpoint_seconds: float = setting(30.0, "time between checkpoints", least=0)
     eval_episodes: int = setting(100, "episodes in the evaluation that ends a run", least=0)
 
+    def spent(self, steps: float, seconds: float) -> float:
+        """The share of the budget that is gone by then."""
+        return max(steps / (self.steps or math.inf), seconds / (60 * (self.minutes or math.inf)))
+
 
 @dataclasses.dataclass(frozen=True)
 class Launch:
     task_name: str = setting("", "the task, which decides the other task.* keys")
-    method: Literal["ppo"] = setting("ppo", "how the policy is trained")
+    method: Literal["ppo", "curriculum"] = setting("ppo", "how the policy is trained")
     seed: int = setting(0, "of every random draw", least=0, most=2**32 - 1)
     seeds: int = setting(1, "runs that train side by side, from that seed up", least=1, most=1024)
     backend: BackendName = setting("auto", "the physics engine")
     init: str | None = setting(None, "a run, export or pretrained policy to start from")
     train: TrainConfig = dataclasses.field(default_factory=TrainConfig)
     ppo: PpoConfig = dataclasses.field(default_factory=PpoConfig)
+    curriculum: CurriculumConfig = dataclasses.field(default_factory=CurriculumConfig)
     sim: SimConfig = dataclasses.field(default_factory=SimConfig)
     randomise: RandomiseConfig = dataclasses.field(default_factory=RandomiseConfig)
     task: Any = None  # an instance of the task's own Config
 
-    def make_task(self) -> Task[Any]:
+    def make_task(self, staged: bool = False) -> Task[Any]:
         backend = dataclasses.replace(
             choose_backend(self.backend), config=self.sim, sizes=self.randomise.mesh_sizes
         )
-        task = find_task(self.task_name)(self.task, backend)
-        return Randomised(task, self.randomise) if self.randomise.varied else task
+        kind = find_task(self.task_name)
+        task = kind.staged(self.task, backend) if staged else kind(self.task, backend)
+        return cast(Task[Any], Randomised(task, self.randomise)) if self.randomise.varied else task
 
     def keys(self) -> dict[str, Key]:
         """Under the names that a file gives them, with the task's last."""

@@ -18,7 +18,9 @@ from mjxhands.render.curves import plot_ranking
 from mjxhands.runs.folder import read_metrics
 
 TIMINGS = ("steps", "seconds", "steps_per_second")
-_LOWER_IS_BETTER = re.compile(r"error|penetration|distance|loss|cost|diverged|overflowed|^seconds$")
+_LOWER_IS_BETTER = re.compile(
+    r"error|overlap|penetration|distance|loss|cost|diverged|overflowed|^seconds$"
+)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -16,9 +16,10 @@ from mjxhands.errors import TrainingStopped, UserError
 from mjxhands.files import write_text
 from mjxhands.learn.agent import Policy
 from mjxhands.learn.ppo import Learner, Ppo
-from mjxhands.render.curves import plot_curves
+from mjxhands.render.curves import plot_alive
 from mjxhands.runs import folder
-from mjxhands.runs.evaluate import measure
+from mjxhands.runs.curriculum import CurriculumRun
+from mjxhands.runs.evaluate import measure_alive
 from mjxhands.runs.gpu import unused_card
 from mjxhands.runs.launch import (
     BUDGET_KEYS,
@@ -30,11 +31,20 @@ from mjxhands.runs.launch import (
     read_launch,
 )
 from mjxhands.runs.memory import check_fits, explained_exhaustion, training_advice, with_worlds
-from mjxhands.runs.source import load_weights
+from mjxhands.runs.source import find_source, load_weights
 from mjxhands.runs.trainer import Progress, Run, train_runs
+from mjxhands.search.coach import Coach
+from mjxhands.task import Task
 
 _log = logging.getLogger(__name__)
-_FREE_ON_RESUME = ("backend", "init", "sim.", "train.checkpoint_seconds", "train.eval_episodes")
+_FREE_ON_RESUME = (
+    "backend",
+    "init",
+    "sim.",
+    "train.checkpoint_seconds",
+    "train.eval_episodes",
+    "curriculum.enough",
+)
 
 
 def train(
@@ -64,7 +74,9 @@ def train(
     if settings.train.steps is None and settings.train.minutes is None:
         raise UserError(f"{path}: give a budget, train.steps or train.minutes")
 
-    task = settings.make_task()
+    if settings.init and folder.is_vacant(out):
+        find_source(settings.init)  # before a task that may take minutes to build
+    task = settings.make_task(staged=settings.method == "curriculum")
     settings, worlds = with_worlds(settings, task.physics)
     backend = task.physics.backend
     _log.info("backend %s (%s); %d worlds; run %s", backend.name, backend.reason, worlds, out)
@@ -90,7 +102,8 @@ def _runs_of(out: Path, settings: Launch) -> dict[Path, Launch]:
 def _train(
     launches: dict[Path, Launch], ppo: Ppo, progress: Progress | None, out: Path, started: float
 ) -> list[dict[str, Any]]:
-    init = jax.jit(ppo.init)
+    init, settings = jax.jit(ppo.init), next(iter(launches.values()))
+    coach = Coach(ppo, settings.curriculum) if settings.method == "curriculum" else None
 
     @functools.cache
     def first_learner(path: Path) -> Learner:
@@ -109,14 +122,20 @@ def _train(
                 ):
                     pass
             stack.enter_context(folder.locked(path))
-            runs.append(
-                Run(path, settings.train, ppo, functools.partial(first_learner, path), started)
+            run = (
+                CurriculumRun(path, settings, coach, started)
+                if coach
+                else Run(path, settings, ppo, started)
             )
+            run.begin(functools.partial(first_learner, path))
             if not fresh:
                 write_text(path / CONFIG_FILE, launch_text(settings, path))
-            stack.callback(lambda at: plot_curves(folder.read_metrics(at), at / "curves.png"), path)
+            runs.append(run)
+            stack.callback(run.draw)
         train_runs(runs, progress, out)
-        results = [_finish(run, launches[run.path].seed) for run in runs if not run.trouble]
+        # As `eval` has it, with the target alone.
+        task = settings.make_task() if coach and settings.train.eval_episodes else ppo.task
+        results = [_finish(run, task) for run in runs if not run.trouble]
     if troubled := [run for run in runs if run.trouble]:
         raise TrainingStopped(
             " ".join(f"{run.path} stopped at step {run.steps}: {run.trouble}" for run in troubled)
@@ -124,14 +143,17 @@ def _train(
     return results
 
 
-def _finish(run: Run, seed: int) -> dict[str, Any]:
-    policy = Policy(run.ppo.parts.actor, jax.device_put(run.learner.weights))
-    episodes = run.budget.eval_episodes
+def _finish(run: Run, task: Task[Any]) -> dict[str, Any]:
+    policy = Policy(run.ppo.parts.actor, jax.device_put(run.weights))
+    episodes, metrics = run.budget.eval_episodes, dict[str, float]()
+    if episodes:
+        metrics, alive = measure_alive(task, policy, episodes, run.settings.seed)
+        plot_alive(alive, f"{episodes} episodes", run.path / folder.ALIVE_FILE)
     result = {
         "steps": run.steps,
         "seconds": run.seconds,
         "steps_per_second": run.steps / run.seconds,
-        "metrics": measure(run.ppo.task, policy, episodes, seed) if episodes else {},
+        "metrics": metrics,
     }
     folder.write_result(run.path, result | {"episodes": episodes})
     return {"run": str(run.path), **result}

@@ -1,6 +1,7 @@
 """The Python that runs between PPO iterations: logs, budgets and checkpoints."""
 
 import contextlib
+import functools
 import logging
 import math
 import signal
@@ -14,9 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from mjxhands.errors import TrainingStopped
+from mjxhands.learn.agent import Weights
 from mjxhands.learn.ppo import Learner, Ppo
+from mjxhands.render.curves import plot_curves
 from mjxhands.runs import checkpoints, folder
-from mjxhands.runs.launch import TrainConfig
+from mjxhands.runs.launch import Launch
 from mjxhands.runs.watch import Recent, deferred_signals
 
 _log = logging.getLogger(__name__)
@@ -28,21 +31,42 @@ Progress = Callable[[Row], None]
 class Run:
     """One run's stretch of training, from its newest checkpoint or its start."""
 
-    def __init__(
-        self, path: Path, budget: TrainConfig, ppo: Ppo, first: Callable[[], Learner], since: float
-    ) -> None:
-        self.path, self.budget, self.ppo = path, budget, ppo
+    def __init__(self, path: Path, settings: Launch, ppo: Ppo, since: float) -> None:
+        self.path, self.settings, self.budget, self.ppo = path, settings, settings.train, ppo
         self.steps, self.seconds = 0, 0.0
         self.trouble: str | None = None
-        if newest := checkpoints.load_newest(path / folder.CHECKPOINTS):
-            template = jax.eval_shape(ppo.init, jax.random.PRNGKey(0))
-            self.learner: Learner = jax.device_put(checkpoints.fill(template, newest[0], path))
+        self._origin, self._saved_steps, self._recent = since, 0, Recent()
+
+    def begin(self, first: Callable[[], Learner]) -> None:
+        if newest := checkpoints.load_newest(self.path / folder.CHECKPOINTS):
+            self._restore(jax.eval_shape(self.ppo.init, jax.random.PRNGKey(0)), newest[0])
             self.steps, self.seconds = newest[1]["steps"], newest[1]["seconds"]
-            _log.info("resuming %s at step %d", path.name, self.steps)
+            self._origin, self._saved_steps = self._origin - self.seconds, self.steps
+            _log.info("resuming %s at step %d", self.path.name, self.steps)
         else:
-            self.learner = first()
-        checkpoints.set_aside_after(path / folder.CHECKPOINTS, self.steps)
-        self._origin, self._saved_steps, self._recent = since - self.seconds, self.steps, Recent()
+            self._start(first())
+        checkpoints.set_aside_after(self.path / folder.CHECKPOINTS, self.steps)
+
+    def _start(self, learner: Learner) -> None:
+        self.learner = learner
+
+    def _restore(self, template: Learner, arrays: checkpoints.Arrays) -> None:
+        self.learner = checkpoints.fill(template, arrays, self.path)
+
+    def _stored(self) -> Any:
+        """What a checkpoint holds. Its `weights` are the run's policy."""
+        return self.learner
+
+    @property
+    def weights(self) -> Weights:
+        return self.learner.weights
+
+    def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
+        """After an iteration: may add to its row of the log, and give another learner."""
+        return None
+
+    def draw(self) -> None:
+        plot_curves(folder.read_metrics(self.path), self.path / "curves.png")
 
     @property
     def goes_on(self) -> bool:
@@ -53,6 +77,11 @@ class Run:
         by_steps = (self.budget.steps - self.steps) / speed if self.budget.steps else math.inf
         by_time = 60 * self.budget.minutes - self.seconds if self.budget.minutes else math.inf
         return max(0.0, min(by_steps, by_time))
+
+    @property
+    def spent(self) -> float:
+        """The share of the budget that is gone."""
+        return self.budget.spent(self.steps, self.seconds)
 
     def record(self, log: Row, seconds: float) -> Row | None:
         """Count an iteration, and give its row of the log. None if it spoilt the weights."""
@@ -79,7 +108,7 @@ class Run:
         if self.steps > self._saved_steps:
             checkpoints.save_checkpoint(
                 self.path / folder.CHECKPOINTS,
-                checkpoints.named_arrays(self.learner),
+                checkpoints.named_arrays(self._stored()),
                 {"steps": self.steps, "seconds": self.seconds},
             )
             self._saved_steps = self.steps
@@ -99,6 +128,12 @@ class _SideBySide:
         columns = {name: np.ravel(x).tolist() for name, x in jax.device_get(figures).items()}
         rows = zip(*columns.values(), strict=True)
         return [dict(zip(columns, map(float, row), strict=True)) for row in rows]
+
+    def replace(self, index: int, learner: Learner) -> None:
+        def put(old: Any, new: Any) -> Any:
+            return old.at[index].set(new) if self._many else jnp.array(new, old.dtype)
+
+        self._state = jax.tree.map(put, self._state, learner)
 
     def learner(self, index: int) -> Learner:
         # Copies, since the next iteration takes the state's buffers for its own.
@@ -122,6 +157,10 @@ def train_runs(runs: Sequence[Run], progress: Progress | None, again: Path) -> N
             now = time.monotonic()
             for index in going:
                 if row := runs[index].record(figures[index], now - before):
+                    if other := runs[index].between(
+                        row, functools.partial(learners.learner, index)
+                    ):
+                        learners.replace(index, other)
                     logs[index].write(row)
                     rows[index] = row
             if progress and rows:
@@ -144,7 +183,7 @@ def _overview(runs: Sequence[Run], rows: dict[int, Row], compiled: bool) -> Row:
     """The mean row. The first iteration's speed, which includes compiling, foretells nothing."""
     mean = {
         name: float(np.mean([row[name] for row in rows.values()]))
-        for name in next(iter(rows.values()))
+        for name in set.intersection(*map(set, rows.values()))
     }
-    left = max(runs[index].seconds_left(mean["steps_per_second"]) for index in rows)
+    left = max(runs[i].goes_on * runs[i].seconds_left(mean["steps_per_second"]) for i in rows)
     return mean | {"seconds_left": left if compiled or not left else math.nan}

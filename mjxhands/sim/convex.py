@@ -1,24 +1,33 @@
 """Convex collision shapes for meshes."""
 
 import contextlib
+import functools
 import hashlib
+import logging
 
 import numpy as np
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 
 from mjxhands.errors import UserError
 from mjxhands.files import cache_folder, read_arrays, write_arrays
 from mjxhands.formats.mesh import Mesh
 
 _CONVEX_SHARE = 0.96  # of its hull's volume, above which a mesh is one part
-_HULL_VERTICES = 64
-# V-HACD's own way of dropping vertices cuts a centimetre off a part, so `support_points` does it.
-_VHACD = {
-    "maxConvexHulls": 10,
-    "maxNumVerticesPerCH": 1024,
-    "resolution": 200_000,
-    "findBestPlane": True,
+_HULL_VERTICES, _PART_VERTICES = 64, 32
+_MOST_PARTS = (14, 28, 56)  # tried in turn, until the parts are near enough
+_NEAR_ENOUGH = 0.0015  # m on average
+_COACD = {
+    "threshold": 0.06,
+    "preprocess_resolution": 50,
+    "resolution": 1000,
+    "mcts_nodes": 10,
+    "mcts_iterations": 40,
+    "mcts_max_depth": 2,
+    "seed": 0,
 }
+_SAMPLES = 50_000
+_SEAM = 5e-4  # m; a face this near another part is inside the body
+_log = logging.getLogger(__name__)
 
 
 def directions(count: int) -> np.ndarray:
@@ -43,21 +52,67 @@ def support_points(points: np.ndarray, most: int) -> np.ndarray:
     return points[sorted(chosen)]
 
 
+@functools.lru_cache(maxsize=32)
 def convex_parts(mesh: Mesh) -> list[np.ndarray]:
     """The vertices of convex parts that together stand for the mesh. Splits are cached."""
-    if mesh.volume > _CONVEX_SHARE * ConvexHull(mesh.vertices).volume:
-        return [support_points(mesh.vertices, _HULL_VERTICES)]
-    digest = hashlib.sha256(mesh.vertices.tobytes() + mesh.faces.tobytes() + str(_VHACD).encode())
+    hull = [support_points(mesh.vertices, _HULL_VERTICES)]
+    if _CONVEX_SHARE < mesh.volume / ConvexHull(mesh.vertices).volume < 1.001:
+        return hull
+    # To a micrometre, so that rounding elsewhere does not make it another mesh.
+    vertices = mesh.vertices.round(6) + 0.0
+    recipe = str((_COACD, _MOST_PARTS, _NEAR_ENOUGH, _PART_VERTICES)).encode()
+    digest = hashlib.sha256(vertices.tobytes() + mesh.faces.tobytes() + recipe)
     path = cache_folder("convex") / f"{digest.hexdigest()}.npz"
     with contextlib.suppress(UserError):  # not there yet, or damaged
         return list(read_arrays(path).values())
-    import vhacdx
-
-    hulls = vhacdx.compute_vhacd(
-        mesh.vertices, mesh.faces.astype(np.uint32), asyncACD=False, **_VHACD
-    )
-    solid = [vertices for vertices, faces in hulls if Mesh(vertices, faces).volume > 1e-10]
-    parts = [support_points(vertices, _HULL_VERTICES) for vertices in solid]
+    _log.info("splitting a mesh into convex parts, which is done once")
+    for most in _MOST_PARTS:
+        parts = _split(Mesh(vertices, mesh.faces), most) or hull
+        if len(parts) < most or _distance(mesh, parts) < _NEAR_ENOUGH:
+            break
     with contextlib.suppress(UserError):  # a read-only cache only costs time
         write_arrays(path, {str(index): part for index, part in enumerate(parts)})
     return parts
+
+
+def solid_volume(mesh: Mesh) -> float:
+    """An open mesh encloses none, but its parts do."""
+    parts = sum(ConvexHull(part).volume for part in convex_parts(mesh))
+    return min(mesh.volume, parts) if mesh.watertight else parts
+
+
+def collision_error(mesh: Mesh) -> float:
+    """m between the mesh and the outside of its parts: the larger of the two ways' means."""
+    return _distance(mesh, convex_parts(mesh))
+
+
+def _split(mesh: Mesh, most: int) -> list[np.ndarray]:
+    import coacd
+
+    coacd.set_log_level("error")
+    hulls = coacd.run_coacd(coacd.Mesh(mesh.vertices, mesh.faces), max_convex_hull=most, **_COACD)
+    solid = [vertices for vertices, faces in hulls if Mesh(vertices, faces).volume > 1e-10]
+    # Its threads return them in any order.
+    solid.sort(key=lambda vertices: tuple(vertices.mean(0).round(6)))
+    return [support_points(vertices, _PART_VERTICES) for vertices in solid]
+
+
+def _distance(mesh: Mesh, parts: list[np.ndarray]) -> float:
+    import trimesh
+
+    hulls = [trimesh.convex.convex_hull(part) for part in parts]
+    points, faces = trimesh.sample.sample_surface(trimesh.util.concatenate(hulls), _SAMPLES, seed=0)
+    owners = np.repeat(np.arange(len(hulls)), [len(hull.faces) for hull in hulls])[faces]
+    normals, outside = (
+        np.vstack([hull.face_normals for hull in hulls])[faces],
+        np.ones(_SAMPLES, bool),
+    )
+    for index, part in enumerate(parts):
+        planes = ConvexHull(part).equations
+        heights = ((points + _SEAM * normals) @ planes[:, :3].T + planes[:, 3]).max(1)
+        outside &= (owners == index) | (heights > 0)
+    skin, own = (
+        points[outside],
+        trimesh.sample.sample_surface(mesh.to_trimesh(), _SAMPLES, seed=1)[0],
+    )
+    return max(float(KDTree(a).query(b)[0].mean()) for a, b in ((own, skin), (skin, own)))

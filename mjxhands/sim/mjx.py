@@ -61,7 +61,7 @@ class WarpEngine:
                 host,
                 impl="warp",
                 naconmax=2 * self._max_contacts * len(worlds.qpos),
-                njmax=rows_per_contact * self._max_contacts + host.nv,
+                njmax=rows_per_contact * self._max_contacts + 2 * host.nv + 6 * host.neq,
             )
 
         def advance(world: World, drive: Drive) -> tuple[World, Array, Array]:

@@ -62,7 +62,9 @@ class NativeEngine:
 
     def _stepper(self, count: int, *names: str) -> Any:
         model = copy.copy(self._model)
-        if "geom_size" in names:  # the bodies' trees of bounding boxes would be out of date
+        if {"geom_size", "body_ipos"} & set(
+            names
+        ):  # the bodies' trees of bounding boxes would be out of date
             model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MIDPHASE
         batch = Batch(model, count, nthread=min(count, usable_cores()))
         fields = [

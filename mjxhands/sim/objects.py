@@ -38,7 +38,17 @@ def add_object(spec: mujoco.MjSpec, mesh: Mesh, mass: float, name: str = "object
     body = spec.worldbody.add_body(name=name)
     body.add_freejoint(name=name)
     draw_object(spec, body, mesh)
-    solid = {"contype": OBJECT_BIT, "conaffinity": 0, "group": HIDDEN}
+    return add_collision(spec, body, mesh, mass, name)
+
+
+def add_collision(spec: mujoco.MjSpec, body: Any, mesh: Mesh, mass: float, name: str) -> int:
+    """Geoms called `name`_0 and so on. Returns their number."""
+    solid: dict[str, Any] = {
+        "contype": OBJECT_BIT,
+        "conaffinity": 0,
+        "group": HIDDEN,
+        "name": f"{name}_0",
+    }
     radii = np.linalg.norm(mesh.vertices - mesh.centre, axis=1)
     if is_box(mesh.volume, mesh.extents):
         size = mesh.extents / 2
@@ -51,10 +61,8 @@ def add_object(spec: mujoco.MjSpec, mesh: Mesh, mass: float, name: str = "object
     parts = convex_parts(mesh)
     volumes = np.array([ConvexHull(part).volume for part in parts])
     for index, (part, share) in enumerate(zip(parts, volumes / volumes.sum(), strict=True)):
-        spec.add_mesh(name=f"{name}_{index}", uservert=part.ravel())
-        body.add_geom(
-            type=_GEOM.mjGEOM_MESH, meshname=f"{name}_{index}", mass=mass * share, **solid
-        )
+        solid["name"] = spec.add_mesh(name=f"{name}_{index}", uservert=part.ravel()).name
+        body.add_geom(type=_GEOM.mjGEOM_MESH, meshname=solid["name"], mass=mass * share, **solid)
     return len(parts)
 
 

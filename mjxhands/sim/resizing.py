@@ -15,7 +15,7 @@ from jax import Array
 from mjxhands.sim.parameters import subtrees
 from mjxhands.sim.world import World
 
-_COPY = re.compile(r"resized:([^:]+):\d+")
+_COPY = re.compile(r"resized:([^:]+):(.*)")
 _COPIED = ("contype", "conaffinity", "condim", "friction", "solref", "solimp", "quat", "alt")
 
 
@@ -24,7 +24,8 @@ def add_resized_meshes(spec: mujoco.MjSpec, sizes: Sequence[float]) -> None:
     geoms = [geom for body in free for geom in body.geoms if geom.meshname]
     for size in sizes:
         for index, geom in enumerate(geoms):
-            name, mesh = f"resized:{size!r}:{index}", spec.mesh(geom.meshname)
+            geom.name = geom.name or f"resizable_{index}"
+            name, mesh = f"resized:{size!r}:{geom.name}", spec.mesh(geom.meshname)
             spec.add_mesh(
                 name=name, file=mesh.file, uservert=mesh.uservert, scale=size * mesh.scale
             )
@@ -51,8 +52,12 @@ def resized(model: mujoco.MjModel, world: World, size: Array) -> dict[str, Array
     if sizes.any():
         held = jnp.asarray(np.unique(sizes[sizes > 0]))
         size = held[jnp.argmin(jnp.abs(jnp.log(held / size)))]
-        active = jnp.where(on_body & is_mesh, sizes == size, True)
-        changed["geom_active"] = active.astype(jnp.float32)
+        names = [model.geom(geom).name for geom in range(model.ngeom)]
+        originals = [
+            model.geom(m[2]).id if (m := _COPY.fullmatch(n)) else g for g, n in enumerate(names)
+        ]
+        wanted = world.parameters["geom_active"][np.array(originals)]
+        changed["geom_active"] = wanted * jnp.where(on_body & is_mesh, sizes == size, True)
     if (on_body & ~is_mesh).any():
         factor = jnp.where(on_body & ~is_mesh, size, 1.0)
         for name in ("geom_size", "geom_pos", "geom_rbound", "geom_aabb"):

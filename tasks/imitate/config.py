@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from mjxhands.config import setting
+from mjxhands.errors import UserError
 from mjxhands.hands.anatomy import AnatomyConfig
 from mjxhands.hands.imported import hand_setting
 
@@ -36,16 +37,42 @@ class StartConfig:
 
 
 @dataclasses.dataclass(frozen=True)
+class FitConfig:
+    """How the target takes the place of the clip's object."""
+
+    size: float | None = setting(None, "m, the target's longest side in its file's axes", above=0)
+    units: Literal["fit", "m", "dm", "cm", "mm", "in"] = setting(
+        "fit", "the file's, to keep its size; fit gives it the hull volume of the clip's object"
+    )
+    turn_deg: tuple[float, ...] = setting(
+        (), "about x, y, z, from the file's axes to the object's; by default to suit the hand"
+    )
+    shift: tuple[float, ...] = setting((), "m along x, y, z, from the centre of the clip's object")
+
+    def __post_init__(self) -> None:
+        for name in ("turn_deg", "shift"):
+            if len(getattr(self, name)) not in (0, 3):
+                raise UserError(f"task.fit.{name} must be three numbers, as in [0, 0, 0]")
+
+
+@dataclasses.dataclass(frozen=True)
 class ImitateConfig:
     clip: Path | None = setting(None, "the reference clip, from `mjxhands retarget`")
+    target: Path | None = setting(None, "a mesh to hold instead of the clip's object")
+    morphs: int = setting(4, "shapes between the two, for the curriculum", least=0, most=18)
+    shape: float = setting(1.0, "which is held: 0 is the clip's, 1 the target", least=0, most=1)
     hand: Path | None = hand_setting()
     observation: Literal["paper", "tracking"] = setting(
         "paper", "section 4.2's, or errors and look-ahead in the palm's frame"
     )
     contacts: Literal["paper", "fast"] = setting("paper", "section 3.3's, or 240 Hz implicit")
     friction: float = setting(1.0, "sliding friction", above=0, most=1.5)
-    mass: float | None = setting(None, "kg, the object's; by default the clip's", above=0)
+    mass: float | None = setting(
+        None, "kg, the object's; by default of the clip's density", above=0
+    )
     self_collision: bool = setting(False, "whether fingers collide with each other")
+    push: float = setting(0.0, "N on each fingertip, once in an episode", least=0)
+    push_seconds: float = setting(0.25, "how long that lasts", above=0)
     smoothing: float = setting(0.3, "share of a new action that passes the filter", above=0, most=1)
     wrist_travel: float = setting(0.01, "m at the wrist for an action of 1", least=0)
     wrist_range: float = setting(0.1, "rad at the wrist for an action of 1", least=0)
@@ -57,5 +84,6 @@ class ImitateConfig:
         1.0, "share of those two limits at which a training episode ends", above=0, most=1
     )
     anatomy: AnatomyConfig = dataclasses.field(default_factory=AnatomyConfig)
+    fit: FitConfig = dataclasses.field(default_factory=FitConfig)
     reward: RewardConfig = dataclasses.field(default_factory=RewardConfig)
     start: StartConfig = dataclasses.field(default_factory=StartConfig)

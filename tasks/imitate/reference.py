@@ -1,6 +1,7 @@
 """A clip as arrays that the compiled step indexes by frame."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -41,6 +42,7 @@ class Layout:
     links: np.ndarray  # body ids
     palms: np.ndarray  # indices into `links`
     joints: np.ndarray  # indices into qpos
+    tips: np.ndarray  # site ids
 
     @classmethod
     def of(cls, scene: Scene, physics: Physics) -> "Layout":
@@ -50,6 +52,7 @@ class Layout:
             links=np.array([model.body(name).id for name in scene.links]),
             palms=np.array([scene.links.index(hand.links[0]) for hand in scene.hands]),
             joints=np.concatenate([hand[7:] for hand in scene.split(np.arange(model.nq))[0]]),
+            tips=np.array([model.site(name).id for name in scene.tips]),
         )
 
     def pose(self, qpos: Array) -> Pose:
@@ -57,9 +60,14 @@ class Layout:
         return Pose(qpos[-7:-4], qpos[-4:], pos[self.links], quat[self.links], qpos[self.joints])
 
 
-def reference_frames(clip: Clip, scene: Scene, layout: Layout) -> Frame:
-    """Every frame of the clip, stacked."""
-    model = layout.physics.model
+def reference_frames(clips: Sequence[Clip], scene: Scene, layout: Layout) -> Frame:
+    """Every frame of one clip after another."""
+    arrays = [_arrays(clip, scene, layout.physics.model) for clip in clips]
+    qpos, qvel, ctrl = (jnp.asarray(np.vstack(rows)) for rows in zip(*arrays, strict=True))
+    return Frame(jax.jit(jax.vmap(layout.pose))(qpos), qpos, qvel, ctrl)
+
+
+def _arrays(clip: Clip, scene: Scene, model: mujoco.MjModel) -> tuple[np.ndarray, ...]:
     qpos = scene.to_qpos([track.pose for track in clip.tracks], clip.object_pose)
     target = scene.to_qpos([track.target for track in clip.tracks], clip.object_pose)
     speeds = _speeds_to_next(model, target, clip.fps)
@@ -69,12 +77,8 @@ def reference_frames(clip: Clip, scene: Scene, layout: Layout) -> Frame:
     held = np.hstack([_with_rotvec(hand) for hand in scene.split(target)[0]]) @ to_ctrl.T
     midway = (held + np.vstack([held[1:], held[-1:]])) / 2
     lag = np.concatenate([servo_lag(hand) for hand in scene.hands])
-    return Frame(
-        pose=jax.jit(jax.vmap(layout.pose))(qpos),
-        qpos=jnp.asarray(qpos),
-        qvel=jnp.asarray((speeds + np.vstack([speeds[:1], speeds[:-1]])) / 2),
-        ctrl=jnp.asarray(midway + lag * (speeds[:, :-6] @ to_ctrl.T)),
-    )
+    qvel = (speeds + np.vstack([speeds[:1], speeds[:-1]])) / 2
+    return qpos, qvel, midway + lag * (speeds[:, :-6] @ to_ctrl.T)
 
 
 def _speeds_to_next(model: mujoco.MjModel, qpos: np.ndarray, fps: float) -> np.ndarray:

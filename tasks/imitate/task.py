@@ -1,6 +1,6 @@
-"""The imitation task of section 4."""
+"""The imitation task of section 4, on one shape or on a different one in each world."""
 
-import dataclasses
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -8,19 +8,23 @@ import numpy as np
 from jax import Array
 
 from mjxhands.errors import UserError
-from mjxhands.hands.clip import load_clip
-from mjxhands.hands.imported import load_hand
+from mjxhands.hands.bones import Hand
+from mjxhands.hands.overlap import finger_overlap
 from mjxhands.hands.scene import clip_scene
-from mjxhands.hands.transfer import transfer_clip
 from mjxhands.hands.transmission import per_actuator, residual_meanings
+from mjxhands.render.shapes import draw_shapes
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
+from mjxhands.sim.convex import collision_error
 from mjxhands.sim.physics import Physics
+from mjxhands.sim.shapes import add_shapes, shape_parameters
 from mjxhands.sim.stage import CONTACTS, empty_stage
 from mjxhands.task import Outcome, State, Task, joined
 
+from .clips import shaped_clips
 from .config import ImitateConfig
 from .observations import paper_observation, tracking_observation
+from .push import Push, draw_push, fingertip_wrench
 from .reference import Frame, Layout, Pose, reference_frames
 from .rewards import imitation_reward, squeeze_cost
 
@@ -31,54 +35,80 @@ class ImitateState(State):
     filtered: Array  # (actions,)
     last_failure: Array  # () the frame at which this world last lost the object, or -1
     limits: Array  # () the share of the paper's limits that applies to this episode
+    shape: Array | None = None  # () which, if the task has several
+    push: Push | None = None
 
 
 class Imitate(Task[ImitateState]):
     Config = ImitateConfig
+    tracking_term = "joints"
 
-    def __init__(self, config: ImitateConfig, backend: Backend) -> None:
-        if config.clip is None:
-            raise UserError("task.clip must name a clip, as written by `mjxhands retarget`")
+    def __init__(self, config: ImitateConfig, backend: Backend, staged: bool = False) -> None:
         self.config = config
-        clip = load_clip(config.clip)
-        clip = dataclasses.replace(clip, mass=config.mass or clip.mass)
-        if config.hand:
-            clip = transfer_clip(clip, load_hand(config.hand, config.anatomy))
+        shares = np.linspace(0, 1, config.morphs + 2).tolist() if staged else [config.shape]
+        self.stages = tuple(f"{share:.2g}" for share in shares) * staged
+        self.clips = clips = shaped_clips(config, shares)
+        clip, meshes = clips[-1], [each.mesh for each in clips]
         stage = empty_stage(CONTACTS[config.contacts], config.friction)
         self.scene = clip_scene(clip, stage, self_collision=config.self_collision)
+        more_contacts = 2 * add_shapes(self.scene.spec, meshes) if staged else 0
         self.physics = Physics(
             self.scene.spec,
             backend,
             control_hz=clip.fps,
             links=self.scene.links,
-            max_contacts=self.scene.max_contacts,
+            max_contacts=self.scene.max_contacts + more_contacts,
         )
         if not np.isclose(self.physics.dt * clip.fps, 1):
             raise UserError(f"{config.clip}: {clip.fps:g} fps does not divide the physics' rate")
+        masses = [each.mass for each in clips]
+        self.shapes = shape_parameters(self.physics.model, meshes, masses) if staged else {}
         self.layout = Layout.of(self.scene, self.physics)
-        self.frames = reference_frames(clip, self.scene, self.layout)
+        self.frames = reference_frames(clips, self.scene, self.layout)
         ranges = config.wrist_travel, config.wrist_range, config.finger_range
         self.scale = np.concatenate([per_actuator(hand, *ranges) for hand in self.scene.hands])
         self.action_size = len(self.scale)
         self.horizon = clip.frames - 1
+        self.push_frames = round(config.push_seconds * clip.fps)
 
-    def reference(self, frame: Array) -> Frame:
-        return jax.tree.map(lambda rows: rows[jnp.minimum(frame, self.horizon)], self.frames)
+    @classmethod
+    def staged(cls, config: ImitateConfig, backend: Backend) -> "Imitate":
+        if config.target is None:
+            raise UserError("method=curriculum needs task.target, the mesh to carry the clip to")
+        return cls(config, backend, staged=True)
 
-    def start_at(self, frame: Array, last_failure: Array, limits: float = 1.0) -> ImitateState:
-        reference = self.reference(frame)
+    def reference(self, frame: Array, shape: Array | None = None) -> Frame:
+        row = jnp.minimum(frame, self.horizon) + (
+            0 if shape is None else shape * (self.horizon + 1)
+        )
+        return jax.tree.map(lambda rows: rows[row], self.frames)
+
+    def start_at(
+        self, key: Array, frame: Array, shape: Array | None, last_failure: Array, limits: float
+    ) -> ImitateState:
+        reference, push = self.reference(frame, shape), None
         world = self.physics.make_world(reference.qpos, reference.qvel)
+        own = {name: jnp.asarray(rows)[shape] for name, rows in self.shapes.items()}
+        if self.config.push:
+            last = max(0, self.horizon - self.push_frames)
+            push = draw_push(key, self.config.push, len(self.layout.tips), frame, last)
         return ImitateState(
-            world,
-            reference.pose,
-            frame,
-            jnp.zeros(self.action_size),
-            last_failure,
-            jnp.float32(limits),
+            world=world.replace(parameters=world.parameters | own),
+            pose=reference.pose,
+            frame=frame,
+            filtered=jnp.zeros(self.action_size),
+            last_failure=last_failure,
+            limits=jnp.float32(limits),
+            shape=shape,
+            push=push,
         )
 
     def reset(self, key: Array) -> ImitateState:
-        return self.start_at(jnp.zeros((), int), jnp.full((), -1, int))
+        return self.reset_on(key, jnp.int32(len(self.stages) - 1))
+
+    def reset_on(self, key: Array, stage: Array) -> ImitateState:
+        shape = stage if self.stages else None
+        return self.start_at(key, jnp.zeros((), int), shape, jnp.full((), -1, int), 1.0)
 
     def restart(self, key: Array, ended: ImitateState, outcome: Outcome) -> ImitateState:
         start = self.config.start
@@ -88,15 +118,16 @@ class Imitate(Task[ImitateState]):
         frame = jnp.where(retry, failure - 1 - lead * start.lead, anywhere * self.horizon)
         frame = jnp.where(1 - choice < start.first_frame, 0, frame)
         frame = frame.astype(int).clip(0, self.horizon - 1)
-        return self.start_at(frame, failure, self.config.training_limits)
+        push_key = jax.random.fold_in(key, 1)
+        return self.start_at(push_key, frame, ended.shape, failure, self.config.training_limits)
 
     def step(self, state: ImitateState, action: Array) -> tuple[ImitateState, Outcome]:
         config = self.config
         # Section 4.3: a filtered residual on the reference pose.
         filtered = state.filtered + config.smoothing * (action - state.filtered)
-        ctrl = self.reference(state.frame).ctrl + self.scale * filtered
-        world, frame = self.physics.step(state.world, ctrl), state.frame + 1
-        pose, wanted = self.layout.pose(world.qpos), self.reference(frame).pose
+        ctrl = self.reference(state.frame, state.shape).ctrl + self.scale * filtered
+        world, frame = self.physics.step(state.world, ctrl, self._wrench(state)), state.frame + 1
+        pose, wanted = self.layout.pose(world.qpos), self.reference(frame, state.shape).pose
         reward, terms = imitation_reward(pose, wanted, config.reward)
         terms["squeeze"] = -squeeze_cost(world.contact_force, config.reward.squeeze)
         # Section 4.5.
@@ -116,15 +147,22 @@ class Imitate(Task[ImitateState]):
             metrics={"object_error_mm": 1e3 * distance, "object_error_deg": degrees},
         )
 
+    def _wrench(self, state: ImitateState) -> Array | None:
+        if state.push is None:
+            return None
+        since = state.frame - state.push.start
+        forces = state.push.forces * ((since >= 0) & (since < self.push_frames))
+        return fingertip_wrench(self.physics, self.layout, state.pose, forces)
+
     def observe(self, state: ImitateState) -> Array:
         return joined(self.observation_parts(state))
 
     def observation_parts(self, state: ImitateState) -> dict[str, Array]:
         world, palms = state.world, self.layout.palms
-        pose, now = state.pose, self.reference(state.frame)
+        pose, now = state.pose, self.reference(state.frame, state.shape)
         if self.config.observation == "paper":
             return paper_observation(world, pose, now.pose, palms)
-        ahead = self.reference(state.frame + self.config.look_ahead).pose
+        ahead = self.reference(state.frame + self.config.look_ahead, state.shape).pose
         tracking = tracking_observation(world, pose, now, ahead, state.frame, palms)
         return tracking | {"the actions after their filter": state.filtered}
 
@@ -132,4 +170,19 @@ class Imitate(Task[ImitateState]):
         return residual_meanings(self.physics.model, self.scale, "the clip")
 
     def goal_orientation(self, state: ImitateState) -> Array:
-        return self.reference(state.frame).pose.object_quat
+        return self.reference(state.frame, state.shape).pose.object_quat
+
+    def peaks(self, state: ImitateState) -> dict[str, Array]:
+        ours = [hand for hand in self.scene.hands if isinstance(hand, Hand)]
+        if not ours:
+            return {}
+        return {"finger_overlap_mm": 1e3 * finger_overlap(self.physics, ours, state.world.qpos)}
+
+    def facts(self) -> dict[str, float]:
+        return {"collision_error_mm": 1e3 * collision_error(self.scene.mesh)}
+
+    def draw_stages(self, path: Path) -> None:
+        labels = [
+            f"{n}: {1e3 * c.mass:.0f} g" for n, c in zip(self.stages, self.clips, strict=True)
+        ]
+        draw_shapes([clip.mesh for clip in self.clips], labels, path)

@@ -7,6 +7,7 @@ import warp as wp
 from support import slider_file
 
 import mjxhands
+from mjxhands import UserError
 from mjxhands.cli import tables
 from mjxhands.runs import gpu
 from mjxhands.runs.launch import find_launch, read_launch

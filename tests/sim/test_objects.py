@@ -5,7 +5,7 @@ import trimesh
 from scipy.spatial import ConvexHull
 
 from mjxhands.formats.mesh import Mesh, box_mesh
-from mjxhands.sim.convex import convex_parts
+from mjxhands.sim.convex import collision_error, convex_parts
 from mjxhands.sim.objects import add_object
 from mjxhands.sim.stage import empty_stage
 
@@ -41,5 +41,7 @@ def test_a_ring_keeps_its_hole_and_its_split_is_cached(tmp_path, monkeypatch):
     assert sum(hull.volume for hull in hulls) == pytest.approx(ring.volume, rel=0.35)
     outside = [(ring.vertices @ h.equations[:, :3].T + h.equations[:, 3]).max(1) for h in hulls]
     assert np.min(outside, axis=0).max() < 0.0015  # the parts leave nothing of the ring out
-    monkeypatch.delattr("vhacdx.compute_vhacd")
+    assert 0 < collision_error(ring) < 0.002
+    monkeypatch.delattr("coacd.run_coacd")
+    convex_parts.cache_clear()
     assert all(np.array_equal(a, b) for a, b in zip(parts, convex_parts(ring), strict=True))

@@ -38,7 +38,7 @@ def as_memory(state: Any) -> Array:
 
 
 def loop_models(task: Task[Any], example: Any) -> dict[str, onnx.ModelProto]:
-    """The two halves of `task.step`: what comes before the physics, and what comes after."""
+    """The two halves of `task.step`: before and after the physics. Disturbances are left out."""
     leaves, structure = jax.tree.flatten(example)
 
     def step(inputs: Mapping[str, Array], stepped: Mapping[str, Array]) -> tuple[Any, Any, Array]:
@@ -55,8 +55,8 @@ def loop_models(task: Task[Any], example: Any) -> dict[str, onnx.ModelProto]:
 
         with task.physics.stepping_with(physics):
             state, outcome = task.step(state, inputs["action"])
-        if len(drives) != 1 or drives[0].wrench is not None:
-            raise Untranslatable("a step that is not one call of the physics with controls alone")
+        if len(drives) != 1:
+            raise Untranslatable("a step that is not one call of the physics")
         return state, outcome, drives[0].ctrl
 
     def observe(inputs: dict[str, Array]) -> dict[str, Array]:

@@ -17,33 +17,36 @@ from mjxhands.packages import import_extra
 from mjxhands.runs.sweeps.worker import start_worker, stop_worker, trial_files
 
 _LOOPBACK = "127.0.0.1"
+# Without this at its import, Ray swaps that address for the one that leads to a public DNS server.
+_STAY_LOCAL = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 _NOT_SHARED = 78  # an exit code that no worker has
 _log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
 def private_ray() -> Iterator[None]:
-    """The environment in which Ray, imported and started, contacts nothing beyond this machine.
+    """The environment in which a new Ray cluster contacts nothing beyond this machine.
 
-    With the dashboard and usage reports off, its head still asks three clouds' metadata services
-    which it is on, unless the home folder has a cluster file. And unless it believes that clusters
-    are unsupported, it swaps the loopback address for that of the route to a public DNS server.
+    With the dashboard and usage reports off, its head still reports that they are off, and asks
+    three clouds' metadata services which it is on unless the home folder has a cluster file.
     """
     with tempfile.TemporaryDirectory() as home:
         (Path(home) / "ray_bootstrap_config.yaml").write_text("{}\n")
-        changes = {
-            "HOME": home,
-            "PYTHONUSERBASE": site.getuserbase(),
-            "RAY_USAGE_STATS_ENABLED": "0",
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        }
-        before = {name: os.environ.get(name) for name in changes}
-        os.environ.update(changes)
-        try:
+        quiet = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": ""}
+        with _environment(HOME=home, PYTHONUSERBASE=site.getuserbase(), **quiet, **_STAY_LOCAL):
             yield
-        finally:
-            for name, value in before.items():
-                os.environ.pop(name) if value is None else os.environ.update({name: value})
+
+
+@contextlib.contextmanager
+def _environment(**changes: str) -> Iterator[None]:
+    before = {name: os.environ[name] for name in changes if name in os.environ}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name in changes:
+            del os.environ[name]
+        os.environ.update(before)
 
 
 class RayExecutor:
@@ -68,7 +71,9 @@ class RayExecutor:
             self._environment["HOME"] = str(Path.home())
             options["include_dashboard"] = False
         if address == "local" or address.startswith((f"{_LOOPBACK}:", "localhost:")):
-            stack.enter_context(private_ray())
+            stack.enter_context(
+                private_ray() if address == "local" else _environment(**_STAY_LOCAL)
+            )
             options["_node_ip_address"] = _LOOPBACK
         ray = import_extra("ray", "sweep.executor=ray")
         try:

@@ -44,9 +44,8 @@ def curve(runs: list[Path], budget: TrainConfig, order: Order) -> dict[int, floa
     """The mean of the training log over each whole tenth of the budget. Higher is better."""
     stages: dict[int, list[float]] = {}
     for row in (row for run in runs for row in folder.read_metrics(run)):
-        by_steps = row["steps"] / budget.steps if budget.steps else 0.0
-        by_time = row["seconds"] / (60 * budget.minutes) if budget.minutes else 0.0
+        stage = int(np.ceil(_STAGES * budget.spent(row["steps"], row["seconds"])))
         value = order.sign * row[order.metric] if order.metric in row else row["reward"]
-        stages.setdefault(int(np.ceil(_STAGES * max(by_steps, by_time))), []).append(value)
+        stages.setdefault(stage, []).append(value)
     whole = [stage for stage in stages if stage < min(max(stages), _STAGES)]
     return {stage: float(np.mean(stages[stage])) for stage in whole}

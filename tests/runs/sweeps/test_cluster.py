@@ -30,7 +30,7 @@ def cluster(monkeypatch):
 
 
 def test_the_trial_of_a_node_that_dies_resumes_on_the_other(cluster, tmp_path):
-    text = "train: {steps: 3200}\nsweep: {grid: {seed: [0, 1]}, executor: ray}\n"
+    text = "train: {steps: 960}\nsweep: {grid: {seed: [0, 1]}, executor: ray}\n"
     file, out = slider_file(tmp_path, text), tmp_path / "out"
     (doomed,) = cluster.worker_nodes
     assert cluster.address.startswith("127.0.0.1:")
@@ -51,5 +51,5 @@ def test_the_trial_of_a_node_that_dies_resumes_on_the_other(cluster, tmp_path):
     assert result["trials"] == {"finished": 2}
     nodes = re.findall(r"Ray node (\w+)", log.read_text())
     assert (nodes[0], nodes[-1]) == (doomed.node_id, cluster.head_node.node_id)
-    assert 0 < int(re.search(r"resuming \S+ at step (\d+)", log.read_text())[1]) < 3200
-    assert [row["steps"] for row in read_metrics(out / log.stem)] == list(range(32, 3201, 32))
+    assert 0 < int(re.search(r"resuming \S+ at step (\d+)", log.read_text())[1]) < 960
+    assert [row["steps"] for row in read_metrics(out / log.stem)] == list(range(32, 961, 32))

@@ -1,0 +1,7 @@
+# Go on from a policy (init=RUN) with fingers that collide with each other.
+extends: cube.yaml
+init: imitate/cube
+task:
+  self_collision: true
+train:
+  minutes: 3

@@ -1,0 +1,11 @@
+# Carry a clip over to another object by the greedy shape curriculum: task.target=MESH.
+extends: cube.yaml
+method: curriculum
+task:
+  target: ../../assets/meshes/rabbit.ply
+train:
+  minutes: 30
+curriculum:
+  revert: false
+  noise: 0.35
+  finish_share: 0.6

@@ -1,0 +1,67 @@
+"""Shapes between a clip's object and a target (section 6), and the clip with each of them."""
+
+import dataclasses
+
+import numpy as np
+import trimesh
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.spatial import ConvexHull
+
+from mjxhands.formats.mesh import Mesh
+from mjxhands.hands.clip import Clip
+from mjxhands.sim.convex import solid_volume
+
+from .fit import lowest_heights
+
+_EDGE = 1 / 12  # of the mesh's length, at most, so that a flat face can bend round a corner
+_RESTING = 0.03  # m above the table, within which the object follows it
+_EASE = 0.05  # s
+
+
+def morph(source: Mesh, target: Mesh, share: float) -> Mesh:
+    """Each of the target's vertices, this share of the way from its projection on the source."""
+    if share in (0, 1):
+        return target if share else source
+    vertices, faces = trimesh.remesh.subdivide_to_size(
+        target.vertices, target.faces, _EDGE * target.extents.max(), max_iter=20
+    )
+    projected = project(vertices, source)
+    return Mesh(projected + share * (vertices - projected), faces)
+
+
+def project(points: np.ndarray, source: Mesh) -> np.ndarray:
+    """Onto the source's hull, along rays from its centre. Nearest points would miss its corners."""
+    centre = trimesh.convex.convex_hull(source.vertices).center_mass
+    planes = np.unique(ConvexHull(source.vertices - centre).equations.round(9), axis=0)
+    rays = points - centre + 1e-12
+    blocks = np.array_split(rays, 1 + len(rays) // 1000)
+    beyond = np.concatenate([(block @ planes[:, :3].T / -planes[:, 3]).max(1) for block in blocks])
+    return centre + rays / beyond[:, None]
+
+
+def with_shape(clip: Clip, mesh: Mesh) -> Clip:
+    """The clip with another object of the same density. Its poses may overlap that object."""
+    if mesh is clip.mesh:
+        return clip
+    rise = np.zeros((clip.frames, 1))
+    if clip.table is not None:
+        rise[:, 0] = _rise(clip, mesh, clip.table)
+
+    def raised(rows: np.ndarray) -> np.ndarray:
+        return rows + rise * (np.arange(rows.shape[1]) == 2)
+
+    tracks = [
+        dataclasses.replace(t, pose=raised(t.pose), target=raised(t.target)) for t in clip.tracks
+    ]
+    mass = clip.mass * solid_volume(mesh) / solid_volume(clip.mesh)
+    return dataclasses.replace(
+        clip, tracks=tuple(tracks), object_pose=raised(clip.object_pose), mesh=mesh, mass=mass
+    )
+
+
+def _rise(clip: Clip, mesh: Mesh, table: float) -> np.ndarray:
+    """How far hands and object go up, so that this mesh meets the table where the clip's did."""
+    was, now = (lowest_heights(each, clip.object_pose) - table for each in (clip.mesh, mesh))
+    needed = np.maximum((was - now) * np.exp(-((was / _RESTING) ** 2)), -now)
+    ease = _EASE * clip.fps
+    return np.maximum(gaussian_filter1d(maximum_filter1d(needed, 1 + 2 * round(ease)), ease), -now)
