@@ -8,4 +8,5 @@ train:
 curriculum:
   revert: false
   noise: 0.35
+  final_noise: 0.16
   finish_share: 0.6

@@ -28,6 +28,9 @@ class RobotFile:
     def spec(self) -> mujoco.MjSpec:
         try:
             spec = mujoco.MjSpec.from_string(self.xml, assets=self.assets)
+            # A joint of several axes is often a chain of links without mass, which MuJoCo refuses.
+            spec.compiler.boundmass = max(spec.compiler.boundmass, 1e-8)
+            spec.compiler.boundinertia = max(spec.compiler.boundinertia, 1e-12)
             spec.copy().compile()
         except ValueError as error:
             raise UserError(f"{self.name}: {' '.join(str(error).split())}") from None

@@ -1,6 +1,7 @@
 """A hand from an MJCF or URDF file, made ready to stand in for ours."""
 
 import dataclasses
+import itertools
 import logging
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,16 @@ from mjxhands.sim.stage import HIDDEN, OBJECT_BIT
 
 _OWN_BITS = 3  # the file's collision masks are shifted past ours
 _HULL_VERTICES = 64
+_USERS = ("body", "jnt", "geom", "site", "cam", "tendon", "actuator", "sensor")
+_SIZES = ("memory", "nstack", "njmax", "nconmax", "nuserdata", *(f"nuser_{n}" for n in _USERS))
+_OBJ, _WRAP, _EQ = mujoco.mjtObj, mujoco.mjtWrap, mujoco.mjtEq
+_TIED = {_EQ.mjEQ_JOINT.value: _OBJ.mjOBJ_JOINT, _EQ.mjEQ_TENDON.value: _OBJ.mjOBJ_TENDON}
+_WRAPPED = {
+    _WRAP.mjWRAP_JOINT.value: _OBJ.mjOBJ_JOINT,
+    _WRAP.mjWRAP_SITE.value: _OBJ.mjOBJ_SITE,
+    _WRAP.mjWRAP_SPHERE.value: _OBJ.mjOBJ_GEOM,
+    _WRAP.mjWRAP_CYLINDER.value: _OBJ.mjOBJ_GEOM,
+}
 _log = logging.getLogger(__name__)
 
 
@@ -56,7 +67,10 @@ class ImportedHand:
                 setattr(geom, name, getattr(spec.default.geom, name))
         for joint in hand.joints:
             joint.solref_limit = spec.default.joint.solref_limit
-        hand.option = spec.option
+        for pair in list(hand.pairs) * (not self_collision):
+            hand.delete(pair)
+        for name in ("option", *_SIZES):  # MuJoCo warns of each that differs
+            setattr(hand, name, getattr(spec, name))
         frame = palm.add_frame(pos=self.mount[0], quat=self.mount[1])
         spec.attach(hand, prefix=_prefix(self.side), frame=frame)
 
@@ -169,26 +183,45 @@ def _mark_tips(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> 
 def _cut_out(spec: mujoco.MjSpec, model: mujoco.MjModel, palm: int) -> list[str]:
     """Delete all but the hand and what carries it, and lock the joints above the digits."""
     arm, digits = ancestors(model, palm), subtree(model, palm)[1:]
-    in_digits = np.isin(model.dof_bodyid, digits)
-    for actuator, row in zip(list(spec.actuators), moments(model), strict=True):
-        if not row[in_digits].any():
-            spec.delete(actuator)
+    kept = {
+        _OBJ.mjOBJ_BODY: np.isin(np.arange(model.nbody), [palm, *digits]),
+        _OBJ.mjOBJ_JOINT: np.isin(model.jnt_bodyid, digits),
+        _OBJ.mjOBJ_SITE: np.isin(model.site_bodyid, arm + digits),
+        _OBJ.mjOBJ_GEOM: np.isin(model.geom_bodyid, arm + digits),
+    }
+    kept[_OBJ.mjOBJ_TENDON] = tendons = _tendons_within(model, kept)
+    moves = moments(model)[:, np.isin(model.dof_bodyid, digits)].any(1)
+    pulls = model.actuator_trntype == mujoco.mjtTrn.mjTRN_TENDON
+    moves[pulls] &= tendons[model.actuator_trnid[pulls, 0]]
+    ends = zip(model.eq_type, model.eq_objtype, model.eq_obj1id, model.eq_obj2id, strict=True)
+    ties = [
+        kept[_TIED.get(kind, _OBJ(of))][[a, b if b >= 0 else a]].all() for kind, of, a, b in ends
+    ]
+    solid = {model.body(body).name for body in arm + digits}
     locked = [model.joint(j).name for j in np.flatnonzero(np.isin(model.jnt_bodyid, arm))]
-    world = spec.worldbody
-    scenery = (*world.geoms, *world.sites, *spec.lights, *spec.cameras, *spec.keys, *spec.sensors)
-    # Explicit pairs name things outside the hand; its geoms meet the object by their masks.
-    for element in (*spec.pairs, *scenery, *spec.numerics, *map(spec.joint, locked)):
+    branches = np.setdiff1d(
+        np.flatnonzero(np.isin(model.body_parentid, [0, *arm])), [0, *arm, *digits]
+    )
+    geoms = {model.geom(geom).name for geom in np.flatnonzero(kept[_OBJ.mjOBJ_GEOM])}
+    for element in (
+        *(*spec.keys, *spec.sensors, *spec.numerics, *spec.lights, *spec.cameras),
+        *(pair for pair in spec.pairs if not {pair.geomname1, pair.geomname2} <= geoms),
+        *itertools.compress(spec.actuators, ~moves),
+        *itertools.compress(spec.equalities, np.logical_not(ties)),
+        *itertools.compress(spec.tendons, ~tendons),
+        *(pair for pair in spec.excludes if not {pair.bodyname1, pair.bodyname2} <= solid),
+        *(*spec.worldbody.geoms, *spec.worldbody.sites, *map(spec.joint, locked)),
+        *(spec.body(model.body(body).name) for body in branches),
+    ):
         spec.delete(element)
-    for equality in list(spec.equalities):
-        ends = {equality.name1, equality.name2 or "world"}
-        if equality.objtype == mujoco.mjtObj.mjOBJ_BODY and not ends <= {
-            model.body(body).name for body in (palm, *digits)
-        }:
-            spec.delete(equality)
-    for body in range(1, model.nbody):
-        if body not in arm + digits and model.body_parentid[body] in (0, *arm):
-            spec.delete(spec.body(model.body(body).name))
     return [f"{len(locked)} wrist joints locked"] * bool(locked)
+
+
+def _tendons_within(model: mujoco.MjModel, kept: dict[Any, np.ndarray]) -> np.ndarray:
+    wraps = zip(model.wrap_type, model.wrap_objid, strict=True)
+    fine = np.array([kind not in _WRAPPED or kept[_WRAPPED[kind]][index] for kind, index in wraps])
+    spans = zip(model.tendon_adr, model.tendon_num, strict=True)
+    return np.array([fine[first : first + count].all() for first, count in spans], bool)
 
 
 def _exclude_overlaps(spec: mujoco.MjSpec) -> None:

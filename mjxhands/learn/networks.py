@@ -1,6 +1,6 @@
 """The default actor and critic, and the distribution of actions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import flax.linen as nn
@@ -67,12 +67,12 @@ class Actor(nn.Module):
         return Gaussian(mean, jnp.broadcast_to(log_std, mean.shape))
 
 
-def with_least_noise(actor: nn.Module, params: Any, noise: float) -> Any:
-    """The parameters with no action's noise below this. Another kind of actor keeps its own."""
+def with_noise(actor: nn.Module, params: Any, change: Callable[[Array], Array]) -> Any:
+    """The parameters with a change to each action's noise. Another kind of actor keeps its own."""
     if not isinstance(actor, Actor):
         return params
-    raised = jnp.maximum(params["params"]["noise"], np.float32(np.log(noise) / actor.noise_rate))
-    return {"params": params["params"] | {"noise": raised}}
+    noise = change(jnp.exp(actor.noise_rate * params["params"]["noise"]))
+    return {"params": params["params"] | {"noise": jnp.log(noise) / actor.noise_rate}}
 
 
 class Critic(nn.Module):

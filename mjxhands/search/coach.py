@@ -2,6 +2,7 @@
 
 import enum
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,12 +12,13 @@ from flax import struct
 from jax import Array
 
 from mjxhands.learn.agent import Policy, Weights
-from mjxhands.learn.networks import with_least_noise
+from mjxhands.learn.networks import with_noise
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.search.curriculum import CurriculumConfig, goodness, next_stages
 from mjxhands.task import checked_step, first_training_state, select
 
 _SLOWER = 2  # times the interval, while only one stage is scored
+_CALM = 0.8  # of the noise is left after each scoring of the finish
 
 
 class Phase(enum.IntEnum):
@@ -74,6 +76,10 @@ class Coach:
         key, *keys = jax.random.split(learner.key, 4)
         learner, config = learner.replace(key=key), self.config
         if book.phase == Phase.FINISH:
+            if floor := config.final_noise:
+                learner = self._with_noise(
+                    learner, lambda x: x.clip(max=(_CALM * x).clip(min=floor))
+                )
             book, log = self._review_finish(book, _memory(learner), keys[0])
             return book.replace(wait=np.int32(_SLOWER * config.interval)), learner, log
         if book.phase == Phase.SOURCE:
@@ -87,7 +93,8 @@ class Coach:
             book = book.replace(phase=np.int32(Phase.CURRICULUM))
 
         if config.noise and book.scores[0] < 0:
-            learner = self._bolder(learner, config.noise)
+            # A policy that has mastered the source explores too little, and so learns slowly.
+            learner = self._with_noise(learner, lambda noise: noise.clip(min=config.noise))
         scores = self._score(learner.weights, list(range(len(self.names))), keys[0])[0]
         log = {f"score/{name}": float(x) for name, x in zip(self.names, scores, strict=True)}
         memory, better = _memory(learner), scores > book.scores
@@ -126,10 +133,9 @@ class Coach:
             book = book.replace(best=[*book.best[:-1], memory], scores=scores, success=success)
         return book, {f"score/{self.names[-1]}": float(score), "target_success": float(success)}
 
-    def _bolder(self, learner: Learner, noise: float) -> Learner:
-        """A policy that has mastered the source explores too little, and KL keeps its steps small."""
+    def _with_noise(self, learner: Learner, change: Callable[[Array], Array]) -> Learner:
         params = learner.weights.params
-        actor = with_least_noise(self.ppo.parts.actor, params["actor"], noise)
+        actor = with_noise(self.ppo.parts.actor, params["actor"], change)
         return learner.replace(weights=learner.weights.replace(params=params | {"actor": actor}))
 
     def _enough(self, success: float) -> bool:

@@ -21,6 +21,7 @@ class CurriculumConfig:
     patience: int = setting(3, "rounds in a row on one stage, before a random other", least=1)
     revert: bool = setting(True, "drop a round that does not improve its stage, as the paper does")
     noise: float | None = setting(None, "action noise that the source's is raised to", above=0)
+    final_noise: float | None = setting(None, "that the finish brings it back down to", above=0)
     episodes: int = setting(16, "rollouts on each stage in a scoring", least=1)
     source_share: float = setting(
         0.33, "of the budget for the source, at most; none with init", least=0, most=1

@@ -19,6 +19,8 @@ from mjxhands.hands.imported import load_hand
 from mjxhands.hands.transfer import fingertip_points, transfer_clip
 from mjxhands.hands.transmission import transmission
 
+_WRIST_TENDON = """<fixed><joint joint="rh_WRJ1" coef="1"/></fixed></tendon>
+<equality><joint joint1="rh_WRJ1" joint2="rh_WRJ2"/><weld body1="rh_forearm"/></equality>"""
 DIGITS = {"c": (0.0, 0.0), "a": (0.028, 0.0), "d": (-0.028, 0.0), "b": (0.04, 1.0)}
 
 
@@ -65,7 +67,7 @@ def edited_shadow(folder, edit):
 
 def with_tendons(text):
     """As the real hand: one actuator pulls the last two joints of a finger."""
-    text = text.replace("<!-- <tendon>", "<tendon>").replace("</tendon> -->", "</tendon>")
+    text = text.replace("<!-- <tendon>", "<tendon>").replace("</tendon> -->", _WRIST_TENDON)
     text = re.sub(r'<position name="rh_A_.FJ1".*\n', "", text)
     return re.sub(r'joint="(rh_.F)J2" class="middle', r'tendon="\1J0" class="middle', text)
 

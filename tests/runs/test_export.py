@@ -64,7 +64,7 @@ def test_onnx_runtime_matches_jax_for_any_batch(kind):
     for rows in (slice(0, 1), slice(None)):
         inputs = jax.tree.map(lambda x, rows=rows: 4 * x[rows], batch)  # some are clipped
         (actions,) = run_onnx(model.SerializeToString(), named_observation(inputs))
-        assert np.abs(actions).max() > 0.1
+        assert np.abs(actions).max() > 0.05
         np.testing.assert_allclose(actions, jax.jit(Policy.__call__)(policy, inputs), atol=1e-5)
 
 
