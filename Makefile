@@ -6,7 +6,7 @@ RUN ?= runs/demo-$(shell date +%Y%m%d-%H%M%S)
 RUN := $(RUN)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test quick lint install
+.PHONY: demo test quick installs lint install
 
 # Train a hand to turn a cube, and film it.
 demo: install
@@ -18,6 +18,10 @@ test: lint
 
 quick: $(VENV)/.tools
 	$(PYTEST) -m "not slow"
+
+# From a wheel and from git, outside the checkout: make installs PYTHONS="python3.11 python3.12"
+installs: $(VENV)/.tools
+	MJXHANDS_PYTHONS="$(or $(PYTHONS),$(PYTHON))" $(BIN)/pytest -q tests/test_install.py
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -10,3 +10,4 @@ curriculum:
   noise: 0.35
   final_noise: 0.16
   finish_share: 0.6
+  enough: 0.95

@@ -13,7 +13,7 @@ def test_metrics_count_each_episode_up_to_its_end():
         success=np.array([0, 0, 0, 0, 1, 0], bool),
         fault=np.array([0, 0, 0, 2, 0, 0]),
         reward=np.ones(6),
-        penetration=np.array([1, 1, 1, 50, 1, 50]) / 1e3,
+        peaks={"penetration_mm": np.array([1, 1, 1, 50, 1, 50])},
         metrics={"error": np.array([1, 2, 3, 99, 6, 99.0])},
     )
     assert evaluate.summarise(record, 2) == pytest.approx(
@@ -26,6 +26,12 @@ def test_metrics_do_not_depend_on_how_episodes_are_batched(monkeypatch):
     whole = evaluate.measure(make_slider(), None, 50, 0)
     monkeypatch.setattr(evaluate, "_BATCH", 16)
     assert evaluate.measure(make_slider(), None, 50, 0) == pytest.approx(whole)
+
+
+def test_the_share_alive_falls_where_episodes_fail_and_ends_at_the_success():
+    metrics, alive = evaluate.measure_alive(make_slider(), None, 50, 0)
+    assert alive[:-1] == [1.0] * 20
+    assert 0 < alive[-1] == pytest.approx(metrics["success"]) and alive[-1] < 1
 
 
 @pytest.mark.slow

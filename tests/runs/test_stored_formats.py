@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, snapshot
 
 import mjxhands
 from mjxhands import UserError
@@ -32,6 +32,15 @@ def test_a_version_1_run_resumes(tmp_path):
     run = shutil.copytree(SAMPLES / "run", tmp_path / "run")
     assert mjxhands.train(run, {"train.steps": 16}, resume=True)["steps"] == 16
     assert len((run / "metrics.jsonl").read_text().splitlines()) == 2
+
+
+@pytest.mark.slow
+def test_a_version_1_sweep_of_a_curriculum_is_ranked_and_its_trial_resumes(tmp_path):
+    sweep = shutil.copytree(SAMPLES / "sweep", tmp_path / "sweep")
+    before = snapshot(sweep / "trial-000")
+    assert mjxhands.sweep(SAMPLES / "sweep.yaml", out=sweep)["trials"] == {"finished": 1}
+    assert snapshot(sweep / "trial-000") == before
+    assert mjxhands.train(sweep / "trial-000", {"train.steps": 96}, resume=True)["steps"] == 96
 
 
 def test_a_newer_format_is_refused(tmp_path):
