@@ -10,4 +10,3 @@ curriculum:
   noise: 0.35
   final_noise: 0.16
   finish_share: 0.6
-  enough: 0.95
