@@ -19,6 +19,7 @@ from mjxhands.task import checked_step, first_training_state, select
 
 _SLOWER = 2  # times the interval, while only one stage is scored
 _CALM = 0.8  # of the noise is left after each scoring of the finish
+_HOPEFUL = 0.2  # success on the target, below which the policy still needs its noise
 
 
 class Phase(enum.IntEnum):
@@ -76,7 +77,7 @@ class Coach:
         key, *keys = jax.random.split(learner.key, 4)
         learner, config = learner.replace(key=key), self.config
         if book.phase == Phase.FINISH:
-            if floor := config.final_noise:
+            if (floor := config.final_noise) and book.success >= _HOPEFUL:
                 learner = self._with_noise(
                     learner, lambda x: x.clip(max=(_CALM * x).clip(min=floor))
                 )
