@@ -190,7 +190,7 @@ def _cut_out(spec: mujoco.MjSpec, model: mujoco.MjModel, palm: int) -> list[str]
         _OBJ.mjOBJ_GEOM: np.isin(model.geom_bodyid, arm + digits),
     }
     kept[_OBJ.mjOBJ_TENDON] = tendons = _tendons_within(model, kept)
-    moves = moments(model)[:, np.isin(model.dof_bodyid, digits)].any(1)
+    moves = np.count_nonzero(moments(model)[:, np.isin(model.dof_bodyid, digits)], axis=1) > 0
     pulls = model.actuator_trntype == mujoco.mjtTrn.mjTRN_TENDON
     moves[pulls] &= tendons[model.actuator_trnid[pulls, 0]]
     ends = zip(model.eq_type, model.eq_objtype, model.eq_obj1id, model.eq_obj2id, strict=True)

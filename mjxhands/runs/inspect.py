@@ -7,18 +7,40 @@ from mjxhands.errors import UserError
 from mjxhands.formats import mesh
 from mjxhands.formats.bvh import read_bvh
 from mjxhands.formats.skeleton import find_hands
+from mjxhands.formats.songs import read as songs
 from mjxhands.hands.clip import load_clip
 
 
-def inspect(file: str | Path) -> dict[str, Any]:
-    """The facts of a mesh, a BVH capture or a reference clip."""
+def inspect(
+    file: str | Path, *, track: str | int | None = None, bars: str | None = None
+) -> dict[str, Any]:
+    """The facts of a mesh, a BVH capture, a reference clip, or some bars of a song's track."""
     path = Path(file)
     readers = {".npz": _clip, ".bvh": _capture} | dict.fromkeys(mesh.ENDINGS, _mesh)
+    readers |= dict.fromkeys(songs.ENDINGS, lambda path: _song(path, track, bars))
     if not path.exists():
         raise UserError(f"{path}: no such file")
     if path.is_dir() or path.suffix.lower() not in readers:
         raise UserError(f"{path}: inspect reads files that end in {', '.join(readers)}")
+    if (track, bars) != (None, None) and path.suffix.lower() not in songs.ENDINGS:
+        raise UserError(f"{path}: --track and --bars are for songs")
     return readers[path.suffix.lower()](path)
+
+
+def _song(path: Path, track: str | int | None, bars: str | None) -> dict[str, Any]:
+    song = songs.read_song(path, track, bars)
+    return {
+        "kind": "song",
+        "notes": len(song.notes),
+        "seconds": song.seconds,
+        "tuning": list(song.tuning),
+        "capo": song.capo,
+        "tempo": song.tempo,
+        "bars": len(song.bars),
+        "track": song.track,
+        "tracks": list(song.tracks),
+        "assumed": list(song.assumed),
+    }
 
 
 def _mesh(path: Path) -> dict[str, Any]:

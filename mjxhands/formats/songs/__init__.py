@@ -1,0 +1,1 @@
+"""Tablature, scores and MIDI files in; timed notes out."""

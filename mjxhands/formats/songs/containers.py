@@ -1,0 +1,51 @@
+"""The archives that scores come in: ZIP, and Guitar Pro 6's own."""
+
+import io
+import struct
+import zipfile
+
+LARGEST = 64 * 2**20  # bytes, of a song's file or what it unpacks to
+_SECTOR = 4096
+_FILE, _NAME, _SIZE, _SECTORS = 2, slice(4, 131), 0x8C, 0x94  # in a sector that lists a file
+
+
+def from_zip(raw: bytes, name: str) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        _check_size(archive.getinfo(name).file_size)
+        return archive.read(name)
+
+
+def from_gpx(raw: bytes, name: str) -> bytes:
+    """A GPX file is a small file system of sectors, and usually compressed."""
+    disk = (_inflate(raw) if raw.startswith(b"BCFZ") else raw)[4:]
+    for start in range(_SECTOR, len(disk), _SECTOR):
+        entry = disk[start : start + _SECTOR]
+        if entry[0] == _FILE and entry[_NAME].split(b"\0")[0] == name.encode():
+            (size,) = struct.unpack_from("<I", entry, _SIZE)
+            numbers = struct.unpack_from(f"<{-(-size // _SECTOR)}I", disk, start + _SECTORS)
+            return b"".join(disk[n * _SECTOR : (n + 1) * _SECTOR] for n in numbers)[:size]
+    raise ValueError(f"it holds no {name}")
+
+
+def _inflate(raw: bytes) -> bytes:
+    """A stream of bits, in which each chunk is a few bytes or a copy of earlier ones."""
+    (size,) = struct.unpack_from("<I", raw, 4)
+    _check_size(size)
+    bits, out = io.StringIO("".join(f"{byte:08b}" for byte in raw[8:])), bytearray()
+
+    def number(width: int, order: int) -> int:
+        return int(bits.read(width)[::order] or "0", 2)
+
+    while len(out) < size and (flag := bits.read(1)):
+        if flag == "1":
+            width = number(4, 1)
+            back, length = number(width, -1), number(width, -1)
+            out += out[len(out) - back : len(out) - back + length]
+        else:
+            out += bytes(number(8, 1) for _ in range(number(2, -1)))
+    return bytes(out)
+
+
+def _check_size(size: int) -> None:
+    if size > LARGEST:
+        raise ValueError(f"it unpacks to more than {LARGEST >> 20} MB")

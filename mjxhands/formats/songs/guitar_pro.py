@@ -1,0 +1,73 @@
+"""Guitar Pro 3 to 5, through PyGuitarPro."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import guitarpro
+
+from mjxhands.files import read_bytes
+from mjxhands.formats.songs.gpif import add_direction, read_gpif
+from mjxhands.formats.songs.score import Bar, Beats, Score, Track, Written, bar_length
+
+_SWING = {"eighth": Beats(1, 2), "sixteenth": Beats(1, 4)}
+
+
+def read_guitar_pro(path: Path) -> Score:
+    """Any version, whatever the file's ending says."""
+    raw = read_bytes(path)
+    if raw.startswith((b"PK", b"BCF")):
+        return read_gpif(raw)
+    try:
+        song = guitarpro.parse(io.BytesIO(raw), encoding="latin-1")
+    except guitarpro.GPException as error:
+        raise ValueError(error) from None
+    bars = [_bar(header) for header in song.measureHeaders]
+    bars[0].tempos[Beats(0)] = song.tempo
+    tracks = [
+        Track(
+            track.name,
+            [_notes(measure, bar) for measure, bar in zip(track.measures, bars, strict=True)],
+            tuning=tuple(string.value for string in track.strings),
+            capo=track.offset,
+            program=track.channel.instrument,
+            drums=track.isPercussionTrack,
+        )
+        for track in song.tracks
+    ]
+    return Score(bars, tracks)
+
+
+def _bar(header: Any) -> Bar:
+    bar = Bar(
+        bar_length(header.timeSignature.numerator, header.timeSignature.denominator.value),
+        opens=header.isRepeatOpen,
+        times=header.repeatClose + 1,
+        endings=frozenset(n + 1 for n in range(8) if header.repeatAlternative >> n & 1),
+        swing=_SWING.get(header.tripletFeel.name),
+    )
+    for sign in filter(None, (header.direction, header.fromDirection)):
+        add_direction(bar, sign.name)
+    return bar
+
+
+def _notes(measure: Any, bar: Bar) -> list[Written]:
+    """Also gives the bar its changes of tempo, and room for all the notes."""
+    notes = []
+    for voice in measure.voices:
+        now = Beats(0)
+        for beat in voice.beats:
+            value, change = beat.duration, beat.effect.mixTableChange
+            if change and change.tempo and change.tempo.value > 0:
+                bar.tempos[now] = change.tempo.value
+            if beat.status == guitarpro.BeatStatus.empty and not beat.notes:
+                continue
+            length = Beats(6 if value.isDotted else 4, value.value)
+            length *= Beats(value.tuplet.times, value.tuplet.enters)
+            for note in beat.notes:
+                tied, dead = (note.type.name == kind for kind in ("tie", "dead"))
+                notes.append(Written(now, length, note.string, note.value, tied=tied, dead=dead))
+            now += length
+        if notes:  # a bar's rest is often a whole note, whatever the bar's length
+            bar.length = max(bar.length, now)
+    return notes

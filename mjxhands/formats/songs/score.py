@@ -1,0 +1,65 @@
+"""Music as it is written: bars with their signs, and the notes of each track in each bar."""
+
+import dataclasses
+from fractions import Fraction
+
+STANDARD_TUNING = (64, 59, 55, 50, 45, 40)
+MOST_BARS = 100_000
+SEMITONES = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
+
+Beats = Fraction  # quarter notes
+
+
+@dataclasses.dataclass(frozen=True)
+class Written:
+    """A note. It has a string and fret, or a pitch, or both."""
+
+    start: Beats  # from its bar's
+    length: Beats
+    string: int | None = None  # 1 is the highest
+    fret: int | None = None  # from the capo
+    pitch: int | None = None  # MIDI, as it sounds
+    tied: bool = False  # goes on from the note before, and is not struck
+    dead: bool = False
+    struck: bool = True  # or only held down, as part of a chord's shape
+
+
+@dataclasses.dataclass(frozen=True)
+class Jump:
+    to: str  # a sign, or "start"
+    until: frozenset[str] = frozenset()  # the exits that count from then on
+
+
+@dataclasses.dataclass
+class Bar:
+    length: Beats
+    tempos: dict[Beats, float] = dataclasses.field(default_factory=dict)  # beats a minute, from
+    opens: bool = False  # a repeat
+    times: int = 0  # that the repeat which it closes is played
+    endings: frozenset[int] = frozenset()  # the turns, from 1, in which it is played
+    signs: set[str] = dataclasses.field(default_factory=set)  # at its start, to jump to
+    exits: set[str] = dataclasses.field(default_factory=set)  # at its end: "fine", or to a sign
+    jump: Jump | None = None
+    swing: Beats | None = None  # the length whose pairs are played long and short
+
+
+@dataclasses.dataclass
+class Track:
+    name: str
+    bars: list[list[Written]]
+    tuning: tuple[int, ...] = ()  # MIDI pitches from string 1; none if the file has only pitches
+    capo: int = 0
+    program: int | None = None  # General MIDI, from 0
+    drums: bool = False
+
+
+@dataclasses.dataclass
+class Score:
+    bars: list[Bar]
+    tracks: list[Track]
+    assumed: list[str] = dataclasses.field(default_factory=list)  # where the file does not say
+
+
+def bar_length(beats: int, unit: int) -> Beats:
+    """Of a time signature."""
+    return Beats(4 * beats, unit)

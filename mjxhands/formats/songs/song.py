@@ -1,0 +1,115 @@
+"""One track of a score as it is played: notes in seconds."""
+
+import bisect
+import dataclasses
+from collections.abc import Callable, Sequence
+
+from mjxhands.formats.songs.score import STANDARD_TUNING, Bar, Beats, Score, Track, Written
+
+_USUAL_TEMPO = 120.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Note:
+    start: float  # s
+    end: float  # s, after any ties
+    pitch: int  # MIDI, as it sounds
+    string: int | None  # 1 is the highest; none if the file has only the pitch
+    fret: int | None  # from the capo
+    dead: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Song:
+    notes: tuple[Note, ...]  # that are struck, by time and then by string or pitch
+    held: tuple[Note, ...]  # frets of a chord's shape, which are held down but not struck
+    seconds: float
+    tuning: tuple[int, ...]  # MIDI pitches from string 1, without the capo
+    capo: int
+    tempo: float  # quarter notes a minute, at the start
+    bars: tuple[int, ...]  # as they are played, from 0
+    track: str
+    tracks: tuple[str, ...]  # all that the file has
+    assumed: tuple[str, ...]  # what the file does not say
+
+
+def perform(score: Score, track: Track, order: Sequence[int]) -> Song:
+    """Play these bars of the track."""
+    tuning, assumed = track.tuning or STANDARD_TUNING, list(score.assumed)
+    if 0 not in score.bars[0].tempos:
+        assumed.append(f"a tempo of {_USUAL_TEMPO:g}")
+    if not track.tuning:
+        assumed.append("standard tuning")
+    starts, tempos, now = [], _tempo_maps(score.bars), Beats(0)
+    changes: dict[Beats, float] = {}
+    for at in order:
+        starts.append(now)
+        changes |= {now + beat: tempo for beat, tempo in tempos[at].items()}
+        now += score.bars[at].length
+    seconds = _clock(changes)
+
+    notes: list[Note] = []
+    held: list[Note] = []
+    latest: dict[tuple[str, int], int] = {}  # the index of the last note of a string or pitch
+    for at, start in zip(order, starts, strict=True):
+        for written in sorted(track.bars[at], key=lambda note: note.start):
+            beats = (written.start, written.start + written.length)
+            begin, end = (seconds(start + _swung(beat, score.bars[at].swing)) for beat in beats)
+            pitch = _pitch(written, tuning, track.capo)
+            line = ("string", written.string) if written.string else ("pitch", pitch)
+            note = Note(begin, end, pitch, written.string, written.fret, written.dead)
+            if not written.struck:
+                held.append(note)
+            elif written.tied and line in latest:
+                notes[latest[line]] = dataclasses.replace(notes[latest[line]], end=end)
+            else:
+                latest[line] = len(notes)
+                notes.append(note)
+    notes.sort(key=lambda note: (note.start, note.string or 0, note.pitch))
+    return Song(
+        notes=tuple(notes),
+        held=tuple(held),
+        seconds=max([seconds(now), *(note.end for note in notes)]),
+        tuning=tuning,
+        capo=track.capo,
+        tempo=round(float(changes[Beats(0)]), 3),
+        bars=tuple(order),
+        track=track.name,
+        tracks=tuple(each.name for each in score.tracks),
+        assumed=tuple(assumed),
+    )
+
+
+def _tempo_maps(bars: Sequence[Bar]) -> list[dict[Beats, float]]:
+    """Each bar's changes, and the tempo written before it: a repeat goes back to that too."""
+    maps, tempo = [], _USUAL_TEMPO
+    for bar in bars:
+        maps.append({Beats(0): tempo} | bar.tempos)
+        tempo = maps[-1][max(maps[-1])]
+    return maps
+
+
+def _clock(changes: dict[Beats, float]) -> Callable[[Beats], float]:
+    """From beats to seconds."""
+    beats, times = sorted(changes), [0.0]
+
+    def since(index: int, beat: Beats) -> float:
+        return times[index] + 60 * float(beat - beats[index]) / changes[beats[index]]
+
+    for index, beat in enumerate(beats[1:]):
+        times.append(since(index, beat))
+    return lambda beat: since(bisect.bisect_right(beats, beat) - 1, beat)
+
+
+def _swung(beat: Beats, swing: Beats | None) -> Beats:
+    return beat + swing / 3 if swing and beat % (2 * swing) == swing else beat
+
+
+def _pitch(note: Written, tuning: Sequence[int], capo: int) -> int:
+    if note.string is not None and note.fret is not None:
+        if not 1 <= note.string <= len(tuning):
+            raise ValueError(f"a note is on string {note.string} of {len(tuning)}")
+        return tuning[note.string - 1] + capo + note.fret
+    if note.pitch is None:
+        raise ValueError("a note has neither a fret nor a pitch")
+    return note.pitch
