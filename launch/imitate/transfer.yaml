@@ -9,4 +9,5 @@ curriculum:
   revert: false
   noise: 0.35
   final_noise: 0.16
-  finish_share: 0.6
+  finish_share: 0.7
+  enough: 0.96

@@ -1,10 +1,11 @@
 """Put a user's mesh in the place of a clip's object."""
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 import trimesh
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 from scipy.spatial.transform import Rotation
 
 from mjxhands.errors import UserError
@@ -12,20 +13,22 @@ from mjxhands.formats.mesh import UNITS, Mesh
 from mjxhands.hands.clip import Clip
 from mjxhands.hands.scene import as_rotation, clip_scene
 from mjxhands.render.poses import body_poses
-from mjxhands.sim.convex import support_points
+from mjxhands.sim.convex import directions, support_points
 
 from .config import FitConfig
 
-_NEAR = 0.02  # m from the object, within which a point of the hand has a say
-_FRAMES = 60
+_CLEAR = 0.014  # m from the middle of a link, within which the object is in its way
+_NEAR = 0.02  # m from the object, within which a link should keep its distance
+_KEEPING = 0.1  # what that counts for, beside not being struck
+_FRAMES, _RAYS, _SAMPLES, _TILTS = 60, 1000, 20_000, 60
 _HANDFUL = (0.005, 1.0)  # m
 _log = logging.getLogger("mjxhands.imitate")
 
 
 def fit_target(target: Mesh, clip: Clip, config: FitConfig, name: str) -> Mesh:
     """In the object's frame: as bulky as the clip's object, and turned to suit the hand best."""
-    source, hull = _hull(clip.mesh), _hull(target)
-    scale, why = (source.volume / hull.volume) ** (1 / 3), "the hull volume of the clip's object"
+    scale = (_hull(clip.mesh).volume / _hull(target).volume) ** (1 / 3)
+    why = "the hull volume of the clip's object"
     if config.size:
         scale, why = config.size / target.extents.max(), "task.fit.size"
     elif config.units != "fit":
@@ -35,11 +38,11 @@ def fit_target(target: Mesh, clip: Clip, config: FitConfig, name: str) -> Mesh:
             f"{name} would be {scale * target.extents.max():.3g} m long by {why}, which no hand "
             "holds. Set task.fit.size."
         )
-    centred = target.transformed(scale * np.eye(3), -scale * hull.center_mass)
-    centre = source.center_mass + (config.shift or 0.0)
-    turn = _best_turn(centred, centre, clip) if not config.turn_deg else _given_turn(config)
+    centred = target.transformed(scale * np.eye(3), -scale * _middle(target))
+    centre = _middle(clip.mesh) + (config.shift or 0.0)
+    angles = config.turn_deg or _best_turn(centred, centre, clip)
+    turn = Rotation.from_euler("xyz", angles, degrees=True)
     fitted = centred.transformed(turn.as_matrix(), centre)
-    angles = turn.as_euler("xyz", degrees=True, suppress_warnings=True)
     _log.info(
         "target %s: scaled by %.4g to %s, centred, and turned by task.fit.turn_deg=[%s]: %s mm",
         name,
@@ -61,34 +64,61 @@ def _hull(mesh: Mesh) -> trimesh.Trimesh:
     return trimesh.convex.convex_hull(mesh.vertices)
 
 
-def _given_turn(config: FitConfig) -> Rotation:
-    return Rotation.from_euler("xyz", config.turn_deg, degrees=True)
+def _middle(mesh: Mesh) -> np.ndarray:
+    """The centre of mass, which ears and spouts hardly move. A mere sheet gets its hull's."""
+    hull = _hull(mesh)
+    corners = (mesh.vertices - hull.center_mass)[mesh.faces]
+    volumes = np.linalg.det(corners) / 6
+    if not 0.2 < abs(volumes.sum()) / hull.volume < 1.001:
+        return hull.center_mass
+    return hull.center_mass + volumes @ corners.sum(1) / 4 / volumes.sum()
 
 
-def _best_turn(target: Mesh, centre: np.ndarray, clip: Clip) -> Rotation:
-    """Of the 24 ways to lay its axes along the source's, that which moves the contacts least."""
-    own = np.linalg.eigh(_hull(target).moment_inertia)[1]
+def _best_turn(target: Mesh, centre: np.ndarray, clip: Clip) -> np.ndarray:
+    """Degrees about x, y and z, so that what sticks out stays out of the fingers' way."""
+    own = np.linalg.eigh(_hull(target).moment_inertia)[1].T
+    own[:2] *= np.where(((target.vertices @ own[:2].T) ** 3).sum(0) < 0, -1, 1)[:, None]
+    own[2] = np.cross(own[0], own[1])
     box = trimesh.bounds.oriented_bounds(clip.mesh.vertices)[0][:3, :3]
-    first, last = (Rotation.from_matrix(m * np.linalg.det(m)) for m in (own.T, box.T))
-    points, corners = _hand_points(clip), support_points(target.vertices, 100)
-    before = _heights(points, clip.mesh.vertices)
-    say = np.exp(-((before.clip(min=0) / _NEAR) ** 2))
+    last = Rotation.from_matrix(box.T * np.linalg.det(box))
+    target, points, middle = target.transformed(own), _hand_points(clip), _middle(clip.mesh)
+    before = _heights(clip.mesh.transformed(np.eye(3), -middle))(points - middle)
+    say = np.exp(-((before.clip(min=0) / _NEAR) ** 2)) + 1e-9
+    heights, corners = _heights(target), support_points(target.vertices, 100)
 
     def cost(turn: Rotation) -> float:
-        placed = turn.apply(corners) + centre
-        moved = np.sum(say * (_heights(points, placed) - before) ** 2) / (say.sum() + 1e-9)
+        after = heights(turn.apply(points - centre, inverse=True))
+        struck = np.mean((before.clip(max=_CLEAR) - after).clip(min=0) ** 4) ** 0.25
+        moved = np.average((after - before) ** 2, weights=say) ** 0.5
         if clip.table is None:
-            return float(moved)
-        under = clip.table - lowest_heights(Mesh(placed, np.zeros((0, 3))), clip.object_pose)
-        return float(moved + 0.1 * np.mean(under.clip(min=0) ** 2))
+            return float(struck + _KEEPING * moved)
+        placed = Mesh(turn.apply(corners) + centre, np.zeros((0, 3)))
+        under = (clip.table - lowest_heights(placed, clip.object_pose)).clip(min=0)
+        return float(struck + _KEEPING * (moved + np.mean(under**2) ** 0.5))
 
-    return min((last * each * first for each in Rotation.create_group("O")), key=cost)
+    # What is put on a table must be able to stand, so its axes stay along the source's.
+    tilts = [Rotation.identity(), *(Rotation.random(_TILTS, rng=0) if clip.table is None else ())]
+    turns = (last * tilt * each for tilt in tilts for each in Rotation.create_group("O"))
+    best = min(turns, key=cost) * Rotation.from_matrix(own)
+    return best.as_euler("xyz", degrees=True, suppress_warnings=True)
 
 
-def _heights(points: np.ndarray, vertices: np.ndarray) -> np.ndarray:
-    """Above the hull of the vertices; negative inside it."""
-    planes = ConvexHull(vertices).equations
-    return (points @ planes[:, :3].T + planes[:, 3]).max(1)
+def _heights(mesh: Mesh) -> Callable[[np.ndarray], np.ndarray]:
+    """Of points above the mesh's farthest surface, along rays from the origin. It may be open."""
+    rays, reach = KDTree(directions(_RAYS)), np.zeros(_RAYS)
+
+    def polar(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        radii = np.linalg.norm(points, axis=1) + 1e-12
+        return rays.query(points / radii[:, None])[1], radii
+
+    surface = trimesh.sample.sample_surface(mesh.to_trimesh(), _SAMPLES, seed=0)[0]
+    np.maximum.at(reach, *polar(surface))
+
+    def heights(points: np.ndarray) -> np.ndarray:
+        nearest, radii = polar(points)
+        return radii - reach[nearest]
+
+    return heights
 
 
 def _hand_points(clip: Clip) -> np.ndarray:

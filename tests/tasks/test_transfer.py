@@ -52,7 +52,7 @@ def test_keys_overrule_the_fit():
     np.testing.assert_allclose(
         [mesh.extents, mesh.centre], [[0.01, 0.04, 0.02], [0, 0, 0.01]], atol=1e-9
     )
-    assert fitted(size=0.08).extents.max() == pytest.approx(0.08)
+    assert fitted(size=0.08, turn_deg=(0, 90, 0)).extents.max() == pytest.approx(0.08)
     with pytest.raises(UserError, match="40 m long"):
         fitted(units="m")
 
