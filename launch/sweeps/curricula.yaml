@@ -2,8 +2,8 @@
 extends: imitate/transfer
 init: imitate/cube
 seeds: 2
-train: {steps: 122880, eval_episodes: 50}
-curriculum: {interval: 6, episodes: 8, finish_share: 0}
+train: {steps: 409600, eval_episodes: 100}
+curriculum: {interval: 10, episodes: 8, finish_share: 0}
 sweep:
   grid:
     task.target: [../../assets/meshes/rabbit.ply, ../../assets/meshes/kettle.ply]
