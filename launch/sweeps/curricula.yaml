@@ -2,7 +2,7 @@
 extends: imitate/transfer
 init: imitate/cube
 seeds: 2
-train: {steps: 409600, eval_episodes: 100}
+train: {steps: 245760, eval_episodes: 100}
 curriculum: {interval: 10, episodes: 8, finish_share: 0}
 sweep:
   grid:

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from mjxhands.errors import UserError
 from mjxhands.files import read_bytes, read_text
@@ -43,6 +45,20 @@ class Mesh:
         mesh = self.to_trimesh()
         mesh.merge_vertices()
         return bool(mesh.is_watertight)
+
+    def closed(self) -> "Mesh":
+        """With a fan of triangles over each hole."""
+        edges = self.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+        _, kinds, uses = np.unique(np.sort(edges), axis=0, return_inverse=True, return_counts=True)
+        if not len(rims := edges[uses[kinds] == 1]):
+            return self
+        graph = coo_array((np.ones(len(rims)), rims.T), (len(self.vertices),) * 2)
+        holes = np.unique(connected_components(graph)[1][rims[:, 0]], return_inverse=True)[1]
+        middles = [np.bincount(holes, x) / np.bincount(holes) for x in self.vertices[rims[:, 0]].T]
+        fans = np.column_stack([rims[:, ::-1], len(self.vertices) + holes])
+        return Mesh(
+            np.vstack([self.vertices, np.transpose(middles)]), np.vstack([self.faces, fans])
+        )
 
     def transformed(self, matrix: np.ndarray, shift: np.ndarray | float = 0.0) -> "Mesh":
         """With vertices `matrix @ v + shift`. A mirror leaves the faces pointing outwards."""

@@ -59,17 +59,22 @@ def convex_parts(mesh: Mesh) -> list[np.ndarray]:
     if _CONVEX_SHARE < mesh.volume / ConvexHull(mesh.vertices).volume < 1.001:
         return hull
     # To a micrometre, so that rounding elsewhere does not make it another mesh.
-    vertices = mesh.vertices.round(6) + 0.0
+    rounded = Mesh(mesh.vertices.round(6) + 0.0, mesh.faces)
+    # CoACD takes a mesh with holes for a thin shell. That is the last thing to try.
+    closed = rounded.closed()
     recipe = str((_COACD, _MOST_PARTS, _NEAR_ENOUGH, _PART_VERTICES)).encode()
-    digest = hashlib.sha256(vertices.tobytes() + mesh.faces.tobytes() + recipe)
+    digest = hashlib.sha256(closed.vertices.tobytes() + closed.faces.tobytes() + recipe)
     path = cache_folder("convex") / f"{digest.hexdigest()}.npz"
     with contextlib.suppress(UserError):  # not there yet, or damaged
         return list(read_arrays(path).values())
     _log.info("splitting a mesh into convex parts, which is done once")
-    for most in _MOST_PARTS:
-        parts = _split(Mesh(vertices, mesh.faces), most) or hull
-        if len(parts) < most or _distance(mesh, parts) < _NEAR_ENOUGH:
+    tried = []
+    for shape, most in zip((closed, closed, rounded), _MOST_PARTS, strict=True):
+        parts = _split(shape, most) or hull
+        tried.append((_distance(mesh, parts), parts))
+        if tried[-1][0] < _NEAR_ENOUGH or (len(parts) < most and closed is rounded):
             break
+    parts = min(tried, key=lambda each: each[0])[1]
     with contextlib.suppress(UserError):  # a read-only cache only costs time
         write_arrays(path, {str(index): part for index, part in enumerate(parts)})
     return parts

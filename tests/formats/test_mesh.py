@@ -6,7 +6,7 @@ import trimesh
 
 import mjxhands
 from mjxhands import UserError
-from mjxhands.formats.mesh import MAX_BYTES, box_mesh, read_mesh, read_solid
+from mjxhands.formats.mesh import MAX_BYTES, Mesh, box_mesh, read_mesh, read_solid
 
 
 @pytest.mark.parametrize("ending", ["obj", "stl", "ply", "glb", "off"])
@@ -74,3 +74,10 @@ def test_every_real_mesh_reads_to_the_values_in_its_readme(real):
         assert facts["extents"] == pytest.approx(list(map(float, extents)), rel=1e-3)
         assert re.search(rf"\b{facts['unit']}(ches)?\b", unit), name
         assert volume == "-" or read_mesh(path).volume == pytest.approx(float(volume), rel=1e-3)
+
+
+def test_covering_its_holes_gives_a_mesh_its_volume_back():
+    box = box_mesh(2)
+    tube = Mesh(box.vertices, box.faces[4:])
+    assert not tube.watertight and tube.closed().watertight
+    assert tube.closed().volume == pytest.approx(8) and box.closed() is box
