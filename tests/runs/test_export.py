@@ -123,6 +123,7 @@ def test_an_export_outlives_its_run_and_clip(tmp_path):
     moved = (tmp_path / "first").rename(tmp_path / "moved")
     assert mjxhands.evaluate(moved, episodes=8)["metrics"] == trained["metrics"]
     assert exported["metrics"] == trained["metrics"]
+    assert mjxhands.evaluate(moved, {"seed": 1}, episodes=8)["metrics"] != trained["metrics"]
     assert mjxhands.play(moved, out=tmp_path / "a.npz")["seconds"] > 0
     assert not any(str(tmp_path).encode() in data for _, data in snapshot(moved).values())
 

@@ -21,9 +21,10 @@ def test_a_version_1_clip_opens():
 
 
 @pytest.mark.parametrize("name", ["run", "export"])
-def test_a_version_1_policy_gives_the_metrics_that_it_gave(name):
+def test_a_version_1_policy_gives_the_metrics_that_it_gave(name, tmp_path):
     expected = json.loads((SAMPLES / "metrics.json").read_text())["metrics"]
-    metrics = mjxhands.evaluate(SAMPLES / name, {"backend": "native"}, episodes=4)["metrics"]
+    policy = shutil.copytree(SAMPLES / name, tmp_path / name)
+    metrics = mjxhands.evaluate(policy, {"backend": "native"}, episodes=4)["metrics"]
     assert {key: metrics[key] for key in expected} == pytest.approx(expected, rel=0.02)
 
 

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from support import CLIP, COMMAND, TINY, run_command, words
+from support import COMMAND, TINY, run_command, slider_file, words
 
 import mjxhands
 from mjxhands import TrainingStopped, UserError
@@ -107,19 +107,6 @@ def test_a_run_that_keeps_overflowing_stops_and_says_why(tmp_path):
     assert all(np.isfinite(array).all() for array in newest(tmp_path)[0].values())
 
 
-@pytest.mark.slow
-def test_a_run_and_its_export_outlive_their_clip_and_evaluate_alike(tmp_path):
-    clip = shutil.copy(CLIP, tmp_path / "mine.npz")
-    overrides = TINY | {"train.steps": 1, "task.clip": clip, "train.eval_episodes": 4}
-    trained = mjxhands.train("imitate/cube", overrides, out=tmp_path / "run")
-    clip.unlink()
-    mjxhands.export(tmp_path / "run", tmp_path / "export")
-    shutil.rmtree(tmp_path / "run")
-    assert mjxhands.evaluate(tmp_path / "export", episodes=4)["metrics"] == trained["metrics"]
-    other_seed = mjxhands.evaluate(tmp_path / "export", {"seed": 1}, episodes=4)
-    assert other_seed["metrics"] != trained["metrics"]
-
-
 def interrupt(arguments, run, number):
     """Start training, and send it a signal once a few iterations are in its log."""
     process = subprocess.Popen(
@@ -139,7 +126,7 @@ def interrupt(arguments, run, number):
 @pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_bits(tmp_path):
     arguments = ["train", "imitate/cube", *words(TINY), "train.steps=1280"]
-    assert run_command(*arguments, "--out", tmp_path / "whole").returncode == 0
+    mjxhands.train("imitate/cube", TINY | {"train.steps": 1280}, out=tmp_path / "whole")
     assert interrupt(arguments, tmp_path / "killed", signal.SIGKILL)[1] == -signal.SIGKILL
     assert 0 < newest(tmp_path / "killed")[1]["steps"] < 1280
     assert run_command(*arguments, "--out", tmp_path / "killed", "--resume").returncode == 0
@@ -153,10 +140,10 @@ def test_a_killed_run_resumes_to_the_same_bits(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_saves_first(tmp_path, number):
-    arguments = ["train", "imitate/cube", *words(TINY), "train.checkpoint_seconds=1e4"]
-    errors, code = interrupt(arguments, tmp_path, number)
+    arguments = ["train", slider_file(tmp_path), "train.steps=1e8", "train.checkpoint_seconds=1e4"]
+    errors, code = interrupt(arguments, run := tmp_path / "run", number)
     assert code == 128 + number and "--resume" in errors and "Traceback" not in errors
-    assert newest(tmp_path)[1]["steps"] == folder.read_metrics(tmp_path)[-1]["steps"]
+    assert newest(run)[1]["steps"] == folder.read_metrics(run)[-1]["steps"]
 
 
 @pytest.mark.slow

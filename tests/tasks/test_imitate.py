@@ -63,8 +63,12 @@ def test_the_object_is_lost_at_10_cm_or_60_degrees(task, lift, degrees, lost):
     assert jax.jit(task.step)(state, jnp.zeros(26))[1].terminated == lost
 
 
+def at_frame(task, frame):
+    return task.start_at(KEY, jnp.array(frame), None, jnp.array(-1), 1.0)
+
+
 def test_actions_are_filtered_and_the_last_frame_is_a_success(task):
-    state, step = task.start_at(jnp.array(task.horizon - 2), jnp.array(-1)), jax.jit(task.step)
+    state, step = at_frame(task, task.horizon - 2), jax.jit(task.step)
     state, first = step(state, jnp.full(26, 0.1))
     state, second = step(state, jnp.full(26, 0.1))
     np.testing.assert_allclose(state.filtered, 0.1 * (1 - 0.7**2), rtol=1e-5)
@@ -73,7 +77,7 @@ def test_actions_are_filtered_and_the_last_frame_is_a_success(task):
 
 
 def test_training_restarts_before_the_last_failure_and_evaluation_at_frame_0(task):
-    state = task.start_at(jnp.array(150), jnp.array(-1))
+    state = at_frame(task, 150)
     outcome = jax.jit(task.step)(state, jnp.zeros(26))[1].replace(terminated=True)
     keys = jax.random.split(KEY, 2000)
     frames = jax.jit(jax.vmap(lambda key: task.restart(key, state, outcome).frame))(keys)

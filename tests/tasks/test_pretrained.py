@@ -4,7 +4,9 @@ import mjxhands
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "floor"), [("imitate/cube", 0.95), ("reorient/cube", 0.9)])
+@pytest.mark.parametrize(
+    ("name", "floor"), [("imitate/cube", 0.95), ("imitate/transfer", 0.85), ("reorient/cube", 0.9)]
+)
 def test_a_pretrained_policy_does_its_job_and_the_baseline_does_not(name, floor):
     metrics = mjxhands.evaluate(name, {"backend": "native"}, episodes=100)["metrics"]
     assert metrics["success"] >= floor and metrics["penetration_mm"] < 2

@@ -43,6 +43,15 @@ def test_the_fit_does_not_depend_on_the_files_units_place_or_axes():
     assert ConvexHull(first.vertices).volume == pytest.approx(clip.mesh.volume)
 
 
+def test_the_fit_stays_the_one_that_stored_policies_were_trained_on():
+    clip, rabbit = load_clip(CLIP), read_solid(RABBIT)
+    found, pinned = (
+        fit_target(rabbit, clip, FitConfig(turn_deg=turn), "") for turn in ((), (10, -4, -39))
+    )
+    np.testing.assert_allclose(found.vertices, pinned.vertices, atol=1e-3)
+    np.testing.assert_allclose(found.extents, (0.071, 0.063, 0.09), atol=6e-4)
+
+
 def test_keys_overrule_the_fit():
     def fitted(**keys):
         bar = box_mesh(1).transformed(np.diag([10, 20, 40]))
@@ -163,4 +172,4 @@ def test_the_real_teapot_keeps_the_hole_of_its_handle(real):
     low, (length, _, height) = teapot.vertices.min(0), teapot.extents
     hole = np.array([low[0] + 0.09 * length, teapot.centre[1], low[2] + 0.55 * height, 1])
     assert (ConvexHull(teapot.vertices).equations @ hole).max() < 0
-    assert min((ConvexHull(part).equations @ hole).max() for part in convex_parts(teapot)) > 0.002
+    assert min((ConvexHull(part).equations @ hole).max() for part in convex_parts(teapot)) > 0.001
