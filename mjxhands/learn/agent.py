@@ -56,6 +56,9 @@ class Parts:
     objective_weights: tuple[float, ...] = (1.0,)  # of the standardised advantages
     frozen: Callable[[str], bool] | None = None  # by a parameter's path, "actor/params/mean/..."
     reward_model: RewardModel | None = None
+    pop_art: bool = False  # for the default critic: its values outlast a change of their scale
+    fixed_inputs: bool = False  # the observations' statistics stay as they are
+    agents: tuple[nn.Module, ...] = ()  # an actor for each, which method=synchronise joins
 
 
 def parts_for(task: Task[Any], config: PpoConfig) -> Parts:

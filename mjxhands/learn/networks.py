@@ -10,6 +10,8 @@ import numpy as np
 from flax import struct
 from jax import Array
 
+from mjxhands.learn.normaliser import Normaliser
+
 ACTIVATIONS = {"tanh": jnp.tanh, "elu": nn.elu, "relu": nn.relu, "silu": nn.silu}
 
 
@@ -86,6 +88,17 @@ class Critic(nn.Module):
     def __call__(self, observation: Any) -> Array:
         mlp = Mlp(self.layers, self.objectives, self.activation, output_gain=0.1, name="value")
         return mlp(_view(observation, "critic"))
+
+
+def pop_art(params: Any, before: Normaliser, after: Normaliser) -> Any:
+    """A Critic's, with the same values at the returns' new scale (van Hasselt et al. 2016)."""
+    layers = params["params"]["value"]
+    name = f"Dense_{len(layers) - 1}"
+    last = {
+        "kernel": layers[name]["kernel"] * before.std / after.std,
+        "bias": (before.restore(layers[name]["bias"]) - after.mean) / after.std,
+    }
+    return {"params": {"value": layers | {name: last}}}
 
 
 def _view(observation: Any, reader: str) -> Array:

@@ -11,7 +11,7 @@ from jax import Array
 
 from mjxhands.learn import losses
 from mjxhands.learn.agent import Parts, Policy, PpoConfig, Weights, initial_weights, parts_for
-from mjxhands.learn.networks import Gaussian
+from mjxhands.learn.networks import Gaussian, pop_art
 from mjxhands.sim.world import Fault
 from mjxhands.task import Observation, Task, Transition, first_training_state, step_and_restart
 
@@ -142,10 +142,12 @@ class Ppo:
         observation, action, log_prob, advantages, values = jax.tree.map(
             lambda x: jnp.where(valid.reshape(-1, *[1] * (x.ndim - 1)), x, 0), rows
         )
-        weights = weights.replace(
-            observations=weights.observations.update(observation, valid),
-            returns=weights.returns.update(values + advantages, valid),
-        )
+        params, returns = weights.params, weights.returns.update(values + advantages, valid)
+        if self.parts.pop_art:
+            params = params | {"critic": pop_art(params["critic"], weights.returns, returns)}
+        weights = weights.replace(params=params, returns=returns)
+        if not self.parts.fixed_inputs:
+            weights = weights.replace(observations=weights.observations.update(observation, valid))
         objective_weights = jnp.array(self.parts.objective_weights)
         return weights, Samples(
             observation=weights.observations.normalise(observation),
