@@ -1,5 +1,6 @@
 """An export's card: what the policy sees and does, and how well it does it."""
 
+import collections
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -70,11 +71,17 @@ def _observation_rows(task: Task[Any], state: Any) -> list[tuple[str, str]]:
     jax.eval_shape(
         lambda s: sizes.update({k: x.size for k, x in task.observation_parts(s).items()}), state
     )
+    shapes = named_observation(jax.eval_shape(task.observe, state))
     if not sizes:
-        shapes = named_observation(jax.eval_shape(task.observe, state))
         return [(f"{name} {x.shape}", "not described by the task") for name, x in shapes.items()]
-    ends = np.cumsum(list(sizes.values()))
-    return [(f"{end - n}:{end}", text) for (text, n), end in zip(sizes.items(), ends, strict=True)]
+    rows, ends = [], collections.Counter[str]()
+    for text, size in sizes.items():
+        # "KEY: meaning" is a part of that entry of a dict.
+        name = f"observation_{text.partition(': ')[0]}"
+        name, text = (name, text.partition(": ")[2]) if name in shapes else ("", text)
+        rows.append((f"{name} {ends[name]}:{ends[name] + size}".strip(), text))
+        ends[name] += size
+    return rows
 
 
 def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

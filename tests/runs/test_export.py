@@ -68,6 +68,21 @@ def test_onnx_runtime_matches_jax_for_any_batch(kind):
         np.testing.assert_allclose(actions, jax.jit(Policy.__call__)(policy, inputs), atol=1e-5)
 
 
+def test_computed_indices_pick_what_they_pick_in_jax():
+    def pick(v):
+        rows = jax.vmap(lambda x, i: x[i])(v["x"][:3], v["i"])
+        return {
+            "a": v["x"][:, v["i"], 1:],
+            "b": v["x"][v["i"], :, v["x"].argmax(2)[0, :3]],
+            "c": rows,
+        }
+
+    x = np.random.default_rng(0).random((4, 5, 3), np.float32)
+    inputs = {"x": x, "i": np.array([2, -1, 9], np.int32)}
+    found = run_onnx(to_onnx(pick, inputs).SerializeToString(), inputs)
+    jax.tree.map(np.testing.assert_array_equal, found, list(jax.jit(pick)(inputs).values()))
+
+
 def test_an_operation_without_a_rule_matters_only_if_it_is_needed():
     inputs = {"x": np.ones(3, np.float32)}
     assert to_onnx(lambda v: {"y": (jnp.sort(v["x"]), -v["x"])[1]}, inputs).graph.node

@@ -82,8 +82,8 @@ def _rearranged(g: Graph, eqn: Any, x: Value, *indices: Value) -> Tensor:
     """For a primitive that only moves elements: it shows where they go by moving their numbers."""
     shape, options = eqn.invars[0].aval.shape, dict(eqn.params)
     batched = not isinstance(shape[0], int)
-    if any(isinstance(i, Tensor) for i in indices) or (batched and _shape(eqn)[:1] != shape[:1]):
-        raise Untranslatable(f"{eqn.primitive.name} with computed indices, or across the batch")
+    if batched and _shape(eqn)[:1] != shape[:1]:
+        raise Untranslatable(f"{eqn.primitive.name} across the batch")
     if batched and "slice_sizes" in options:
         options["slice_sizes"] = (1, *options["slice_sizes"][1:])
     row = (1, *shape[1:]) if batched else shape
@@ -92,6 +92,31 @@ def _rearranged(g: Graph, eqn: Any, x: Value, *indices: Value) -> Tensor:
         moved = np.asarray(eqn.primitive.bind(numbers, *indices, **options))
     rows = g.reshape(x, [shape[0] if batched else 1, numbers.size])
     return g.reshape(g.op("Gather", rows, moved, axis=1), _shape(eqn))
+
+
+def _gather(g: Graph, eqn: Any, x: Value, indices: Value) -> Tensor:
+    """Computed indices move the elements that zeros would give, and are clipped to the array."""
+    if not isinstance(indices, Tensor):
+        return _rearranged(g, eqn, x, indices)
+    (whole, given), dimensions = (var.aval for var in eqn.invars), eqn.params["dimension_numbers"]
+    if not all(isinstance(size, int) for size in (*whole.shape, *given.shape)):
+        raise Untranslatable("computed indices in a batch")
+    numbers = np.arange(whole.size, dtype=np.int32).reshape(whole.shape)
+    with jax.ensure_compile_time_eval():
+        first = eqn.primitive.bind(numbers, np.zeros(given.shape, given.dtype), **eqn.params)
+    axes = list(dimensions.start_index_map)
+    last = np.subtract(whole.shape, eqn.params["slice_sizes"])[axes]
+    clipped = g.op("Min", g.op("Max", g.cast(indices, np.int64), [0]), last)
+    strides = [math.prod(whole.shape[axis + 1 :]) for axis in axes]
+    steps = g.op("ReduceSum", g.op("Mul", clipped, strides), [-1], keepdims=0)
+    sizes = [1 if n in dimensions.offset_dims else size for n, size in enumerate(_shape(eqn))]
+    places = g.op("Add", np.asarray(first, np.int64), g.reshape(steps, sizes))
+    return g.op("Gather", g.reshape(x, [whole.size]), places)
+
+
+def _argmax(g: Graph, eqn: Any, x: Value) -> Tensor:
+    where = g.op("ArgMax", g.cast(x, np.float32), axis=eqn.params["axes"][0], keepdims=0)
+    return g.cast(where, eqn.params["index_dtype"])
 
 
 def _reduce(g: Graph, eqn: Any, x: Value) -> Value:
@@ -161,7 +186,9 @@ RULES: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(_REDUCTIONS, _reduce),
     **dict.fromkeys(("reduce_or", "reduce_and"), _any_or_all),
     **dict.fromkeys(("reshape", "squeeze"), _reshape),
-    **dict.fromkeys(("gather", "rev"), _rearranged),
+    "rev": _rearranged,
+    "gather": _gather,
+    "argmax": _argmax,
     **dict.fromkeys(("reduce_window_max", "reduce_window_sum"), _pool),
     "ne": lambda g, eqn, a, b: g.op("Not", g.op("Equal", a, b)),
     "square": lambda g, eqn, x: g.op("Mul", x, x),
