@@ -49,6 +49,8 @@ class Task(abc.ABC, Generic[S]):
     scene: Any = None  # a `mjxhands.hands.scene.Scene`, if the task has hands and an object
     action_size: int
     horizon: int  # steps; every episode from `reset` has ended by then
+    episodes: int = 500  # that `eval` runs, unless it is told otherwise
+    score_names: tuple[str, ...] = ()  # of `scores`, if the task has any
     stages: tuple[str, ...] = ()  # names, from the source to the target
     tracking_term: str = ""  # the one of an Outcome's `terms`, from 0 to 1, that scores a stage
 
@@ -84,6 +86,18 @@ class Task(abc.ABC, Generic[S]):
     def peaks(self, state: S) -> dict[str, Array]:
         """Measured only by `eval`, which gives the 95th percentile of each over the steps."""
         return {}
+
+    def scores(self, qpos: np.ndarray) -> dict[str, float]:
+        """Metrics of a whole episode (frames, nq), which `eval` averages; `success` may be one."""
+        raise NotImplementedError
+
+    def draw_episode(self, qpos: np.ndarray, title: str, path: Path) -> None:
+        """The plot of `eval`, for a task with `scores`."""
+        raise NotImplementedError
+
+    def shown(self, replay: Any) -> Any:
+        """The `Replay` of an episode, with whatever else there is to see or hear."""
+        return replay
 
     def facts(self) -> dict[str, float]:
         """Figures of the scene itself, which `eval` gives with the metrics."""

@@ -11,7 +11,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_page_of_keys_lists_exactly_the_keys():
-    keys = {*mjxhands.describe("imitate/cube"), *mjxhands.describe("reorient/cube")}
+    launches = ("imitate/cube", "reorient/cube", "guitar/left")
+    keys = {key for launch in launches for key in mjxhands.describe(launch)}
     keys |= config.keys(SweepConfig(), "sweep.").keys()
     listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/keys.md").read_text("utf-8"), re.M)
     assert set(listed) == keys

@@ -49,7 +49,7 @@ def test_an_install_with_no_extras_has_every_command(tmp_path, python, how):
     run(pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", package, "./plugin")
     shutil.rmtree(tmp_path / "plugin")
 
-    assert mjxhands("list")["tasks"] == ["imitate", "reorient", "slider"]
+    assert mjxhands("list")["tasks"] == ["guitar", "imitate", "reorient", "slider"]
     assert (
         mjxhands("train", "imitate/cube", *words(TINY), "train.steps=96", "--out", "run")["steps"]
         == 96

@@ -85,19 +85,33 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add("--episodes", type=int, metavar="N", help="evaluate all anew, over so many episodes")
 
     add = keyed("eval", "measure a policy on new episodes", "source", _SOURCE)
-    add("--episodes", type=int, default=argparse.SUPPRESS, metavar="N", help="(default: 500)")
+    add(
+        "--episodes",
+        type=int,
+        default=argparse.SUPPRESS,
+        metavar="N",
+        help="(default: 500, or 4 songs)",
+    )
     add("--baseline", action="store_true", help="use zero actions instead of the policy")
     add("--plot", metavar="FILE.png", help="the share alive at each frame (default: in the run)")
 
     add = keyed("play", "write an episode or a clip to a file", "source", f"{_SOURCE}, or a clip")
-    add("--out", required=True, metavar="FILE", help="ends in .mp4, .gif, .html, .npz or .bvh")
+    add(
+        "--out", required=True, metavar="FILE", help="ends in .mp4, .gif, .html, .npz, .bvh or .wav"
+    )
     add("--baseline", action="store_true", help="use zero actions instead of the policy")
     add("--smooth", type=float, default=0.0, metavar="SECONDS", help="blur the motion in time")
 
     add = command("export", "write a folder that runs without the run")
     add("source", metavar="RUN", help="a run folder")
     add("--out", required=True, metavar="DIR", help="a new folder")
-    add("--episodes", type=int, default=argparse.SUPPRESS, metavar="N", help="for the card (500)")
+    add(
+        "--episodes",
+        type=int,
+        default=argparse.SUPPRESS,
+        metavar="N",
+        help="for the card, as in eval",
+    )
 
     add = command("retarget", "turn BVH motion capture into a reference clip")
     add("capture", metavar="CLIP", help="a folder of BVH files and a mesh, or one BVH file in it")

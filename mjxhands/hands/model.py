@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from mjxhands.hands.bones import JOINTS, SEGMENTS, Digit, Hand
 from mjxhands.hands.imported import ImportedHand
-from mjxhands.hands.servos import FINGER, WRIST_SLIDE, WRIST_TURN, add_servo
+from mjxhands.hands.servos import Servos, add_servo
 from mjxhands.sim.convex import directions, support_points
 from mjxhands.sim.stage import DECORATION, HIDDEN, OBJECT_BIT
 
@@ -25,6 +25,7 @@ _SKIN, _NAIL = (0.87, 0.66, 0.55, 1.0), (0.96, 0.82, 0.77, 1.0)
 _HEEL = ((0.004, -0.015, 0.0, 0.0135), (0.004, 0.015, 0.0, 0.0135), (0.032, 0.029, 0.002, 0.012))
 _FOREARM = ((0.0, 0.012, 0.0135), (-0.06, 0.010, 0.018))  # x, half the width, radius
 _KNUCKLE_FLESH = 1.15  # of the finger's radius
+_SERVOS = Servos()
 
 AnyHand = Hand | ImportedHand
 
@@ -35,32 +36,35 @@ def add_hand(
     mount: Rotation | None = None,
     *,
     self_collision: bool = False,
+    servos: Servos = _SERVOS,
 ) -> None:
     """Add a hand whose wrist turns up to 150° from `mount` (default: palm up, fingers along x)."""
     mount = Rotation.identity() if mount is None else mount
     palm = spec.worldbody.add_body(name=hand.links[0], quat=mount.as_quat(scalar_first=True))
-    _add_wrist(spec, palm, hand.side, mount)
+    _add_wrist(spec, palm, hand.side, mount, servos)
     if isinstance(hand, ImportedHand):
         hand.attach(spec, palm, self_collision)
     else:
         _add_palm(spec, palm, hand, self_collision)
         for digit in hand.digits:
-            _add_digit(spec, palm, hand, digit, self_collision)
+            _add_digit(spec, palm, hand, digit, self_collision, servos)
     # The arm carries the hand's weight, so the wrist's servo does not sag under it.
     mass = spec.copy().compile().body(palm.name).subtreemass[0]
     spec.actuator(f"{hand.side}_wrist_z").biasprm[0] = -mass * spec.option.gravity[2]
 
 
-def _add_wrist(spec: mujoco.MjSpec, palm: Any, side: str, mount: Rotation) -> None:
+def _add_wrist(spec: mujoco.MjSpec, palm: Any, side: str, mount: Rotation, servos: Servos) -> None:
     for letter, axis in zip("xyz", mount.inv().apply(np.eye(3)), strict=True):
         name = f"{side}_wrist_{letter}"
-        palm.add_joint(name=name, type=_JOINT.mjJNT_SLIDE, axis=axis, armature=WRIST_SLIDE.armature)
-        add_servo(spec, name, name, WRIST_SLIDE)
+        palm.add_joint(
+            name=name, type=_JOINT.mjJNT_SLIDE, axis=axis, armature=servos.slide.armature
+        )
+        add_servo(spec, name, name, servos.slide)
     # A ball joint, because three hinges would lock in a clip that turns the wrist far enough.
     ball = f"{side}_wrist"
-    palm.add_joint(name=ball, type=_JOINT.mjJNT_BALL, armature=WRIST_TURN.armature)
+    palm.add_joint(name=ball, type=_JOINT.mjJNT_BALL, armature=servos.turn.armature)
     for letter, axis in zip("xyz", np.eye(3), strict=True):
-        add_servo(spec, f"{ball}_r{letter}", ball, WRIST_TURN).gear[:3] = axis
+        add_servo(spec, f"{ball}_r{letter}", ball, servos.turn).gear[:3] = axis
 
 
 def _add_palm(spec: mujoco.MjSpec, palm: Any, hand: Hand, self_collision: bool) -> None:
@@ -89,7 +93,7 @@ def _sphere_cloud(spheres: np.ndarray) -> np.ndarray:
 
 
 def _add_digit(
-    spec: mujoco.MjSpec, palm: Any, hand: Hand, digit: Digit, self_collision: bool
+    spec: mujoco.MjSpec, palm: Any, hand: Hand, digit: Digit, self_collision: bool, servos: Servos
 ) -> None:
     prefix = f"{hand.side}_{digit.name}"
     # Axes and rotations are pseudovectors: a mirror keeps the component along its normal.
@@ -134,16 +138,16 @@ def _add_digit(
         **DECORATION,
     )
     bodies[2].add_site(name=f"{prefix}_tip", pos=(digit.lengths[2], 0, 0), group=HIDDEN)
+    finger, own = servos.finger, servos.tissue * servos.finger.damping
     for index, body in enumerate([bodies[0], *bodies]):
         name, limits = f"{prefix}_{JOINTS[index]}", (digit.lower[index], digit.upper[index])
-        # Damping is the joint's own, as in tissue, so it still acts when the torque is capped.
         body.add_joint(
             name=name,
             pos=(digit.gap * (index == 1), 0, 0),
             axis=pseudo * digit.axes[index],
             range=limits,
-            damping=FINGER.damping,
-            armature=FINGER.armature,
+            damping=own,
+            armature=finger.armature,
         )
-        servo = dataclasses.replace(FINGER, damping=0.0, cap=digit.torques[index])
+        servo = dataclasses.replace(finger, damping=finger.damping - own, cap=digit.torques[index])
         add_servo(spec, name, name, servo).ctrlrange = limits

@@ -27,6 +27,17 @@ WRIST_TURN = Servo(30.0, 1.5, 2e-3, 10.0)
 FINGER = Servo(2.0, 0.06, 3e-4, 1.0)
 
 
+@dataclasses.dataclass(frozen=True)
+class Servos:
+    """A hand's. Each finger joint has its own torque cap, in the table of bones."""
+
+    slide: Servo = WRIST_SLIDE
+    turn: Servo = WRIST_TURN
+    finger: Servo = FINGER
+    # Of a finger's damping, the share that is the joint's own, and acts even at the torque cap.
+    tissue: float = 1.0
+
+
 def add_servo(spec: mujoco.MjSpec, name: str, joint: str, servo: Servo) -> Any:
     actuator = spec.add_actuator(name=name, target=joint, trntype=_TRN.mjTRN_JOINT)
     _make_servo(actuator, servo)

@@ -1,9 +1,11 @@
 """Learning curves, of one run or of many."""
 
+import contextlib
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -16,20 +18,26 @@ _MOST_SETTINGS = 30
 Log = list[dict[str, float]]
 
 
-def plot_curves(rows: Log, path: Path) -> None:
+@contextlib.contextmanager
+def new_figure(path: Path, inches: tuple[float, float]) -> Iterator[Any]:
+    """A Matplotlib figure, which becomes a PNG file at the end of the block."""
     from matplotlib.figure import Figure
 
-    if not rows:
-        return
-    figure = Figure(figsize=(11, 5.5), layout="constrained")
-    steps = [row["steps"] / 1e6 for row in rows]
-    for axes, name in zip(figure.subplots(2, 3, sharex=True).flat, _PANELS, strict=True):
-        axes.plot(steps, [row[name] for row in rows], linewidth=1)
-        axes.set_title("success of training episodes" if name == "success" else name)
-        axes.grid(alpha=0.3)
-    figure.supxlabel("million steps")
+    yield (figure := Figure(figsize=inches, layout="constrained"))
     with atomic(path) as draft:
         figure.savefig(draft, format="png", dpi=100)
+
+
+def plot_curves(rows: Log, path: Path) -> None:
+    if not rows:
+        return
+    steps = [row["steps"] / 1e6 for row in rows]
+    with new_figure(path, (11, 5.5)) as figure:
+        for axes, name in zip(figure.subplots(2, 3, sharex=True).flat, _PANELS, strict=True):
+            axes.plot(steps, [row[name] for row in rows], linewidth=1)
+            axes.set_title("success of training episodes" if name == "success" else name)
+            axes.grid(alpha=0.3)
+        figure.supxlabel("million steps")
 
 
 def plot_ranking(
@@ -72,16 +80,12 @@ def plot_ranking(
 
 def plot_alive(alive: Sequence[float], title: str, path: Path) -> None:
     """The share of episodes that have not failed, at each step (Zhang et al. 2023, Figure 9)."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7, 3.5), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(100 * np.array(alive))
-    axes.set(xlabel="frame", ylabel="episodes that have not failed, %", ylim=(-2, 102))
-    axes.set_title(title, parse_math=False)
-    axes.grid(alpha=0.3)
-    with atomic(path) as draft:
-        figure.savefig(draft, format="png", dpi=100)
+    with new_figure(path, (7, 3.5)) as figure:
+        axes = figure.subplots()
+        axes.plot(100 * np.array(alive))
+        axes.set(xlabel="frame", ylabel="episodes that have not failed, %", ylim=(-2, 102))
+        axes.set_title(title, parse_math=False)
+        axes.grid(alpha=0.3)
 
 
 def plot_curriculum(rows: Log, stages: Sequence[str], threshold: float, path: Path) -> None:

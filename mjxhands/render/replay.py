@@ -1,6 +1,7 @@
 """A recorded motion, and the lit scene in which it is shown."""
 
 import dataclasses
+from typing import NamedTuple
 
 import mujoco
 import numpy as np
@@ -18,8 +19,12 @@ _FOLLOW_SECONDS = 1.0  # the camera ignores movements that are quicker than this
 _GOAL_SIZE = 0.25  # of half the picture's height
 BACKDROP = (0.80, 0.83, 0.88)
 
-# Where to look in each frame, the radius to show, the side to look from, and the floor's height.
-_Framing = tuple[np.ndarray, float, np.ndarray, float]
+
+class Framing(NamedTuple):
+    focus: np.ndarray  # (frames, 3) where to look
+    reach: float  # the radius to show
+    side: np.ndarray  # (3,) to look from
+    floor: float  # its height
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,6 +34,9 @@ class Replay:
     fps: float
     origin: str
     goal_orientation: np.ndarray | None = None  # (frames, 4) the object's
+    mocap_pos: np.ndarray | None = None  # (frames, nmocap, 3), if they move
+    framing: Framing | None = None
+    sound: tuple[np.ndarray, int] | None = None  # samples within ±1, and how many a second
 
     @property
     def spec(self) -> mujoco.MjSpec:
@@ -55,7 +63,9 @@ def direct(replay: Replay) -> Shot:
         spec.delete(camera)
     bare = spec.compile()
     positions, rotations = body_poses(bare, replay.qpos)
-    if isinstance(scene, Scene):
+    if replay.framing:
+        focus, reach, side, floor = replay.framing
+    elif isinstance(scene, Scene):
         focus, reach, side, floor = _follow_hands(scene, bare, replay, positions, rotations)
     else:
         focus, reach, side, floor = _see_everything(bare, positions[:, 1:])
@@ -64,6 +74,8 @@ def direct(replay: Replay) -> Shot:
     _furnish(spec, view, distance, floor)
     still = np.flatnonzero(bare.body_mocapid >= 0)
     pos = [np.tile(bare.body_pos[still].ravel(), (len(focus), 1)), focus]
+    if replay.mocap_pos is not None:
+        pos[0] = replay.mocap_pos.reshape(len(focus), -1)
     quat = [np.tile(np.append(bare.body_quat[still], [1.0, 0, 0, 0]), (len(focus), 1))]
     if replay.goal_orientation is not None and isinstance(scene, Scene):
         small = scene.mesh.transformed(np.eye(3) * _GOAL_SIZE * reach / scene.mesh.extents.max())
@@ -78,7 +90,7 @@ def direct(replay: Replay) -> Shot:
 
 def _follow_hands(
     scene: Scene, model: mujoco.MjModel, replay: Replay, positions: np.ndarray, turns: np.ndarray
-) -> _Framing:
+) -> Framing:
     links = positions[:, [model.body(name).id for name in scene.links]]
     middle = (links.min(1) + links.max(1)) / 2
     focus = gaussian_filter1d(middle, _FOLLOW_SECONDS * replay.fps, axis=0, mode="nearest")
@@ -86,14 +98,14 @@ def _follow_hands(
     reach = np.percentile(np.linalg.norm(links - focus[:, None], axis=2).max(1), 75) + 0.02
     palm = turns[:, [model.body(hand.links[0]).id for hand in scene.hands]].mean((0, 1))
     side = palm @ [0.6, -0.6 * mirror(scene.hands[0].side)[1], 1.0]
-    return focus, max(reach, held), side, links[..., 2].min() - 0.12
+    return Framing(focus, max(reach, held), side, links[..., 2].min() - 0.12)
 
 
-def _see_everything(model: mujoco.MjModel, positions: np.ndarray) -> _Framing:
+def _see_everything(model: mujoco.MjModel, positions: np.ndarray) -> Framing:
     low, high, margin = positions.min((0, 1)), positions.max((0, 1)), model.geom_rbound.max()
     focus = np.tile((low + high) / 2, (len(positions), 1))
     reach = float(np.linalg.norm(high - low) / 2 + 1.5 * margin)
-    return focus, reach, np.array([0.3, -1.0, 0.5]), low[2] - margin
+    return Framing(focus, reach, np.array([0.3, -1.0, 0.5]), low[2] - margin)
 
 
 def _view(side: np.ndarray) -> np.ndarray:

@@ -1,11 +1,13 @@
-"""MP4 and GIF."""
+"""MP4, GIF and WAV."""
 
 import logging
+import wave
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from mjxhands.errors import UserError
 from mjxhands.render.opengl import opengl_frames, working_opengl
 from mjxhands.render.replay import Replay, direct
 
@@ -30,9 +32,27 @@ def write_mp4(replay: Replay, path: Path) -> None:
     with av.open(str(path), "w", format="mp4", options={"movflags": "faststart"}) as container:
         stream = container.add_stream("libx264", rate=30, options={"crf": "20"})
         stream.width, stream.height, stream.pix_fmt = 640, 480, "yuv420p"
+        if replay.sound:
+            samples, rate = replay.sound
+            audio = container.add_stream("aac", rate=rate, layout="mono")
+            sound = av.AudioFrame.from_ndarray(_pcm(samples)[None], format="s16", layout="mono")
+            sound.sample_rate, sound.pts = rate, 0
+            container.mux([*audio.encode(sound), *audio.encode()])
         for pixels in frames(replay, 30, stream.width, stream.height):
             container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, format="rgb24")))
         container.mux(stream.encode())
+
+
+def write_wav(replay: Replay, path: Path) -> None:
+    if not replay.sound:
+        raise UserError("a .wav file needs a task that makes sound, such as guitar")
+    with wave.open(str(path), "wb") as file:
+        file.setparams((1, 2, replay.sound[1], 0, "NONE", ""))
+        file.writeframes(_pcm(replay.sound[0]).tobytes())
+
+
+def _pcm(samples: np.ndarray) -> np.ndarray:
+    return (samples * (2**15 - 1)).astype(np.int16)
 
 
 def write_gif(replay: Replay, path: Path) -> None:

@@ -61,7 +61,7 @@ def _time(settings: Launch) -> dict[str, Any]:
     without sensors, so that both figures see the same contacts and load."""
     task = settings.make_task()
     settings, worlds = with_worlds(settings, task.physics)
-    ppo = Ppo(task, settings.ppo, worlds)
+    ppo = Ppo(task, settings.ppo, worlds, settings.make_parts(task))
 
     learner: Learner
 

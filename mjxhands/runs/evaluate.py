@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,6 @@ from mjxhands.runs.source import open_source
 from mjxhands.sim.world import Fault
 from mjxhands.task import Task, checked_step, select
 
-EPISODES = 500
 COMMON_METRICS = ("success", "penetration_mm", "reward", "episode_steps", "diverged", "overflowed")
 _BATCH = 1024  # worlds at once, at most
 _log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def evaluate(
     source: str | Path,
     overrides: Overrides = None,
     *,
-    episodes: int = EPISODES,
+    episodes: int | None = None,
     baseline: bool = False,
     plot: str | Path | None = None,
 ) -> dict[str, Any]:
@@ -53,20 +53,20 @@ def evaluate(
     """
     if plot is not None and Path(plot).suffix.lower() != ".png":
         raise UserError(f"--plot {plot}: the name must end in .png")
-    if episodes < 1:
+    if episodes is not None and episodes < 1:
         raise UserError(f"--episodes must be at least 1, not {episodes}")
     trained = open_source(source, overrides, baseline)
-    backend = trained.task.physics.backend
+    backend, episodes = trained.task.physics.backend, episodes or trained.task.episodes
     _log.info("backend %s (%s)", backend.name, backend.reason)
     with explained_exhaustion(f"Lower --episodes, which is {episodes}, or sim.max_contacts."):
-        metrics, alive = measure_alive(trained.task, trained.policy, episodes, trained.launch.seed)
+        metrics, draw = measure_to_draw(trained.task, trained.policy, episodes, trained.launch.seed)
     changes = [f"{key}={value}" for key, value in (overrides or {}).items()]
     title = " ".join([f"{episodes} episodes", *changes, *["of the baseline"] * baseline])
     if plot is not None:
-        plot_alive(alive, title, Path(plot))
+        draw(title, Path(plot))
     elif (Path(source) / METRICS_FILE).is_file():
         with contextlib.suppress(UserError):  # somebody else's run may be read-only
-            plot_alive(alive, title, Path(source) / ALIVE_FILE)
+            draw(title, Path(source) / ALIVE_FILE)
     return {
         "task": trained.launch.task_name,
         "backend": backend.name,
@@ -80,7 +80,7 @@ def metric_names(task: Task[Any]) -> list[str]:
         return episode_step(task, None, False, key, task.reset(key), jnp.array(True))[1]
 
     record = jax.eval_shape(first_step, jax.random.PRNGKey(0))
-    return list({*COMMON_METRICS, *record.metrics, *record.peaks, *task.facts()})
+    return list({*COMMON_METRICS, *record.metrics, *record.peaks, *task.score_names, *task.facts()})
 
 
 def episode_keys(seed: int, count: int) -> Array:
@@ -112,13 +112,13 @@ def episode_step(
 
 
 def measure(task: Task[Any], policy: Policy | None, episodes: int, seed: int) -> dict[str, float]:
-    return measure_alive(task, policy, episodes, seed)[0]
+    return measure_to_draw(task, policy, episodes, seed)[0]
 
 
-def measure_alive(
+def measure_to_draw(
     task: Task[Any], policy: Policy | None, episodes: int, seed: int
-) -> tuple[dict[str, float], list[float]]:
-    """The metrics, and the share of episodes that have not failed after each number of steps."""
+) -> tuple[dict[str, float], Callable[[str, Path], None]]:
+    """The metrics, and what plots them: as a rule, the share of episodes alive at each step."""
     failures = np.zeros(task.horizon + 1)
 
     @jax.jit
@@ -126,19 +126,29 @@ def measure_alive(
         return jax.vmap(functools.partial(episode_step, task, policy, True))(*carry)
 
     reset, batches = jax.jit(jax.vmap(task.reset)), []
+    motions: list[np.ndarray] = []
     size = -(-episodes // -(-episodes // _BATCH))
     all_keys = episode_keys(seed, episodes + size)
     for first in range(0, episodes, size):
         keys = jax.vmap(jax.random.split)(all_keys[first : first + size])
         carry = (keys[:, 1], reset(keys[:, 0]), jnp.arange(first, first + size) < episodes)
+        path = [np.asarray(carry[1].world.qpos)]
         for frame in range(1, task.horizon + 1):
             carry, record = step(policy, carry)
             batches.append(record := jax.device_get(record))
             failures[frame] += np.sum(record.running & ~np.asarray(carry[2]) & ~record.success)
+            if task.score_names:
+                path.append(np.asarray(carry[1].world.qpos))
             if not np.any(carry[2]):
                 break
+        motions += list(np.stack(path, 1)[: episodes - first])
     metrics = summarise(jax.tree.map(lambda *steps: np.concatenate(steps), *batches), episodes)
-    return metrics | task.facts(), (1 - failures.cumsum() / episodes).tolist()
+    if not task.score_names:
+        alive = (1 - failures.cumsum() / episodes).tolist()
+        return metrics | task.facts(), functools.partial(plot_alive, alive)
+    scores = [task.scores(qpos) for qpos in motions]
+    metrics |= {name: float(np.mean([s.get(name, 0.0) for s in scores])) for name in scores[0]}
+    return metrics | task.facts(), functools.partial(task.draw_episode, motions[0])
 
 
 def summarise(record: Record, episodes: int) -> dict[str, float]:

@@ -15,7 +15,7 @@ from mjxhands.formats.robot import write_mjcf
 from mjxhands.learn.agent import Policy
 from mjxhands.runs.card import card
 from mjxhands.runs.checkpoints import named_arrays
-from mjxhands.runs.evaluate import EPISODES, episode_keys, measure
+from mjxhands.runs.evaluate import episode_keys, measure
 from mjxhands.runs.folder import is_vacant, new_folder
 from mjxhands.runs.onnx.graph import Untranslatable
 from mjxhands.runs.onnx.models import as_memory, loop_models, named_observation, policy_model
@@ -28,15 +28,16 @@ _STARTS = 16
 _log = logging.getLogger(__name__)
 
 
-def export(source: str | Path, out: str | Path, *, episodes: int = EPISODES) -> dict[str, Any]:
+def export(source: str | Path, out: str | Path, *, episodes: int | None = None) -> dict[str, Any]:
     """Write the policy, its scene and its card. The card's metrics are over `episodes`."""
     if not is_vacant(Path(out)):
         raise UserError(f"{out} already exists; an export never overwrites. Choose another --out.")
-    if episodes < 1:
+    if episodes is not None and episodes < 1:
         raise UserError(f"--episodes must be at least 1, not {episodes}")
     trained = open_source(source)
-    policy, launch = trained.policy, dataclasses.replace(trained.launch, init=None)
+    policy, launch = trained.policy, dataclasses.replace(trained.launch, init=None, pair=())
     assert policy is not None
+    episodes = episodes or trained.task.episodes
     # One MJCF file is one world, so it has the model's own parameters.
     task = getattr(trained.task, "inner", trained.task)
     states = jax.jit(jax.vmap(task.reset))(episode_keys(launch.seed, _STARTS))

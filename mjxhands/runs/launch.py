@@ -11,7 +11,8 @@ import yaml
 from mjxhands import config
 from mjxhands.config import Given, Key, setting
 from mjxhands.errors import UserError, unknown
-from mjxhands.learn.agent import PpoConfig
+from mjxhands.learn.agent import Parts, PpoConfig, parts_for
+from mjxhands.learn.synchronizer import synchronised
 from mjxhands.randomise import RandomiseConfig, Randomised
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
 from mjxhands.search.curriculum import CurriculumConfig
@@ -41,11 +42,16 @@ class TrainConfig:
 @dataclasses.dataclass(frozen=True)
 class Launch:
     task_name: str = setting("", "the task, which decides the other task.* keys")
-    method: Literal["ppo", "curriculum"] = setting("ppo", "how the policy is trained")
+    method: Literal["ppo", "curriculum", "synchronise"] = setting(
+        "ppo", "how the policy is trained"
+    )
     seed: int = setting(0, "of every random draw", least=0, most=2**32 - 1)
     seeds: int = setting(1, "runs that train side by side, from that seed up", least=1, most=1024)
     backend: BackendName = setting("auto", "the physics engine")
     init: str | None = setting(None, "a run, export or pretrained policy to start from")
+    pair: tuple[str, ...] = setting(
+        (), "two of those, for method=synchronise to start from instead"
+    )
     train: TrainConfig = dataclasses.field(default_factory=TrainConfig)
     ppo: PpoConfig = dataclasses.field(default_factory=PpoConfig)
     curriculum: CurriculumConfig = dataclasses.field(default_factory=CurriculumConfig)
@@ -60,6 +66,10 @@ class Launch:
         kind = find_task(self.task_name)
         task = kind.staged(self.task, backend) if staged else kind(self.task, backend)
         return cast(Task[Any], Randomised(task, self.randomise)) if self.randomise.varied else task
+
+    def make_parts(self, task: Task[Any]) -> Parts:
+        parts = parts_for(task, self.ppo)
+        return synchronised(parts, self.ppo) if self.method == "synchronise" else parts
 
     def keys(self) -> dict[str, Key]:
         """Under the names that a file gives them, with the task's last."""
@@ -136,13 +146,22 @@ def build_launch(given: Mapping[str, Given], path: Path) -> Launch:
     except UserError as error:
         raise name.error(error) from None
     launch = config.build(Launch, given | {"task_name": name}, task=task.Config)
-    if launch.init and launch.init not in shipped_policies():
-        file = given["init"].file
-        init = (file.parent if file else Path()) / Path(launch.init).expanduser()
-        launch = dataclasses.replace(launch, init=str(init.resolve()))
+    if launch.init:
+        launch = dataclasses.replace(launch, init=_located(launch.init, given["init"]))
+    if launch.pair:
+        pair = tuple(_located(source, given["pair"]) for source in launch.pair)
+        launch = dataclasses.replace(launch, pair=pair)
     if launch.seed + launch.seeds > 2**32:
         raise UserError("seed plus seeds must be at most 2^32")
     return launch
+
+
+def _located(source: str, where: Given) -> str:
+    if source in shipped_policies():
+        return source
+    return str(
+        ((where.file.parent if where.file else Path()) / Path(source).expanduser()).resolve()
+    )
 
 
 def launch_text(launch: Launch, folder: Path | None = None) -> str:

@@ -16,7 +16,7 @@ from mjxhands.hands.scene import Scene, clip_scene
 from mjxhands.render.animation import write_bvh
 from mjxhands.render.page import write_html
 from mjxhands.render.replay import Replay
-from mjxhands.render.video import write_gif, write_mp4
+from mjxhands.render.video import write_gif, write_mp4, write_wav
 from mjxhands.runs.evaluate import episode_keys, episode_step
 from mjxhands.runs.launch import Overrides
 from mjxhands.runs.source import Trained, open_source
@@ -41,6 +41,7 @@ _WRITERS: dict[str, Callable[[Replay, Path], None]] = {
     ".html": write_html,
     ".npz": _write_clip,
     ".bvh": write_bvh,
+    ".wav": write_wav,
 }
 
 
@@ -69,8 +70,8 @@ def play(
         replay = _clip_replay(Path(source))
     else:
         # A cut between episodes is fine to watch, but would spoil a file of motion data.
-        several = out.suffix.lower() not in (".npz", ".bvh")
-        replay, result["success"] = _episodes(open_source(source, overrides, baseline), several)
+        to_watch = out.suffix.lower() not in (".npz", ".bvh")
+        replay, result["success"] = _episodes(open_source(source, overrides, baseline), to_watch)
     if smooth:
         hands, held = _with_hands(replay, "--smooth").split(replay.qpos)
         parts = [resample(part, replay.fps, replay.fps, smooth) for part in (*hands, held)]
@@ -88,15 +89,15 @@ def _clip_replay(path: Path) -> Replay:
     return Replay(scene, qpos, clip.fps, clip.origin)
 
 
-def _episodes(trained: Trained, several: bool) -> tuple[Replay, bool]:
-    """One episode, or with `several`, more after each success that came before the time limit."""
+def _episodes(trained: Trained, to_watch: bool) -> tuple[Replay, bool]:
+    """One episode, or `to_watch`, more after each success that came before the time limit."""
     task = trained.task
     _log.info("backend %s (%s)", task.physics.backend.name, task.physics.backend.reason)
     reset = jax.jit(task.reset)
     step = jax.jit(lambda policy, carry: episode_step(task, policy, False, *carry))
     view = jax.jit(lambda state: (state.world.qpos, task.goal_orientation(state)))
     # The scene that is drawn has one size of object.
-    views, several = [], several and len(set(trained.launch.randomise.size)) == 1
+    views, several = [], to_watch and len(set(trained.launch.randomise.size)) == 1
     for episode_key in episode_keys(trained.launch.seed, task.horizon if several else 1):
         reset_key, key = jax.random.split(episode_key)
         carry = (key, reset(reset_key), np.True_)
@@ -116,4 +117,8 @@ def _episodes(trained: Trained, several: bool) -> tuple[Replay, bool]:
     scene = task.physics.spec
     if task.scene is not None:
         scene = task.scene.resized(object_size(task.physics.model, carry[1].world))
-    return Replay(scene, qpos, fps, origin, goal), bool(record.success)
+    replay = Replay(scene, qpos, fps, origin, goal)
+    success = (
+        task.scores(qpos).get("success", record.success) if task.score_names else record.success
+    )
+    return task.shown(replay) if to_watch else replay, bool(success)

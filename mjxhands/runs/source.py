@@ -8,7 +8,8 @@ import jax
 
 from mjxhands.errors import UserError, unknown
 from mjxhands.files import read_arrays
-from mjxhands.learn.agent import Parts, Policy, Weights, initial_weights, parts_for
+from mjxhands.learn.agent import Parts, Policy, Weights, initial_weights
+from mjxhands.learn.synchronizer import adopted
 from mjxhands.runs import checkpoints
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
 from mjxhands.runs.folder import CHECKPOINTS, META_FILE, read_meta, seed_folders
@@ -46,7 +47,7 @@ def open_source(source: str | Path, overrides: Overrides = None, baseline: bool 
     task = launch.make_task()
     if baseline:
         return Trained(launch, task, None, 0)
-    parts = parts_for(task, launch.ppo)
+    parts = launch.make_parts(task)
     weights, steps = load_weights(source, task, parts)
     return Trained(launch, task, Policy(parts.actor, weights), steps)
 
@@ -70,14 +71,41 @@ def find_source(source: str | Path) -> Path:
 
 def load_weights(source: str | Path, task: Task[Any], parts: Parts) -> tuple[Weights, int]:
     """The source's newest weights, and the steps for which they were trained."""
-    folder = find_source(source)
-    meta = read_meta(folder)
-    if meta["kind"] == "export":
-        arrays, steps = read_arrays(folder / WEIGHTS_FILE), meta["steps"]
-    elif newest := checkpoints.load_newest(folder / CHECKPOINTS):
-        arrays, steps = newest[0], newest[1]["steps"]
-    else:
-        raise UserError(f"{source} has no checkpoint yet")
+    arrays, steps = _stored(source)
     template = jax.eval_shape(lambda key: initial_weights(task, parts, key), jax.random.PRNGKey(0))
     weights = checkpoints.fill({"weights": template}, arrays, source)["weights"]
     return jax.device_put(weights), steps
+
+
+def starting_sources(launch: Launch) -> tuple[str, ...]:
+    """What a new run takes its weights from."""
+    if launch.pair and (launch.method != "synchronise" or len(launch.pair) != 2):
+        raise UserError(
+            "pair is two policies, as in [runs/left, runs/right], for method=synchronise"
+        )
+    if launch.method == "synchronise" and not (launch.pair or launch.init):
+        raise UserError("method=synchronise needs pair=[FIRST, SECOND], the policies to join")
+    return launch.pair or ((launch.init,) if launch.init else ())
+
+
+def starting_weights(launch: Launch, fresh: Weights) -> Weights:
+    """`fresh`, with all that `init` has learned, or with the policies of the `pair`."""
+    sources, arrays = starting_sources(launch), checkpoints.named_arrays({"weights": fresh})
+    stored = [_stored(source)[0] for source in sources]
+    taken = adopted(arrays, stored) if launch.pair else [{name: name for name in arrays}]
+    for source, own, names in zip(sources, stored, taken, strict=False):
+        found = checkpoints.fill(
+            {theirs: arrays[ours] for ours, theirs in names.items()}, own, source
+        )
+        arrays |= {ours: found[theirs] for ours, theirs in names.items()}
+    return jax.device_put(checkpoints.fill({"weights": fresh}, arrays, sources)["weights"])
+
+
+def _stored(source: str | Path) -> tuple[checkpoints.Arrays, int]:
+    folder = find_source(source)
+    meta = read_meta(folder)
+    if meta["kind"] == "export":
+        return read_arrays(folder / WEIGHTS_FILE), meta["steps"]
+    if newest := checkpoints.load_newest(folder / CHECKPOINTS):
+        return newest[0], newest[1]["steps"]
+    raise UserError(f"{source} has no checkpoint yet")

@@ -16,10 +16,9 @@ from mjxhands.errors import TrainingStopped, UserError
 from mjxhands.files import write_text
 from mjxhands.learn.agent import Policy
 from mjxhands.learn.ppo import Learner, Ppo
-from mjxhands.render.curves import plot_alive
 from mjxhands.runs import folder
 from mjxhands.runs.curriculum import CurriculumRun
-from mjxhands.runs.evaluate import measure_alive
+from mjxhands.runs.evaluate import measure_to_draw
 from mjxhands.runs.gpu import unused_card
 from mjxhands.runs.launch import (
     BUDGET_KEYS,
@@ -31,7 +30,7 @@ from mjxhands.runs.launch import (
     read_launch,
 )
 from mjxhands.runs.memory import check_fits, explained_exhaustion, training_advice, with_worlds
-from mjxhands.runs.source import find_source, load_weights
+from mjxhands.runs.source import find_source, starting_sources, starting_weights
 from mjxhands.runs.trainer import Progress, Run, train_runs
 from mjxhands.search.coach import Coach
 from mjxhands.task import Task
@@ -40,6 +39,7 @@ _log = logging.getLogger(__name__)
 _FREE_ON_RESUME = (
     "backend",
     "init",
+    "pair",
     "sim.",
     "train.checkpoint_seconds",
     "train.eval_episodes",
@@ -74,8 +74,8 @@ def train(
     if settings.train.steps is None and settings.train.minutes is None:
         raise UserError(f"{path}: give a budget, train.steps or train.minutes")
 
-    if settings.init and folder.is_vacant(out):
-        find_source(settings.init)  # before a task that may take minutes to build
+    for source in starting_sources(settings) if folder.is_vacant(out) else ():
+        find_source(source)  # before a task that may take minutes to build
     task = settings.make_task(staged=settings.method == "curriculum")
     settings, worlds = with_worlds(settings, task.physics)
     backend = task.physics.backend
@@ -83,7 +83,7 @@ def train(
     if settings.backend == "auto" and (reason := unused_card()):
         _log.warning("%s", reason)
     with explained_exhaustion(training_advice(settings, task.physics)):
-        ppo = Ppo(task, settings.ppo, worlds)
+        ppo = Ppo(task, settings.ppo, worlds, settings.make_parts(task))
         check_fits(ppo)
         results = _train(_runs_of(out, settings), ppo, progress, out, started)
     if settings.seeds == 1:
@@ -107,10 +107,8 @@ def _train(
 
     @functools.cache
     def first_learner(path: Path) -> Learner:
-        source = launches[path].init
-        weights = load_weights(source, ppo.task, ppo.parts)[0] if source else None
         learner = jax.block_until_ready(init(jax.random.PRNGKey(launches[path].seed)))
-        return learner if weights is None else learner.replace(weights=weights)
+        return learner.replace(weights=starting_weights(launches[path], learner.weights))
 
     with contextlib.ExitStack() as stack:
         runs = []
@@ -147,8 +145,8 @@ def _finish(run: Run, task: Task[Any]) -> dict[str, Any]:
     policy = Policy(run.ppo.parts.actor, jax.device_put(run.weights))
     episodes, metrics = run.budget.eval_episodes, dict[str, float]()
     if episodes:
-        metrics, alive = measure_alive(task, policy, episodes, run.settings.seed)
-        plot_alive(alive, f"{episodes} episodes", run.path / folder.ALIVE_FILE)
+        metrics, draw = measure_to_draw(task, policy, episodes, run.settings.seed)
+        draw(f"{episodes} episodes", run.path / folder.ALIVE_FILE)
     result = {
         "steps": run.steps,
         "seconds": run.seconds,
@@ -184,4 +182,4 @@ def _settings_in(out: Path, asked: Launch, changes: dict[str, Any], resume: bool
                 f"resuming. Start a new run from it with init={run}."
             )
     resumed = read_launch(run / CONFIG_FILE, free)
-    return dataclasses.replace(resumed, init=stored.init, seeds=stored.seeds)
+    return dataclasses.replace(resumed, init=stored.init, pair=stored.pair, seeds=stored.seeds)

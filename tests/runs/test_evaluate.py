@@ -29,7 +29,8 @@ def test_metrics_do_not_depend_on_how_episodes_are_batched(monkeypatch):
 
 
 def test_the_share_alive_falls_where_episodes_fail_and_ends_at_the_success():
-    metrics, alive = evaluate.measure_alive(make_slider(), None, 50, 0)
+    metrics, draw = evaluate.measure_to_draw(make_slider(), None, 50, 0)
+    (alive,) = draw.args
     assert alive[:-1] == [1.0] * 20
     assert 0 < alive[-1] == pytest.approx(metrics["success"]) and alive[-1] < 1
 

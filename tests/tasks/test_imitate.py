@@ -4,8 +4,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from mjxhands.tasks.imitate.config import RewardConfig
-from mjxhands.tasks.imitate.rewards import imitation_reward
 from scipy.spatial.transform import Rotation
 from support import CLIP
 
@@ -14,6 +12,8 @@ from mjxhands import UserError
 from mjxhands.hands.clip import Track, load_clip, save_clip
 from mjxhands.hands.scene import as_rotation
 from mjxhands.sim import rotations
+from mjxhands.tasks.imitate.config import RewardConfig
+from mjxhands.tasks.imitate.rewards import imitation_reward
 
 KEY = jax.random.PRNGKey(0)
 

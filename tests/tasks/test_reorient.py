@@ -2,10 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from mjxhands.tasks.reorient import cube_in_palm
 
 import mjxhands
 from mjxhands.sim import rotations
+from mjxhands.tasks.reorient import cube_in_palm
 
 KEYS = jax.random.split(jax.random.PRNGKey(0), 500)
 

@@ -7,9 +7,6 @@ import mujoco
 import numpy as np
 import pytest
 import trimesh
-from mjxhands.tasks.imitate.config import FitConfig
-from mjxhands.tasks.imitate.fit import fit_target, lowest_heights
-from mjxhands.tasks.imitate.morphs import morph, project, with_shape
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 from support import CLIP, ROOT, TINY
@@ -21,6 +18,9 @@ from mjxhands.hands.clip import load_clip
 from mjxhands.hands.overlap import finger_overlap
 from mjxhands.runs.launch import find_launch, read_launch
 from mjxhands.sim.convex import collision_error, convex_parts
+from mjxhands.tasks.imitate.config import FitConfig
+from mjxhands.tasks.imitate.fit import fit_target, lowest_heights
+from mjxhands.tasks.imitate.morphs import morph, project, with_shape
 
 KEY = jax.random.PRNGKey(0)
 RABBIT = ROOT / "assets" / "meshes" / "rabbit.ply"

@@ -1,0 +1,6 @@
+# The baseline for synchronising: both hands as one agent, from scratch.
+extends: left.yaml
+task:
+  hands: both
+train:
+  minutes: 5

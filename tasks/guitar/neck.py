@@ -1,0 +1,76 @@
+"""Where strings and frets are, and the rules of section 6 for pressing and picking them.
+
+The nut is at the origin and the bridge along -x. The strings lie in the plane y = 0 with the neck
+behind them at y > 0, and string 1, whose index is 0, is the lowest in z.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+SCALE, FRETS, STRINGS = 0.621365, 24, 6
+BOARD, THICKNESS = 0.0022, 0.021  # m from the strings to the wood, and through the wood
+PRESS = 0.006  # m from a string to the axis of a finger, within which it is pressed
+WIRES = -SCALE * (1 - 2 ** (-np.arange(FRETS + 1) / 12))  # x, from the nut on
+MIDDLES = np.append(0.0, (WIRES[1:] + WIRES[:-1]) / 2)  # x, by fret
+_AT_NUT = 1e-3 * np.array([-17.65, -10.5, -3.6, 3.6, 10.5, 17.65])
+_SPLAY = (_AT_NUT - 1e-3 * np.array([-25.5, -15.3, -5.2, 5.2, 15.3, 25.5])) / SCALE
+
+
+def string_heights(x: Any) -> Any:
+    """z of each string, along a new last axis; in NumPy or JAX, as `x` is."""
+    return _AT_NUT + _SPLAY * x[..., None]
+
+
+def half_width(x: Any) -> Any:
+    return string_heights(x)[..., -1] + 0.004
+
+
+def fret_spots(frets: Array) -> Array:
+    """(..., strings, 3): where each string crosses the middle of its fret."""
+    x = jnp.asarray(MIDDLES)[frets.clip(0)]
+    return jnp.stack([x, jnp.zeros_like(x), _AT_NUT + _SPLAY * x], -1)
+
+
+def to_strings(parts: Array) -> tuple[Array, Array]:
+    """From segments (..., 2, 3) to each string: the distance, and the x where it is least."""
+    x, y = parts[..., 0, None], parts[..., 1, None]
+    z = parts[..., 2, None] - string_heights(parts[..., 0])
+    (x, dx), (y, dy), (z, dz) = ((v[..., 0, :], v[..., 1, :] - v[..., 0, :]) for v in (x, y, z))
+    along = (-(y * dy + z * dz) / (dy**2 + dz**2 + 1e-12)).clip(0, 1)
+    return jnp.sqrt((y + along * dy) ** 2 + (z + along * dz) ** 2 + 1e-12), x + along * dx
+
+
+def pressed_frets(parts: Array) -> Array:
+    """For each string, the highest fret that any of the parts (n, 2, 3) presses, or 0."""
+    distance, x = to_strings(parts)
+    fret = (x[..., None] < WIRES).sum(-1)
+    return jnp.where((distance < PRESS) & (fret <= FRETS), fret, 0).max(0)
+
+
+def margins(parts: Array, frets: Array) -> Array:
+    """For each string, how far in m it is from leaving its fret; if negative, from reaching it."""
+    distance, x = to_strings(parts)
+    wires, frets = jnp.asarray(WIRES), frets.clip(0)
+    short_of = x - wires[frets]
+    presses = jnp.minimum(PRESS - distance, jnp.minimum(short_of, wires[frets - 1] - x)).max(0)
+    clear = jnp.maximum(distance - PRESS, short_of).min(0)
+    return jnp.where(frets > 0, jnp.minimum(presses, clear), clear)
+
+
+def picks(before: Array, after: Array) -> tuple[Array, Array]:
+    """For each string: ±1 if the pick's tip went past below it, along z, else 0; and when."""
+    was, now = (tip[2] - string_heights(tip[0]) for tip in (before, after))
+    crosses = (was < 0) != (now < 0)
+    share = was / jnp.where(crosses, was - now, 1.0)
+    x, y = (before[axis] + share * (after[axis] - before[axis]) for axis in (0, 1))
+    return jnp.where(crosses & (y > 0) & (x > -SCALE) & (x < 0), jnp.sign(now - was), 0), share
+
+
+def outside_neck(points: Array) -> Array:
+    """Roughly the signed distance to the wood, which is flat in front and round behind."""
+    depth = points[..., 1] - BOARD
+    round_ = jnp.hypot(points[..., 2] / half_width(points[..., 0]), depth.clip(1e-6) / THICKNESS)
+    return jnp.maximum(-depth, (round_ - 1) * THICKNESS)

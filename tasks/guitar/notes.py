@@ -1,0 +1,154 @@
+"""A song as the paper's notes: stretches of time, each with a fret or none for each string."""
+
+import collections
+import dataclasses
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from mjxhands.formats.songs.song import Note, Song
+from mjxhands.search.viterbi import cheapest_path
+
+from .fingering import grips
+from .neck import FRETS, MIDDLES, STRINGS
+
+MUTE = -1
+LEAD_IN, TAIL = 0.5, 0.5  # s of rest before and after
+_TOGETHER = 0.03  # s within which notes are one chord
+_CANDIDATES = 12
+
+Frets = tuple[int, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Notes:
+    """Rests are notes too, so they follow one another without a gap."""
+
+    edges: np.ndarray  # (notes + 1,) s
+    frets: np.ndarray  # (notes, strings) for the left hand, from the nut; 0 is open or the capo
+    picked: np.ndarray  # (notes, strings)
+    dropped: np.ndarray  # (notes,) how many more the song has there
+    open_pitches: np.ndarray  # (strings,) without the capo
+    capo: int
+
+
+def playable(song: Song, speed: float = 1.0) -> tuple[Notes, list[str]]:
+    """What six strings, four fingers and a pick can do of it, and messages that count the rest."""
+    chords: list[list[Note]] = []
+    for note in song.notes:
+        if chords and note.start - chords[-1][0].start < _TOGETHER * speed:
+            chords[-1].append(note)
+        else:
+            chords.append([note])
+    options = [_voicings(chord, song) for chord in chords]
+    places = [np.array([_place(frets) for frets, _ in each]) for each in options]
+
+    def shifts(at: int) -> np.ndarray:
+        time = chords[at][0].start - chords[at - 1][0].start
+        return np.nan_to_num(np.abs(places[at - 1][:, None] - places[at])) * (10 + 3 / time)
+
+    path = cheapest_path([np.array([cost for _, cost in each]) for each in options], shifts)
+    counts = collections.Counter[str]()
+    rows = [(-LEAD_IN * speed, (MUTE,) * STRINGS, (MUTE,) * STRINGS, 0)]
+    ringing: dict[int, tuple[int, float]] = {}  # by string: the fret, and when it ends
+    shapes = collections.deque(song.held)
+    for at, (chord, choice) in enumerate(zip(chords, path, strict=True)):
+        struck, start = options[at][choice][0], chord[0].start
+        stop = chords[at + 1][0].start if at + 1 < len(chords) else np.inf
+        while shapes and shapes[0].start < start + 1e-6:
+            if (held := shapes.popleft()).string and held.fret is not None:
+                ringing[held.string - 1] = (held.fret and held.fret + song.capo, held.end)
+        frets = _with_ringing(struck, ringing, start, counts)
+        ends = {note.pitch: note.end for note in sorted(chord, key=lambda note: note.end)}
+        for string in np.flatnonzero(np.array(struck) >= 0).tolist():
+            pitch = song.tuning[string] + (struck[string] or song.capo)
+            ringing[string] = (struck[string], ends[pitch])
+        rows.append((start, frets, struck, _count(chord, struck, song, counts)))
+        end = max([start + _TOGETHER * speed, *ends.values(), *(e for _, e in ringing.values())])
+        if end < stop - _TOGETHER * speed:
+            rows.append((end, (MUTE,) * STRINGS, (MUTE,) * STRINGS, 0))
+    starts, shape, picked, dropped = map(np.array, zip(*rows, strict=True))
+    edges = np.append(starts, starts[-1] + TAIL * speed) / speed + LEAD_IN
+    tuning = np.pad(song.tuning[:STRINGS], (0, max(0, STRINGS - len(song.tuning))), "edge")
+    notes = Notes(edges, shape, picked >= 0, dropped, tuning, song.capo)
+    return notes, [f"{what}: {count}" for what, count in counts.items() if count]
+
+
+def _voicings(chord: Sequence[Note], song: Song) -> list[tuple[Frets, float]]:
+    """The ways to play as many of its pitches as a hand can, each with its cost."""
+    written = {n.pitch: n.string - 1 for n in chord if n.string}
+    spots: dict[int, list[tuple[int, int]]] = {}
+    for pitch in sorted({note.pitch for note in chord}, reverse=True):
+        frets = [(s, pitch - open_) for s, open_ in enumerate(song.tuning[:STRINGS])]
+        spots[pitch] = [(s, f * (f > song.capo)) for s, f in frets if song.capo <= f <= FRETS]
+    as_written = [MUTE] * STRINGS
+    for note in chord:
+        for string, fret in spots[note.pitch]:
+            as_written[string] = fret if note.string == string + 1 else as_written[string]
+    if sum(fret >= 0 for fret in as_written) == len(chord) and grips(tuple(as_written)):
+        return [(tuple(as_written), 0.0)]
+    # The tune and the bass are kept longest.
+    pitches = [pitch for pitch in spots if spots[pitch]]
+    pitches = [*pitches[:1], *pitches[:0:-1]][:STRINGS]
+    for kept in range(len(pitches), 0, -1):
+        found = []
+        for places in itertools.product(*(spots[pitch] for pitch in pitches[:kept])):
+            voicing = tuple(dict(places).get(string, MUTE) for string in range(STRINGS))
+            if len(dict(places)) == kept and (ways := grips(voicing)):
+                moved = sum(
+                    written.get(p, s) != s for p, (s, _) in zip(pitches, places, strict=False)
+                )
+                found.append(
+                    (voicing, ways[0].cost + 0.03 * max(voicing) + _skips(voicing) + 2 * moved)
+                )
+        if found:
+            return sorted(found, key=lambda each: each[1])[:_CANDIDATES]
+    return [((MUTE,) * STRINGS, 0.0)]
+
+
+def _place(frets: Frets) -> float:
+    pressed = [fret for fret in frets if fret > 0]
+    return float(MIDDLES[pressed].mean()) if pressed else np.nan
+
+
+def _skips(frets: Frets) -> bool:
+    return bool((np.diff(np.flatnonzero(np.array(frets) >= 0)) > 1).any())
+
+
+def _with_ringing(
+    struck: Frets,
+    ringing: dict[int, tuple[int, float]],
+    now: float,
+    counts: collections.Counter[str],
+) -> Frets:
+    """The struck frets with as many as a hand can keep of those that still sound."""
+    frets = struck
+    for string, (fret, end) in list(ringing.items()):
+        both = (*frets[:string], fret, *frets[string + 1 :])
+        if end < now + _TOGETHER or struck[string] != MUTE:
+            del ringing[string]
+        elif fret <= FRETS and grips(both):
+            frets = both
+        else:
+            del ringing[string]
+            counts["notes let go early, as no finger can keep them"] += 1
+    return frets
+
+
+def _count(
+    chord: Sequence[Note], struck: Frets, song: Song, counts: collections.Counter[str]
+) -> int:
+    """Counts what was adapted, and returns how many notes were dropped."""
+    played = {s + 1: song.tuning[s] + (f or song.capo) for s, f in enumerate(struck) if f >= 0}
+    kept = [note for note in chord if note.pitch in played.values()]
+    counts["notes dropped, and scored as misses: off the neck, or too many for a hand"] += len(
+        chord
+    ) - len(kept)
+    counts["notes moved to another string"] += sum(
+        bool(n.string and played.get(n.string) != n.pitch) for n in kept
+    )
+    counts["notes that double another, played once"] += len(kept) - len(played)
+    counts["dead notes, played at their frets"] += sum(note.dead for note in kept)
+    counts["chords that skip a string, which the pick hops over"] += _skips(struck)
+    return len(chord) - len(kept)

@@ -1,0 +1,137 @@
+"""The right hand's prior: one grip on the pick, and a path for its tip through the whole song."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.interpolate import PchipInterpolator
+from scipy.spatial.transform import Rotation
+
+from mjxhands.hands.ik import least_squares
+from mjxhands.search.viterbi import cheapest_path
+from mjxhands.sim import rotations
+
+from .neck import string_heights
+from .notes import Notes
+from .player import PICK, POSE, THUMB, Limb
+
+_HAND = Limb("right")
+PICKING_PLACE = -0.54  # x, between the pickups
+_STRINGS = string_heights(np.array(PICKING_PLACE))
+_DEPTH, _HEIGHT, _RUN_UP = 0.003, 0.004, 0.0045  # m below, above and beside a string
+_DELAY, _PER_STRING, _PER_HOP = 0.018, 0.005, 0.03  # s
+_DELAY_SHARE, _STRUM_SHARE = 0.14, 0.15  # of a note, at most
+_STROKE = 0.06  # s from beside a string to the string, if there is the time
+_SWING = 0.6  # of a stroke comes from turning the wrist
+_FINE = 1e-3  # s
+_CURLED = [0.8, 0.0, 1.3, 0.7, 0.7, 0.0, 1.5, 0.9, 0.7, 0.0, 1.5, 0.9, 0.7, 0.0, 1.4, 0.9]
+
+
+@functools.cache
+def holding_pose() -> np.ndarray:
+    """The pick lies between thumb and index finger, and points into the middle of the strings."""
+    rest = np.array([PICKING_PLACE - 0.1, -0.07, 0.05, 0, 0, 0, 0.1, 0.0, 0.0, 0.3, 0.2, *_CURLED])
+    habit = np.array([0.0] * 3 + [0.01] * 3 + [0.002] * (THUMB + 4) + [0.01] * 12)
+
+    def errors(pose: Array) -> Array:
+        (pos, quat), bones = _HAND.links(pose), _HAND.bones(pose)
+        pinch = pos[3] + rotations.rotate(quat[3], PICK * [0.55, 1, 1] + [0, 0, 0.0058])
+        points, faces = rotations.rotate(quat[3], np.eye(3)[::2])
+        terms = [
+            _HAND.pick_tip(pose) - np.array([PICKING_PLACE, 0, 0]),
+            bones[1, 2, 1] - pinch,
+            0.01 * (points[1:2] - 1),
+            0.01 * (faces[2:] + 1),
+            (bones[:, :, 1, 1] + 0.018).clip(min=0).ravel(),
+            habit * (pose - rest),
+        ]
+        return 1e3 * jnp.concatenate(terms)
+
+    return np.array(jax.jit(lambda: least_squares(errors, jnp.asarray(rest), *_HAND.limits, 60))())
+
+
+def picking_poses(notes: Notes, times: np.ndarray) -> np.ndarray:
+    """(times, POSE): the wrist turns and slides so that the tip follows its path."""
+    hold, (y, z) = holding_pose(), pick_path(notes, times)
+    arm, turned = (
+        np.array(jax.jit(_HAND.pick_tip)(hold)) - hold[:3],
+        Rotation.from_rotvec(hold[3:6]),
+    )
+    axis = np.cross(arm, [0, 0, 1])
+    swing = Rotation.from_rotvec(_SWING * z[:, None] * axis / (axis @ axis))
+    poses = np.broadcast_to(hold, (len(times), POSE)).copy()
+    poses[:, :3] = np.stack([np.full_like(y, PICKING_PLACE), y, z], 1) - swing.apply(arm)
+    poses[:, 3:6] = (_HAND.mount.inv() * swing * _HAND.mount * turned).as_rotvec()
+    return poses
+
+
+def pick_times(notes: Notes, at: int, strings: np.ndarray) -> np.ndarray:
+    """When the strings of a note are picked, in the order given. A rest has one time."""
+    length = notes.edges[at + 1] - notes.edges[at]
+    gaps = np.where(np.abs(np.diff(strings)) > 1, _PER_HOP, _PER_STRING)
+    spread = np.append(0, gaps.cumsum()) * min(1, _STRUM_SHARE * length / (gaps.sum() + 1e-9))
+    return notes.edges[at] + min(_DELAY, _DELAY_SHARE * length) + spread
+
+
+def pick_path(notes: Notes, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """y and z of the tip. It is below the strings that it should pick, and above all others."""
+    struck = np.flatnonzero(notes.picked.any(1))
+    strings = [np.flatnonzero(notes.picked[at]) for at in struck]
+    if not strings:
+        return np.full_like(times, -_HEIGHT), np.zeros_like(times)
+    # Where a stroke begins and ends, downwards and upwards.
+    ends = np.array([[_STRINGS[s[[-1, 0]]], _STRINGS[s[[0, -1]]]] for s in strings])
+    ends += _RUN_UP * np.array([[1, -1], [-1, 1]])
+
+    def moves(n: int) -> np.ndarray:
+        way = np.abs(ends[n - 1, :, 1, None] - ends[n, :, 0]) + 0.004 * np.eye(2)
+        return way / (notes.edges[struck[n]] - notes.edges[struck[n - 1]]) ** 2
+
+    path = cheapest_path([np.array([0.0, 1e-3])] * len(struck), moves)
+    strokes = []
+    for at, each, up in zip(struck, strings, path, strict=True):
+        each = each[:: 2 * up - 1]
+        strokes.append((pick_times(notes, at, each), _STRINGS[each]))
+    across = _across(strokes, ends[np.arange(len(path)), path], notes.edges[-1])
+    return _depth(across, np.concatenate([t for t, _ in strokes]), notes.edges[-1])(times), across(
+        times
+    )
+
+
+def _across(
+    strokes: list[tuple[np.ndarray, np.ndarray]], ends: np.ndarray, last: float
+) -> PchipInterpolator:
+    knots = [(strokes[0][0][0] - wait, ends[0, 0]) for wait in (1e4, _STROKE)]
+    for n, (times, places) in enumerate(strokes):
+        knots += zip(times, places, strict=True)
+        then, there = (
+            (strokes[n + 1][0][0], ends[n + 1, 0]) if n + 1 < len(strokes) else (last, ends[n, 1])
+        )
+        way = abs(there - ends[n, 1])
+        swing = min(_STROKE, (then - times[-1]) * _RUN_UP / (2.1 * _RUN_UP + way / 2))
+        knots += [(times[-1] + swing, ends[n, 1]), (then - swing, there)]
+    return PchipInterpolator(*np.transpose([*knots, (last + 1, ends[-1, 1])]))
+
+
+def _depth(across: PchipInterpolator, picks: np.ndarray, last: float) -> PchipInterpolator:
+    fine = np.arange(0, last, _FINE)
+    sides = across(fine)[:, None] > _STRINGS
+    passes = fine[1:][(sides[1:] != sides[:-1]).any(1)]
+    after = np.searchsorted(picks, passes).clip(max=len(picks) - 1)
+    hops = passes[
+        np.minimum(*(np.abs(picks[n] - passes) for n in (after, after - 1))) > 1.5 * _FINE
+    ]
+    knots = [
+        (0.0, -_HEIGHT),
+        (last + 1, -_HEIGHT),
+        *((t, _DEPTH) for t in picks),
+        *((t, -_HEIGHT) for t in hops),
+    ]
+    # In a long wait, the tip comes up too.
+    waits = np.flatnonzero(np.diff(picks) > 4 * _STROKE)
+    knots += [
+        (t, -_HEIGHT) for t in (*picks[waits] + 1.5 * _STROKE, *picks[waits + 1] - 1.5 * _STROKE)
+    ]
+    return PchipInterpolator(*np.transpose(sorted(dict(knots).items())))

@@ -1,0 +1,233 @@
+"""One hand or both follow a plan of the song, and a policy corrects it."""
+
+import functools
+import logging
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mjxhands.formats.hand_json import read_hand_capture
+from mjxhands.formats.songs.read import read_song
+from mjxhands.learn.agent import Parts
+from mjxhands.learn.discriminator import Discriminators
+from mjxhands.learn.encoders import LatentActor, WholeCritic
+from mjxhands.render.replay import Replay
+from mjxhands.sim.backend import Backend
+from mjxhands.sim.physics import Physics
+from mjxhands.sim.stage import empty_stage
+from mjxhands.task import Outcome, Task, joined
+
+from . import observations, rewards
+from .config import GuitarConfig
+from .instrument import add_guitar
+from .judging import GuitarState, heard, kept, picked
+from .listening import listen
+from .neck import STRINGS, WIRES
+from .notes import Notes, playable
+from .plan import Plan, make_plan
+from .player import POSE, Limb, Side
+from .practice import PIECES, practice_song
+from .scoring import Performance, mark, scores
+from .show import draw_chart, staged
+from .style import styles
+
+_CONTROL_HZ, _FRICTION, _TRAINING_FRAMES = 60, 0.3, 32
+_AGAIN, _RUN_UP = 0.75, (6, 16)  # how often a miss is practised again, and from how many frames off
+_GOOD = 0.9  # F1 from which a performance is a success
+_WEIGHTS = {"left": (0.15,) * STRINGS, "right": (0.5,)}  # Eq. 9
+_STYLE_WEIGHTS = {"left": (0.05, 0.05), "right": (0.5,)}
+# For an action of 1: m and rad at the wrist, and rad at a finger's joint.
+_RANGES = {"left": (0.004, 0.03, 0.12), "right": (0.004, 0.02, 0.02)}
+_UNAIDED = 5  # times those ranges and the training episodes' length, with no plan
+_SOFT = 0.001  # m of penetration that cost nothing
+_PINCH = 0.017  # m between the ends of thumb and index finger, within which they hold the pick
+_log = logging.getLogger("mjxhands.guitar")
+
+
+class Guitar(Task[GuitarState]):
+    Config = GuitarConfig
+    episodes = 4
+
+    def __init__(self, config: GuitarConfig, backend: Backend) -> None:
+        path = config.song or PIECES / "ode_to_joy.txt"
+        self.config, song = config, read_song(path, config.track, config.bars)
+        if config.motion:
+            read_hand_capture(config.motion)
+        self.notes, adapted = playable(song, config.speed)
+        _log.info("%s, %s: %d notes", path.name, song.track, len(song.notes))
+        for message in song.assumed:
+            _log.info("assumed: %s", message)
+        for message in adapted:
+            _log.warning("%s", message)
+        sides: tuple[Side, ...] = ("left", "right") if config.hands == "both" else (config.hands,)
+        self.limbs = tuple(Limb(side, config.left_handed) for side in sides)
+        self.freedom = _UNAIDED if config.prior == "none" else 1
+        spec = empty_stage(friction=_FRICTION)
+        add_guitar(spec, self.limbs[0].signs[:3], song.capo)
+        for limb in self.limbs:
+            limb.add_to(spec)
+        self.physics = Physics(spec, backend, control_hz=_CONTROL_HZ, max_contacts=32 * len(sides))
+        self.song_plan = self._planned(self.notes)
+        self.scale = (
+            np.repeat([_RANGES[side] for side in sides], (3, 3, POSE - 6), 1) * self.freedom
+        )
+        self.action_size, self.horizon = POSE * len(sides), len(self.song_plan.note) - 1
+        hands = [f"{side}_" for side in sides] + [""] * (len(sides) - 1)
+        self.score_names = tuple(h + name for h in hands for name in ("f1", "precision", "recall"))
+
+    @functools.cached_property
+    def training_plan(self) -> Plan:
+        """Made when training first needs it, which is while it compiles."""
+        if self.config.song:
+            return self.song_plan
+        notes = playable(practice_song(self.config.practice_minutes))[0]
+        with jax.core.eval_context():
+            return self._planned(notes)
+
+    def ppo_parts(self, default: Parts) -> Parts:
+        """Section 5.3: beside the left hand, the right one imitates nothing."""
+        config, sides = self.config, tuple(limb.side for limb in self.limbs)
+        weights, judges = [weight for side in sides for weight in _WEIGHTS[side]], None
+        if config.imitation:
+            weights += [config.imitation * weight for weight in _STYLE_WEIGHTS[sides[0]]]
+            judges = Discriminators(styles(self.limbs[0], config.motion, self.physics.dt))
+        return Parts(
+            actor=LatentActor.like(default.actor, sides, self.action_size),
+            critic=WholeCritic(default.critic.layers, len(weights), default.critic.activation),
+            objective_weights=tuple(weights),
+            reward_model=judges,
+            pop_art=True,
+            agents=tuple(LatentActor.like(default.actor, (side,), POSE) for side in sides),
+        )
+
+    def reset(self, key: Array) -> GuitarState:
+        return self._start(self.song_plan, jnp.zeros((), int))
+
+    def restart(self, key: Array, ended: GuitarState, outcome: Outcome) -> GuitarState:
+        """Before the last miss; or late in any note, so that quick ones get their share."""
+        plan, last = self.training_plan, len(self.training_plan.note) - 1
+        keys = jax.random.split(key, 3)
+        note = jax.random.randint(keys[0], (), 0, len(plan.ends) - 1)
+        frame = jnp.where(
+            (ended.missed > 0) & jax.random.bernoulli(keys[1], _AGAIN / self.freedom),
+            ended.missed - jax.random.randint(keys[2], (), *_RUN_UP),
+            plan.holds[note, 1].astype(int) - 1,
+        ).clip(0, last - 1)
+        stop = jnp.minimum(frame + self.freedom * _TRAINING_FRAMES, last)
+        return self._start(plan, frame).replace(stop=stop)
+
+    def _start(self, plan: Plan, frame: Array) -> GuitarState:
+        both = plan.poses[jnp.stack([(frame - 1).clip(0), frame])]
+        speeds = (plan.poses[frame + 1] - both[0]) / (2 * self.physics.dt)
+        qpos = [limb.to_qpos(pose) for limb, pose in zip(self.limbs, both[1], strict=True)]
+        world = self.physics.make_world(jnp.hstack(qpos), (speeds * self.limbs[0].signs).ravel())
+        (bones, tip), none = self._geometry(both[1]), jnp.zeros(STRINGS, bool)
+        pick = jnp.stack([tip, jnp.zeros(3)])
+        return GuitarState(
+            world, frame, both, bones, pick, none, none, jnp.zeros((2, STRINGS)), jnp.zeros((), int)
+        )
+
+    def step(self, state: GuitarState, action: Array) -> tuple[GuitarState, Outcome]:
+        plan, frame, config = self._plan(state), state.frame + 1, self.config
+        targets = plan.targets[state.frame]
+        if config.prior == "none" and config.hands != "right":
+            # No one range suits both a fret and the neck, so the wrist goes on from where it is.
+            targets = targets.at[0, 0].set(state.poses[1, 0, 0].clip(WIRES[-1], 0.05))
+        # Large corrections are needed where the plan moves fast, and a steady hand elsewhere.
+        targets += (self.scale + plan.motion[state.frame]) * action.reshape(-1, POSE)
+        ctrl = [limb.to_ctrl(each) for limb, each in zip(self.limbs, targets, strict=True)]
+        world = self.physics.step(state.world, jnp.concatenate(ctrl))
+        poses = jnp.stack([state.poses[1], self._poses(world.qpos)])
+        bones, tip = self._geometry(poses[1])
+        wrists = world.qvel.reshape(-1, POSE)[:, :3] * self.limbs[0].signs[:3]
+        tips = (bones - state.bones)[:, :, 2, 1] / self.physics.dt - wrists[:, None]
+        energy = jax.vmap(rewards.energy_reward)(wrists, tips)
+        after = state.replace(world=world, frame=frame, poses=poses, bones=bones)
+        parts, frets = bones[0, 1:].reshape(12, 2, 3), plan.frets[plan.note[frame]]
+        terms, ready, wrong = {}, jnp.array(True), jnp.array(False)
+        if config.hands != "right":
+            (sure, wrong), ready = kept(plan, state, after), rewards.fretted(parts, frets)
+            terms["left"] = rewards.left_rewards(parts, frets, energy[0]) + config.accuracy * sure
+        if config.hands != "left":
+            after = after.replace(pick=jnp.stack([tip, (tip - state.pick[0]) / self.physics.dt]))
+            after, on_strings, slips = picked(plan, state, after, ready)
+            holds = jnp.linalg.norm(bones[-1, 0, 2, 1] - bones[-1, 1, 2, 1]) < _PINCH
+            right = rewards.right_reward(
+                on_strings, holds, energy[-1], after.pick[1], state.pick[1]
+            )
+            terms["right"], wrong = right[None] - config.accuracy * slips, wrong | (slips >= 1)
+        if config.hands == "both":
+            after, sure, unheard = heard(plan, state, after)
+            sunk = 0.02 * (world.penetration / _SOFT - 1).clip(0, 2)
+            terms["left"] += config.accuracy * (sure - sunk)
+            terms["right"] += config.accuracy * sure.min()
+            wrong |= unheard
+        after = after.replace(missed=jnp.where(wrong, frame, state.missed))
+        return after, Outcome(
+            reward=jnp.concatenate(list(terms.values())),
+            terminated=jnp.array(False),
+            truncated=frame >= (self.horizon if state.stop is None else state.stop),
+            success=after.missed == 0,
+            terms={name: term.mean() for name, term in terms.items()} | {"wrong": 1.0 * wrong},
+        )
+
+    def observe(self, state: GuitarState) -> dict[str, Array]:
+        seen = {} if self.config.hands == "left" else {"critic": 1.0 * state.wrong}
+        for hand, limb in enumerate(self.limbs):
+            seen[f"{limb.side}_pose"] = state.poses[:, hand]
+            seen[f"{limb.side}_goal"] = joined(self._goal(state, hand))
+        return seen
+
+    def observation_parts(self, state: GuitarState) -> dict[str, Array]:
+        parts = {}
+        for hand, limb in enumerate(self.limbs):
+            parts[f"{limb.side}_pose: a step ago and now, as the actions"] = state.poses[:, hand]
+            parts |= {f"{limb.side}_goal: {what}": x for what, x in self._goal(state, hand).items()}
+        return parts
+
+    def _goal(self, state: GuitarState, hand: int) -> dict[str, Array]:
+        plan, limb = self._plan(state), self.limbs[hand]
+        speed = state.world.qvel.reshape(-1, POSE)[hand] * limb.signs
+        parts = observations.following(plan, state.frame, hand, state.poses[1, hand], speed)
+        notes = observations.coming_notes(plan, state.frame)
+        if limb.side == "left":
+            return parts | observations.fretting(state.bones[hand], plan.frets[notes])
+        return parts | observations.picking(plan.picked[notes], state.waiting, state.pick)
+
+    def action_meanings(self) -> list[str]:
+        return [
+            f"{limb.side} hand's {name}: times {unit:g} plus the plan's motion, added to its target"
+            for limb, units in zip(self.limbs, self.scale, strict=True)
+            for unit, name in zip(units, limb.names, strict=True)
+        ]
+
+    def scores(self, qpos: np.ndarray) -> dict[str, float]:
+        found = scores(self.notes, self._listen(qpos))
+        return found | {"success": float(found.get(self.score_names[-3], 0) >= _GOOD)}
+
+    def draw_episode(self, qpos: np.ndarray, title: str, path: Path) -> None:
+        draw_chart(self.notes, [*mark(self.notes, self._listen(qpos)).values()][-1], title, path)
+
+    def shown(self, replay: Replay) -> Replay:
+        return staged(replay, self.notes, self._listen(replay.qpos), self.limbs[0].signs[:3])
+
+    def _listen(self, qpos: np.ndarray) -> Performance:
+        return listen(np.asarray(jax.jit(jax.vmap(self._poses))(qpos)), self.limbs, self.physics.dt)
+
+    def _planned(self, notes: Notes) -> Plan:
+        return make_plan(notes, self.limbs, self.physics.dt, still=self.config.prior == "none")
+
+    def _plan(self, state: GuitarState) -> Plan:
+        return self.song_plan if state.stop is None else self.training_plan
+
+    def _poses(self, qpos: Array) -> Array:
+        return self.limbs[0].from_qpos(qpos.reshape(len(self.limbs), -1))
+
+    def _geometry(self, poses: Array) -> tuple[Array, Array]:
+        bones = jnp.stack([limb.bones(p) for limb, p in zip(self.limbs, poses, strict=True)])
+        return bones, jnp.zeros(3) if self.config.hands == "left" else self.limbs[-1].pick_tip(
+            poses[-1]
+        )
