@@ -6,4 +6,4 @@ task:
   hands: both
   accuracy: 12
 train:
-  steps: 2e6
+  steps: 2.5e6

@@ -5,10 +5,15 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 
 def least_squares(
-    residual: Callable[[Array], Array], start: Array, lower: Array, upper: Array, iterations: int
+    residual: Callable[[Array], Array],
+    start: Array,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    iterations: int,
 ) -> Array:
     """Levenberg-Marquardt. A variable that presses against its bound sits a step out."""
 

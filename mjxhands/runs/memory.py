@@ -15,7 +15,7 @@ from mjxhands.sim.physics import Physics
 
 _CPU_WORLDS, _MOST_WORLDS = 256, 8192
 _MIN_ITERATIONS = 400  # PPO needs about so many updates, however large each is
-_BYTES_PER_CONTACT = 16_000  # of `sim.max_contacts`: twice what MJX-Warp takes with hand and mesh
+_BYTES_PER_CONTACT = 16_000  # of `sim.max_contacts`: an estimate, not checked on a GPU
 _WORTH_CHECKING = 10**6  # samples in an iteration
 _UNKNOWN_MEMORY = 8 * 2**30
 _EXHAUSTED = re.compile(r"RESOURCE_EXHAUSTED|out of memory|failed to allocate|bad_alloc", re.I)

@@ -58,14 +58,14 @@ def _grip(frets: tuple[int, ...], fingers: dict[int, int]) -> Grip | None:
             cost += (0.6, 1.5, 1.2, 2.0)[finger] + 0.5 * sum(other < 0 for other in under)
         rows[finger] = (fret, first, last)
     used = np.array(sorted(set(fingers.values())))
-    x, strings = MIDDLES[[rows[f][0] for f in used]], np.array([rows[f][2] for f in used])
+    x, lasts_used = MIDDLES[[rows[f][0] for f in used]], np.array([rows[f][2] for f in used])
     places = x + used * spacing(x.mean())
     place = (places.max() + places.min()) / 2
     if np.abs(places - place).max() > 1.5 * _SPREAD:
         return None
     cost += np.sum(((places - place) / _SPREAD) ** 2) * 0.5 + 0.15 * (FINGERS - 1 in used)
     # A later finger is shorter, so it reaches far across the strings less well.
-    cost += 0.1 * np.sum((np.diff(strings).clip(min=0) / np.diff(used)) ** 2) / 2
+    cost += 0.1 * np.sum((np.diff(lasts_used).clip(min=0) / np.diff(used)) ** 2) / 2
     held, firsts, lasts = zip(*rows, strict=True)
     return Grip(held, firsts, lasts, float(place), float(cost))
 

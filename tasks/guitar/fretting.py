@@ -116,7 +116,7 @@ def _solve_all(aims: Aim) -> tuple[np.ndarray, np.ndarray]:
 def _solve(aim: Aim) -> tuple[Array, Array]:
     """The pose, and for each finger the turns of its joints that lift its tip by a metre."""
     rest = jnp.asarray(REST).at[0].add(aim.place)
-    flat = aim.barres.any(1)[:, None] * np.array([0.6, 0.0, -1.0, -0.6])
+    flat = aim.barres.max(1, keepdims=True) * np.array([0.6, 0.0, -1.0, -0.6])
     rest = rest.at[6 + THUMB :].add(flat.ravel())
     pose = least_squares(functools.partial(_errors, aim, rest), rest, *_HAND.limits, _ITERATIONS)
     jacobian = jax.jacfwd(lambda p: _HAND.bones(p)[1:, 2, 1])(pose)[..., 6 + THUMB :]

@@ -74,7 +74,8 @@ def add_guitar(spec: mujoco.MjSpec, flip: np.ndarray, capo: int) -> None:
         rod(nut, bridge, radius, _STEEL)
         rod(nut, peg, radius, _STEEL)
         rod(peg, peg + np.array([0, 0.01, 0]), 0.003, _STEEL)
-        rod(*(peg + np.array([0, 0.013, side * out]) for out in (0.02, 0.032)), 0.006, _IVORY)
+        inner, outer = (peg + np.array([0, 0.013, side * out]) for out in (0.02, 0.032))
+        rod(inner, outer, 0.006, _IVORY)
 
 
 def string_ends() -> np.ndarray:

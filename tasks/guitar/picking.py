@@ -93,7 +93,7 @@ def pick_path(notes: Notes, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     strokes = []
     for at, each, up in zip(struck, strings, path, strict=True):
         each = each[:: 2 * up - 1]
-        strokes.append((pick_times(notes, at, each), _STRINGS[each]))
+        strokes.append((pick_times(notes, int(at), each), _STRINGS[each]))
     across = _across(strokes, ends[np.arange(len(path)), path], notes.edges[-1])
     return _depth(across, np.concatenate([t for t, _ in strokes]), notes.edges[-1])(times), across(
         times

@@ -1,6 +1,7 @@
 """A song with its prior, as arrays that the compiled step indexes."""
 
 import logging
+from collections.abc import Callable
 
 import jax
 import numpy as np
@@ -13,7 +14,7 @@ from .picking import holding_pose, picking_poses
 from .player import Limb
 
 _MOVING = {"left": fretting_poses, "right": picking_poses}
-_WAITING = {"left": waiting_pose, "right": holding_pose}
+_WAITING: dict[str, Callable[[], np.ndarray]] = {"left": waiting_pose, "right": holding_pose}
 _log = logging.getLogger("mjxhands.guitar")
 
 

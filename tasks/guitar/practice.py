@@ -64,7 +64,7 @@ def _two_voices(random: np.random.Generator) -> Iterator[Chord]:
     for chord in _run(random):
         ((string, fret),) = chord.items()
         if string < 6 and random.random() < 0.5:
-            below = max(0, fret + random.integers(-2, 3)) * (random.random() < 0.7)
+            below = max(0, fret + int(random.integers(-2, 3))) * (random.random() < 0.7)
             chord = chord | {int(random.integers(string + 1, 7)): int(below)}
         yield chord
 
