@@ -5,5 +5,8 @@ pair: [guitar/left, guitar/right]
 task:
   hands: both
   accuracy: 12
+  pressure: 0.2
 train:
-  steps: 2.5e6
+  steps: 1.5e6
+ppo:
+  target_kl: 0.01

@@ -3,6 +3,9 @@ extends: left.yaml
 task:
   hands: right
   imitation: 0.2
+  accuracy: 20
   practice_minutes: 12
 train:
-  steps: 1e6
+  steps: 6e5
+ppo:
+  initial_noise: 0.03

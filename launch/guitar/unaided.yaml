@@ -4,9 +4,10 @@ task:
   song: ../../assets/songs/ode_to_joy.txt
   prior: none
   accuracy: 0.5
+  pressure: 0.1
   imitation: 0.3
 train:
-  minutes: 45
+  steps: 3e6
 ppo:
   discount: 0.9
   gae_lambda: 0.85

@@ -23,4 +23,5 @@ class GuitarConfig:
     imitation: float = setting(1.0, "times the paper's weights for the discriminators", least=0)
     motion: Path | None = setting(None, "a capture for the picking hand to imitate, as JSON")
     accuracy: float = setting(0.0, "cost of a string that would score as a miss", least=0)
+    pressure: float = setting(0.0, "cost of each mm of penetration from 1 to 3", least=0)
     practice_minutes: float = setting(12.0, "of generated music", above=0, most=120)

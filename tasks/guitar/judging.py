@@ -8,7 +8,7 @@ from jax import Array
 from mjxhands.task import State
 
 from . import rewards
-from .neck import STRINGS, margins, picks
+from .neck import margins, picks
 from .plan import Plan
 from .scoring import KEPT
 
@@ -22,7 +22,6 @@ class GuitarState(State):
     pick: Array  # (2, 3) the tip's place and velocity
     waiting: Array  # (strings,) targets of this note that have not been picked
     wrong: Array  # (strings,) tackled wrongly in this note
-    ringing: Array  # (2, strings) the fret that each was picked for, and the frame until when
     missed: Array  # () the last frame at which a string was wrong, or 0
     stop: Array | None = None  # () the last frame of a training episode
 
@@ -39,22 +38,6 @@ def kept(plan: Plan, state: GuitarState, after: GuitarState) -> tuple[Array, Arr
     gaps = jax.vmap(margins)(was + shares * (now - was), frets)
     sure = due * jnp.where(frets < 0, _STRAY, 1.0) * rewards.sureness(gaps)
     return sure.min(0), (due & (frets >= 0) & (gaps < 0)).any()
-
-
-def heard(plan: Plan, state: GuitarState, after: GuitarState) -> tuple[GuitarState, Array, Array]:
-    """The same for both hands, where a hold begins when its string is really picked."""
-    ways, shares = picks(state.pick[0], after.pick[0])
-    note = plan.note[after.frame]
-    struck = (ways != 0) & plan.picked[note]
-    fresh = jnp.stack([plan.frets[note], state.frame + shares + KEPT * plan.lengths[note]])
-    rest = state.ringing[1] - state.frame
-    moments = jnp.stack([shares, rest]).clip(0, 1)[..., None, None, None]
-    was, now = (each.bones[0, 1:].reshape(12, 2, 3) for each in (state, after))
-    frets = jnp.stack([fresh[0], state.ringing[0]]).astype(int)
-    each = jax.vmap(jax.vmap(margins, (0, None)))(was + moments * (now - was), frets)
-    gaps, due = (each * np.eye(STRINGS)).sum(-1), jnp.stack([struck, rest > 0])
-    after = after.replace(ringing=jnp.where(struck, fresh, state.ringing))
-    return after, (due * rewards.sureness(gaps)).min(0), (due & (gaps < 0)).any()
 
 
 def picked(
@@ -77,7 +60,5 @@ def picked(
     first, last = plan.holds[now] - state.frame - np.array([0, KEPT]) * plan.lengths[now]
     off = jnp.abs(shares - shares.clip(first, last)).clip(max=0.9)
     missed = (was != now) & (state.waiting & ~early).any()
-    slips = (
-        ((ways != 0) & ~waiting).any() + 1.0 * missed + (struck * off).max() / len(state.bones) ** 2
-    )
+    slips = ((ways != 0) & ~waiting).any() + 1.0 * missed + (struck * off).max()
     return after, rewards.pick_reward(after.pick[0], waiting, ways, after.wrong, ready), slips

@@ -23,7 +23,7 @@ from mjxhands.task import Outcome, Task, joined
 from . import observations, rewards
 from .config import GuitarConfig
 from .instrument import add_guitar
-from .judging import GuitarState, heard, kept, picked
+from .judging import GuitarState, kept, picked
 from .listening import listen
 from .neck import STRINGS, WIRES
 from .notes import Notes, playable
@@ -126,9 +126,7 @@ class Guitar(Task[GuitarState]):
         world = self.physics.make_world(jnp.hstack(qpos), (speeds * self.limbs[0].signs).ravel())
         (bones, tip), none = self._geometry(both[1]), jnp.zeros(STRINGS, bool)
         pick = jnp.stack([tip, jnp.zeros(3)])
-        return GuitarState(
-            world, frame, both, bones, pick, none, none, jnp.zeros((2, STRINGS)), jnp.zeros((), int)
-        )
+        return GuitarState(world, frame, both, bones, pick, none, none, jnp.zeros((), int))
 
     def step(self, state: GuitarState, action: Array) -> tuple[GuitarState, Outcome]:
         plan, frame, config = self._plan(state), state.frame + 1, self.config
@@ -151,6 +149,7 @@ class Guitar(Task[GuitarState]):
         if config.hands != "right":
             (sure, wrong), ready = kept(plan, state, after), rewards.fretted(parts, frets)
             terms["left"] = rewards.left_rewards(parts, frets, energy[0]) + config.accuracy * sure
+            terms["left"] -= config.pressure * (world.penetration / _SOFT - 1).clip(0, 2)
         if config.hands != "left":
             after = after.replace(pick=jnp.stack([tip, (tip - state.pick[0]) / self.physics.dt]))
             after, on_strings, slips = picked(plan, state, after, ready)
@@ -159,12 +158,6 @@ class Guitar(Task[GuitarState]):
                 on_strings, holds, energy[-1], after.pick[1], state.pick[1]
             )
             terms["right"], wrong = right[None] - config.accuracy * slips, wrong | (slips >= 1)
-        if config.hands == "both":
-            after, sure, unheard = heard(plan, state, after)
-            sunk = 0.02 * (world.penetration / _SOFT - 1).clip(0, 2)
-            terms["left"] += config.accuracy * (sure - sunk)
-            terms["right"] += config.accuracy * sure.min()
-            wrong |= unheard
         after = after.replace(missed=jnp.where(wrong, frame, state.missed))
         return after, Outcome(
             reward=jnp.concatenate(list(terms.values())),

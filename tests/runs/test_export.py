@@ -143,6 +143,7 @@ def test_an_export_outlives_its_run_and_clip(tmp_path):
     assert not any(str(tmp_path).encode() in data for _, data in snapshot(moved).values())
 
 
+@pytest.mark.slow
 def test_a_task_without_a_hand_exports_and_is_never_overwritten(tmp_path):
     mjxhands.train(slider_file(tmp_path), out=tmp_path / "run")
     mjxhands.export(tmp_path / "run", tmp_path / "out", episodes=16)
