@@ -23,6 +23,8 @@ OTHERS = [
 @pytest.mark.parametrize(("python", "how"), OTHERS or [(sys.executable, "wheel")])
 def test_an_install_with_no_extras_has_every_command(tmp_path, python, how):
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTHON")}
+    if python != sys.executable:  # it may get another jaxlib, with other flags
+        environment["XLA_FLAGS"] = "--xla_backend_optimization_level=0"
 
     def run(*command):
         done = subprocess.run(
