@@ -5,7 +5,7 @@ backend: auto
 init: null
 pair: []
 train:
-  steps: 2000000
+  steps: 1500000
   minutes: null
   envs: 256
   checkpoint_seconds: 30.0
@@ -19,7 +19,7 @@ ppo:
   clip: 0.2
   learning_rate: 0.0003
   critic_learning_rate: 0.001
-  target_kl: 0.02
+  target_kl: 0.01
   entropy: 0.0
   max_gradient_norm: 1.0
   layers:
@@ -63,5 +63,6 @@ task:
   prior: plan
   imitation: 1.0
   motion: null
-  accuracy: 6.0
+  accuracy: 12.0
+  pressure: 0.2
   practice_minutes: 30.0

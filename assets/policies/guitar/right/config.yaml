@@ -5,7 +5,7 @@ backend: auto
 init: null
 pair: []
 train:
-  steps: 1000000
+  steps: 600000
   minutes: null
   envs: 256
   checkpoint_seconds: 30.0
@@ -26,7 +26,7 @@ ppo:
   - 128
   - 128
   activation: elu
-  initial_noise: 0.12
+  initial_noise: 0.03
   noise_rate: 10.0
 curriculum:
   schedule: greedy
@@ -63,5 +63,6 @@ task:
   prior: plan
   imitation: 0.2
   motion: null
-  accuracy: 6.0
+  accuracy: 20.0
+  pressure: 0.0
   practice_minutes: 12.0
