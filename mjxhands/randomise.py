@@ -54,6 +54,8 @@ class Randomised:
 
     def __init__(self, task: Task[Any], config: RandomiseConfig) -> None:
         self.inner, self._ranges = task, config.varied
+        if not task.rigid:
+            raise UserError("randomise.* varies rigid bodies, and this task simulates none")
         most = task.physics.model.geom_friction[:, 0].max() * config.friction[-1]
         if "friction" in self._ranges and most > _MAX_FRICTION + 1e-6:
             raise UserError(

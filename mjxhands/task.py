@@ -4,7 +4,7 @@ import abc
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -35,6 +35,27 @@ class Outcome(struct.PyTreeNode):
     success: Array  # () read at the episode's last step
     terms: dict[str, Array] = struct.field(default_factory=dict)  # the reward's parts, for the log
     metrics: dict[str, Array] = struct.field(default_factory=dict)  # `eval` gives their means
+    finals: dict[str, Array] = struct.field(default_factory=dict)  # and these at the last step
+
+
+class DesignSpace(Protocol):
+    """What `method=search` chooses among. A design is any tree of arrays, such as a grip."""
+
+    names: tuple[str, ...]  # of a point's coordinates
+    bounds: np.ndarray  # (coordinates, 2)
+    horizon: int  # steps of a scoring episode
+    example: Any  # a design, for its shapes
+
+    def realise(self, points: np.ndarray) -> Any:
+        """The designs of these points, along a leading axis."""
+
+    def reset(self, key: Array, design: Any) -> Any:
+        """The start of a scoring episode. The task's `restart` keeps a world's design."""
+
+    def keep(self, design: Any, score: float, folder: Path) -> dict[str, Any]:
+        """Save it, and give the keys with which the task uses it."""
+
+    def draw(self, design: Any, folder: Path) -> None: ...
 
 
 S = TypeVar("S", bound=State)
@@ -47,6 +68,7 @@ class Task(abc.ABC, Generic[S]):
 
     physics: Physics
     scene: Any = None  # a `mjxhands.hands.scene.Scene`, if the task has hands and an object
+    rigid: bool = True  # whether `physics` steps it; if not, that only describes the scene
     action_size: int
     horizon: int  # steps; every episode from `reset` has ended by then
     episodes: int = 500  # that `eval` runs, unless it is told otherwise
@@ -95,6 +117,14 @@ class Task(abc.ABC, Generic[S]):
         """The plot of `eval`, for a task with `scores`."""
         raise NotImplementedError
 
+    def snapshot(self, state: S) -> dict[str, Array]:
+        """What a `Replay` keeps of each frame beside qpos, such as particles."""
+        return {}
+
+    def posed(self, qpos: np.ndarray) -> np.ndarray:
+        """Frames (frames, nq), with the joints filled in that are animated but not simulated."""
+        return qpos
+
     def shown(self, replay: Any) -> Any:
         """The `Replay` of an episode, with whatever else there is to see or hear."""
         return replay
@@ -107,6 +137,9 @@ class Task(abc.ABC, Generic[S]):
     def staged(cls, config: Any, backend: Backend) -> "Task[S]":
         """For `method=curriculum`: the task with `stages`. `restart` keeps a world on its stage."""
         raise UserError(f"{cls.__name__} has no stages, so it needs method=ppo")
+
+    def design_space(self) -> DesignSpace:
+        raise UserError(f"{type(self).__name__} has no designs to search, so it needs method=ppo")
 
     def reset_on(self, key: Array, stage: Array) -> S:
         """`reset`, on one of the stages."""
@@ -147,9 +180,12 @@ def step_and_restart(task: Task[S], key: Array, state: S, action: Array) -> tupl
     return select(transition.done, fresh, state), transition
 
 
-def first_training_state(task: Task[S], key: Array, stage: Array | None = None) -> S:
+def first_training_state(
+    task: Task[S], key: Array, stage: Array | None = None, state: Any = None
+) -> S:
     reset_key, restart_key = jax.random.split(key)
-    state = task.reset(reset_key) if stage is None else task.reset_on(reset_key, stage)
+    if state is None:
+        state = task.reset(reset_key) if stage is None else task.reset_on(reset_key, stage)
     _, outcome = jax.eval_shape(task.step, state, np.zeros(task.action_size, np.float32))
     return task.restart(restart_key, state, jax.tree.map(jnp.zeros_like, outcome))
 

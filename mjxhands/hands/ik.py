@@ -16,10 +16,11 @@ def least_squares(
     iterations: int,
 ) -> Array:
     """Levenberg-Marquardt. A variable that presses against its bound sits a step out."""
+    residual = jax.jit(residual)  # so that it is traced once
 
     def step(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
         x, damping = carry
-        error, jacobian = residual(x), jax.jacfwd(residual)(x)
+        jacobian, error = jax.jacfwd(lambda x: (residual(x),) * 2, has_aux=True)(x)
         slope = jacobian.T @ error
         free = ~(((x <= lower) & (slope > 0)) | ((x >= upper) & (slope < 0)))
         curvature = (jacobian * free).T @ (jacobian * free)

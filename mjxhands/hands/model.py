@@ -20,10 +20,13 @@ from mjxhands.sim.stage import DECORATION, HIDDEN, OBJECT_BIT
 
 _GEOM, _JOINT = mujoco.mjtGeom, mujoco.mjtJoint
 _DIGIT_BIT, _TIP_BIT = 2, 4
-_SKIN, _NAIL = (0.87, 0.66, 0.55, 1.0), (0.96, 0.82, 0.77, 1.0)
+SKIN, _NAIL = (0.87, 0.66, 0.55, 1.0), (0.96, 0.82, 0.77, 1.0)
 # Spheres (x, y, z, radius) whose hull with the knuckles is the palm.
 _HEEL = ((0.004, -0.015, 0.0, 0.0135), (0.004, 0.015, 0.0, 0.0135), (0.032, 0.029, 0.002, 0.012))
 _FOREARM = ((0.0, 0.012, 0.0135), (-0.06, 0.010, 0.018))  # x, half the width, radius
+_VALLEY = ((0.0006, -0.0154, 0.0), (0.0944, -0.0306, 0.0))  # its ends
+# After which of the thumb's four hinges: a name, an axis, and the most that it turns.
+_THUMB_EXTRAS = {1: ("twist", (1, 0, 0), 0.7), 2: ("sway", (0, 0, 1), 0.35)}
 _KNUCKLE_FLESH = 1.15  # of the finger's radius
 _SERVOS = Servos()
 
@@ -45,12 +48,79 @@ def add_hand(
     if isinstance(hand, ImportedHand):
         hand.attach(spec, palm, self_collision)
     else:
-        _add_palm(spec, palm, hand, self_collision)
-        for digit in hand.digits:
-            _add_digit(spec, palm, hand, digit, self_collision, servos)
+        add_flesh(spec, palm, hand, self_collision, servos)
+        _add_forearm(spec, palm, hand)
     # The arm carries the hand's weight, so the wrist's servo does not sag under it.
     mass = spec.copy().compile().body(palm.name).subtreemass[0]
     spec.actuator(f"{hand.side}_wrist_z").biasprm[0] = -mass * spec.option.gravity[2]
+
+
+def add_flesh(
+    spec: mujoco.MjSpec,
+    palm: Any,
+    hand: Hand,
+    self_collision: bool = False,
+    servos: Servos = _SERVOS,
+    supple: bool = False,
+) -> None:
+    """The palm's skin and the digits, on a body that a wrist or an arm carries.
+
+    A `supple` hand is that of Yang, Yin and Liu 2022, Figure 7: each finger's bone in the palm has
+    two hinges, the index's is the valley, and the thumb has two more.
+    """
+    _add_palm(spec, palm, hand, self_collision)
+    for digit in hand.digits:
+        is_thumb = digit.name == "thumb"
+        carrier = (
+            _add_metacarpal(spec, palm, hand, digit, servos) if supple and not is_thumb else palm
+        )
+        _add_digit(spec, carrier, hand, digit, self_collision, servos, supple and is_thumb)
+
+
+def _add_metacarpal(
+    spec: mujoco.MjSpec, palm: Any, hand: Hand, digit: Digit, servos: Servos
+) -> Any:
+    name, knuckle = f"{hand.side}_{digit.name}", hand.mirror * digit.base
+    bone = palm.add_body(name=f"{name}_metacarpal")
+    ends, radius = np.append(0.2 * knuckle, knuckle), _KNUCKLE_FLESH * digit.radii[0]
+    if digit.name == "index":
+        ends, radius = (np.array(_VALLEY) * hand.mirror * hand.size).ravel(), 0.013 * hand.size
+    bone.add_geom(
+        name=bone.name,
+        type=_GEOM.mjGEOM_CAPSULE,
+        fromto=ends,
+        size=(radius, 0, 0),
+        contype=0,
+        conaffinity=OBJECT_BIT,
+        rgba=SKIN,
+    )
+    cap, roll = 2 * digit.torques[0], knuckle / np.linalg.norm(knuckle) * hand.mirror[1]
+    _add_hinge(spec, bone, f"{name}_cup", (0, -1, 0), (-0.05, 0.15), cap, servos)
+    _add_hinge(spec, bone, f"{name}_roll", roll, (-0.4, 0.4), cap, servos)
+    return bone
+
+
+def _add_hinge(
+    spec: mujoco.MjSpec,
+    body: Any,
+    name: str,
+    axis: Any,
+    limits: tuple[float, float],
+    cap: float,
+    servos: Servos,
+    offset: float = 0.0,
+) -> None:
+    finger, own = servos.finger, servos.tissue * servos.finger.damping
+    body.add_joint(
+        name=name,
+        pos=(offset, 0, 0),
+        axis=axis,
+        range=limits,
+        damping=own,
+        armature=finger.armature,
+    )
+    servo = dataclasses.replace(finger, damping=finger.damping - own, cap=cap)
+    add_servo(spec, name, name, servo).ctrlrange = limits
 
 
 def _add_wrist(spec: mujoco.MjSpec, palm: Any, side: str, mount: Rotation, servos: Servos) -> None:
@@ -81,11 +151,17 @@ def _add_palm(spec: mujoco.MjSpec, palm: Any, hand: Hand, self_collision: bool) 
         conaffinity=OBJECT_BIT | _TIP_BIT * self_collision,
         group=HIDDEN,
     )
+    _add_skin(spec, palm, f"{palm.name}_skin", skin)
+
+
+def _add_forearm(spec: mujoco.MjSpec, palm: Any, hand: Hand) -> None:
     forearm = [(x, y * w, 0.0, r) for x, w, r in _FOREARM for y in (-1, 1)]
-    arm = _sphere_cloud(np.array(forearm) * hand.size)
-    for name, points in ((f"{palm.name}_skin", skin), (f"{hand.side}_forearm", arm)):
-        spec.add_mesh(name=name, uservert=points.ravel(), smoothnormal=True)
-        palm.add_geom(type=_GEOM.mjGEOM_MESH, meshname=name, rgba=_SKIN, **DECORATION)
+    _add_skin(spec, palm, f"{hand.side}_forearm", _sphere_cloud(np.array(forearm) * hand.size))
+
+
+def _add_skin(spec: mujoco.MjSpec, body: Any, name: str, points: np.ndarray) -> None:
+    spec.add_mesh(name=name, uservert=points.ravel(), smoothnormal=True)
+    body.add_geom(type=_GEOM.mjGEOM_MESH, meshname=name, rgba=SKIN, **DECORATION)
 
 
 def _sphere_cloud(spheres: np.ndarray) -> np.ndarray:
@@ -93,7 +169,13 @@ def _sphere_cloud(spheres: np.ndarray) -> np.ndarray:
 
 
 def _add_digit(
-    spec: mujoco.MjSpec, palm: Any, hand: Hand, digit: Digit, self_collision: bool, servos: Servos
+    spec: mujoco.MjSpec,
+    palm: Any,
+    hand: Hand,
+    digit: Digit,
+    self_collision: bool,
+    servos: Servos,
+    twists: bool,
 ) -> None:
     prefix = f"{hand.side}_{digit.name}"
     # Axes and rotations are pseudovectors: a mirror keeps the component along its normal.
@@ -109,7 +191,7 @@ def _add_digit(
         bone = bodies[0].pos + frame.apply([[0, 0, 0], [digit.gap, 0, 0]])
         size = (digit.radii[0], 0, 0)
         palm.add_geom(
-            type=_GEOM.mjGEOM_CAPSULE, fromto=bone.ravel(), size=size, rgba=_SKIN, **DECORATION
+            type=_GEOM.mjGEOM_CAPSULE, fromto=bone.ravel(), size=size, rgba=SKIN, **DECORATION
         )
     for end in ends[:2]:
         bodies.append(bodies[-1].add_body(pos=(end, 0, 0)))
@@ -127,7 +209,7 @@ def _add_digit(
             size=(radius, 0, 0),
             contype=(_DIGIT_BIT | _TIP_BIT * (segment == "distal")) * meets_digits,
             conaffinity=OBJECT_BIT | _DIGIT_BIT * meets_digits,
-            rgba=_SKIN,
+            rgba=SKIN,
         )
     tip = digit.radii[2]
     bodies[2].add_geom(
@@ -138,16 +220,10 @@ def _add_digit(
         **DECORATION,
     )
     bodies[2].add_site(name=f"{prefix}_tip", pos=(digit.lengths[2], 0, 0), group=HIDDEN)
-    finger, own = servos.finger, servos.tissue * servos.finger.damping
     for index, body in enumerate([bodies[0], *bodies]):
         name, limits = f"{prefix}_{JOINTS[index]}", (digit.lower[index], digit.upper[index])
-        body.add_joint(
-            name=name,
-            pos=(digit.gap * (index == 1), 0, 0),
-            axis=pseudo * digit.axes[index],
-            range=limits,
-            damping=own,
-            armature=finger.armature,
-        )
-        servo = dataclasses.replace(finger, damping=finger.damping - own, cap=digit.torques[index])
-        add_servo(spec, name, name, servo).ctrlrange = limits
+        axis, cap = pseudo * digit.axes[index], digit.torques[index]
+        _add_hinge(spec, body, name, axis, limits, cap, servos, digit.gap * (index == 1))
+        if twists and index in _THUMB_EXTRAS:
+            name, extra, most = _THUMB_EXTRAS[index]
+            _add_hinge(spec, body, f"{prefix}_{name}", pseudo * extra, (-most, most), cap, servos)

@@ -27,6 +27,14 @@ class PpoConfig:
     learning_rate: float = setting(3e-4, "the actor's, until KL steers it", above=0)
     critic_learning_rate: float = setting(1e-3, "the critic's, which is fixed", above=0)
     target_kl: float | None = setting(0.025, "KL per iteration; none fixes the rate", above=0)
+    kl_penalty: float = setting(
+        0.0, "first weight of a KL cost, steered in the rate's place", least=0
+    )
+    cloning_steps: int = setting(
+        0, "at the start, in which the actor only copies a teacher", least=0
+    )
+    cloning_rate: float = setting(3e-3, "the actor's first learning rate in those steps", above=0)
+    cloning: float = setting(0.0, "weight of the teacher's actions after them", least=0)
     entropy: float = setting(0.0, "weight of the entropy bonus", least=0)
     max_gradient_norm: float = setting(1.0, "gradients are clipped to this norm", above=0)
     layers: tuple[int, ...] = setting((256, 128), "widths of the hidden layers", least=1)
@@ -58,6 +66,7 @@ class Parts:
     reward_model: RewardModel | None = None
     pop_art: bool = False  # for the default critic: its values outlast a change of their scale
     fixed_inputs: bool = False  # the observations' statistics stay as they are
+    teacher: Callable[[Any], Array] | None = None  # from a world's state to an action
     agents: tuple[nn.Module, ...] = ()  # an actor for each, which method=synchronise joins
 
 

@@ -59,3 +59,14 @@ def adapted_rate(rate: Array, kl: Array, target: float) -> Array:
     """
     factor = (target / jnp.maximum(kl, 1e-12)) ** 0.25
     return (rate * factor.clip(0.5, 1.25)).clip(1e-6, 1e-2)
+
+
+def adapted_penalty(weight: Array, kl: Array, target: float) -> Array:
+    """The weight of the KL cost (Schulman et al. 2017, section 4)."""
+    factor = jnp.where(kl > 1.5 * target, 2.0, jnp.where(kl < target / 1.5, 0.5, 1.0))
+    return (weight * factor).clip(1e-4, 1e4)
+
+
+def cloning_loss(mean: Array, taught: Array) -> Array:
+    """Nearly the absolute error: where a teacher has two answers, their average is often neither."""
+    return jnp.sum(jnp.sqrt((mean - taught) ** 2 + 0.1**2) - 0.1, -1)

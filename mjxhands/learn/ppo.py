@@ -9,11 +9,21 @@ import optax
 from flax import struct
 from jax import Array
 
+from mjxhands.errors import UserError
 from mjxhands.learn import losses
 from mjxhands.learn.agent import Parts, Policy, PpoConfig, Weights, initial_weights, parts_for
 from mjxhands.learn.networks import Gaussian, pop_art
 from mjxhands.sim.world import Fault
-from mjxhands.task import Observation, Task, Transition, first_training_state, step_and_restart
+from mjxhands.task import (
+    Observation,
+    Task,
+    Transition,
+    first_training_state,
+    select,
+    step_and_restart,
+)
+
+_DRIVEN = 0.25  # share of the cloning steps by which the teacher has let go of every world
 
 
 class Learner(struct.PyTreeNode):
@@ -25,6 +35,8 @@ class Learner(struct.PyTreeNode):
     key: Array
     states: Any  # the task's, for every world
     reward_model: Any
+    kl_weight: Array | None = None  # () with `kl_penalty`
+    cloned: Array | None = None  # () the share of `cloning_steps` that is done
 
 
 class Rollout(struct.PyTreeNode):
@@ -34,6 +46,7 @@ class Rollout(struct.PyTreeNode):
     distribution: Gaussian
     action: Array
     transition: Transition
+    taught: Array | None = None  # what the teacher would have done
 
 
 class Samples(struct.PyTreeNode):
@@ -45,6 +58,8 @@ class Samples(struct.PyTreeNode):
     advantage: Array
     returns: Array  # (objectives,) normalised
     valid: Array
+    distribution: Gaussian | None = None  # of the policy that acted, for the KL cost
+    taught: Array | None = None
 
 
 class Ppo:
@@ -54,6 +69,9 @@ class Ppo:
         self.task, self.config, self.worlds = task, config, worlds
         self.parts = parts or parts_for(task, config)
         self.steps_per_iteration = worlds * config.rollout
+        self._clones = bool(config.cloning_steps or config.cloning)
+        if self._clones and self.parts.teacher is None:
+            raise UserError("ppo.cloning_steps and ppo.cloning need a task that has a teacher")
         self.iterate = jax.jit(self.iteration, donate_argnums=0)
         self.iterate_seeds = jax.jit(jax.vmap(self.iteration), donate_argnums=0)
         self._adam = optax.chain(
@@ -72,6 +90,8 @@ class Ppo:
             key=key,
             states=start(jax.random.split(worlds_key, self.worlds)),
             reward_model=model.init(model_key) if model else None,
+            kl_weight=jnp.array(self.config.kl_penalty) if self.config.kl_penalty else None,
+            cloned=jnp.array(float(not self.config.cloning_steps)) if self._clones else None,
         )
         # Weak types would make the second iteration compile again.
         return jax.tree.map(lambda x: jnp.asarray(x, x.dtype), learner)
@@ -79,7 +99,7 @@ class Ppo:
     def iteration(self, learner: Learner) -> tuple[Learner, dict[str, Array]]:
         """Collect a rollout and learn from it. Also returns the figures for the log."""
         key, collect_key, model_key, shuffle_key = jax.random.split(learner.key, 4)
-        states, rollout = self.collect(learner.weights, learner.states, collect_key)
+        states, rollout = self.collect(learner.weights, learner.states, collect_key, learner.cloned)
         rewards, model_state = rollout.transition.outcome.reward, learner.reward_model
         if self.parts.reward_model:
             model_state, rewards = self.parts.reward_model.update(
@@ -93,23 +113,44 @@ class Ppo:
         kl = losses.masked_mean(_flat(rollout.distribution).kl_to(after), samples.valid)
         log |= {"kl": kl, "learning_rate": learner.learning_rate}
         log |= {"noise": jnp.exp(after.log_std).mean(), **_episode_log(_flat(rollout.transition))}
-        if self.config.target_kl is not None:
-            rate = losses.adapted_rate(learner.learning_rate, kl, self.config.target_kl)
-            learner = learner.replace(learning_rate=rate)
-        return learner, log
+        return self._steered(learner, kl), log
 
-    def collect(self, weights: Weights, states: Any, key: Array) -> tuple[Any, Rollout]:
-        policy = Policy(self.parts.actor, weights)
+    def _steered(self, learner: Learner, kl: Array) -> Learner:
+        config, target = self.config, self.config.target_kl
+        steered = learner
+        if target is not None and learner.kl_weight is not None:
+            steered = learner.replace(
+                kl_weight=losses.adapted_penalty(learner.kl_weight, kl, target)
+            )
+        elif target is not None:
+            steered = learner.replace(
+                learning_rate=losses.adapted_rate(learner.learning_rate, kl, target)
+            )
+        if learner.cloned is None:
+            return steered
+        share = self.steps_per_iteration / max(config.cloning_steps, 1)
+        return select(learner.cloned < 1, learner, steered).replace(cloned=learner.cloned + share)
+
+    def collect(
+        self, weights: Weights, states: Any, key: Array, cloned: Array | None = None
+    ) -> tuple[Any, Rollout]:
+        """While `cloned` is small the teacher drives some worlds; it labels all (DAgger)."""
+        policy, teacher = Policy(self.parts.actor, weights), self.parts.teacher
 
         def step(states: Any, key: Array) -> tuple[Any, Rollout]:
             action_key, restart_key = jax.random.split(key)
             observation = jax.vmap(self.task.observe)(states)
             distribution = policy.distribution(observation)
             action = distribution.sample(action_key)
+            taught = None
+            if teacher and cloned is not None:
+                taught = jax.vmap(teacher)(states)
+                driven = jnp.arange(self.worlds) / self.worlds < 1 - cloned / _DRIVEN
+                action += driven[:, None] * (taught - distribution.mean)
             states, transition = jax.vmap(functools.partial(step_and_restart, self.task))(
                 jax.random.split(restart_key, self.worlds), states, action
             )
-            return states, Rollout(observation, distribution, action, transition)
+            return states, Rollout(observation, distribution, action, transition, taught)
 
         return jax.lax.scan(step, states, jax.random.split(key, self.config.rollout))
 
@@ -136,10 +177,11 @@ class Ppo:
             self.config.gae_lambda,
         )
         log_prob = rollout.distribution.log_prob(rollout.action)
-        rows = _flat((rollout.observation, rollout.action, log_prob, advantages, values))
+        extras = (rollout.distribution if self.config.kl_penalty else None, rollout.taught)
+        rows = _flat((rollout.observation, rollout.action, log_prob, advantages, values, extras))
         valid = valid.ravel()
         # A weight of zero is not enough: zero times NaN is NaN, in the gradient too.
-        observation, action, log_prob, advantages, values = jax.tree.map(
+        observation, action, log_prob, advantages, values, extras = jax.tree.map(
             lambda x: jnp.where(valid.reshape(-1, *[1] * (x.ndim - 1)), x, 0), rows
         )
         params, returns = weights.params, weights.returns.update(values + advantages, valid)
@@ -156,9 +198,13 @@ class Ppo:
             advantage=losses.standardise(advantages, valid) @ objective_weights,
             returns=weights.returns.normalise(values + advantages),
             valid=valid,
+            distribution=extras[0],
+            taught=extras[1],
         )
 
-    def loss(self, params: dict[str, Any], batch: Samples) -> tuple[Array, dict[str, Array]]:
+    def loss(
+        self, params: dict[str, Any], batch: Samples, kl_weight: Any = None, cloning: Any = False
+    ) -> tuple[Array, dict[str, Array]]:
         distribution = self._actor(params, batch.observation)
         log_ratio = jnp.where(batch.valid, distribution.log_prob(batch.action) - batch.log_prob, 0)
         each = {
@@ -166,8 +212,16 @@ class Ppo:
             "value_loss": losses.value_loss(self._critic(params, batch.observation), batch.returns),
             "entropy": distribution.entropy(),
         }
+        if batch.distribution is not None:
+            each["kl_loss"] = kl_weight * batch.distribution.kl_to(distribution)
+        if batch.taught is not None:
+            each["cloning_loss"] = losses.cloning_loss(distribution.mean, batch.taught)
         log = {name: losses.masked_mean(values, batch.valid) for name, values in each.items()}
-        return log["policy_loss"] + log["value_loss"] - self.config.entropy * log["entropy"], log
+        actor = log["policy_loss"] + log.get("kl_loss", 0) - self.config.entropy * log["entropy"]
+        if batch.taught is not None:
+            copying = log["cloning_loss"]
+            actor = jnp.where(cloning, copying, actor + self.config.cloning * copying)
+        return actor + log["value_loss"], log
 
     def optimise(
         self, learner: Learner, samples: Samples, key: Array
@@ -177,11 +231,17 @@ class Ppo:
             "actor": learner.learning_rate,
             "critic": config.critic_learning_rate,
         }
+        cloning: Any = False
+        if learner.cloned is not None:
+            cloning, falling = learner.cloned < 1, (1 - learner.cloned).clip(0.02, 0.7) / 0.7
+            rates["actor"] = jnp.where(cloning, config.cloning_rate * falling, rates["actor"])
 
         def descend(carry: Any, rows: Array) -> tuple[Any, dict[str, Array]]:
             params, optimiser = dict(carry[0]), dict(carry[1])
             batch = jax.tree.map(lambda x: x[rows], samples)
-            gradients, log = jax.grad(self.loss, has_aux=True)(params, batch)
+            gradients, log = jax.grad(self.loss, has_aux=True)(
+                params, batch, learner.kl_weight, cloning
+            )
             gradients = self._without_frozen(gradients)
             for name, rate in rates.items():
                 steps, optimiser[name] = self._adam.update(gradients[name], optimiser[name])

@@ -45,15 +45,17 @@ def plot_ranking(
 ) -> None:
     """For each setting, best first: its label, each seed's final metric and each seed's log."""
     import matplotlib
-    from matplotlib.figure import Figure
 
     shown = series[:_MOST_SETTINGS]
     logs = [log for _, _, own in shown for log in own]
     watched = metric if all(metric in log[0] for log in logs) else "reward"
     # Labels are users' text, in which a dollar sign is no formula and any script may occur.
-    with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
+    with (
+        matplotlib.rc_context({"text.parse_math": False}),
+        warnings.catch_warnings(),
+        new_figure(path, (13, max(4.0, 1 + 0.45 * len(shown)))) as figure,
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(13, max(4.0, 1 + 0.45 * len(shown))), layout="constrained")
         ranks, curves = figure.subplots(1, 2, width_ratios=(1, 1.4))
         for place, (_, scores, own) in enumerate(shown):
             colour = f"C{place}" if place < 10 else "0.7"
@@ -74,8 +76,6 @@ def plot_ranking(
             ranks.set_title(f"the best {len(shown)} of {len(series)}")
         for axes in (ranks, curves):
             axes.grid(alpha=0.3)
-        with atomic(path) as draft:
-            figure.savefig(draft, format="png", dpi=100)
 
 
 def plot_alive(alive: Sequence[float], title: str, path: Path) -> None:
@@ -90,10 +90,12 @@ def plot_alive(alive: Sequence[float], title: str, path: Path) -> None:
 
 def plot_curriculum(rows: Log, stages: Sequence[str], threshold: float, path: Path) -> None:
     """Which stage was trained, and when each improved and was solved (the same, Figure 10)."""
-    from matplotlib.figure import Figure
+    with new_figure(path, (10, 4)) as figure:
+        _draw_curriculum(figure.subplots(), rows, stages, threshold)
+        figure.legend(loc="outside upper center", ncols=4, frameon=False)
 
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    axes = figure.subplots()
+
+def _draw_curriculum(axes: Any, rows: Log, stages: Sequence[str], threshold: float) -> None:
     trained = [row["stage"] for row in rows]
     axes.step(range(1, len(rows) + 1), trained, "--", color="C0", where="mid", label="trained")
     marks: dict[str, list[tuple[int, int]]] = {"k": [], "g": [], "r": []}
@@ -117,6 +119,18 @@ def plot_curriculum(rows: Log, stages: Sequence[str], threshold: float, path: Pa
     axes.set_yticks(range(len(stages)), stages)
     axes.set(xlabel="PPO iteration", ylabel="from source to target", ylim=(-0.4, len(stages) - 0.4))
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
-    with atomic(path) as draft:
-        figure.savefig(draft, format="png", dpi=100)
+
+
+def plot_search(points: np.ndarray, scores: np.ndarray, names: Sequence[str], path: Path) -> None:
+    """Each candidate's score: in the order of the search, and against each coordinate."""
+    order = np.arange(1, len(scores) + 1)
+    with new_figure(path, (2.6 * (len(names) + 1), 3)) as figure:
+        panels = figure.subplots(1, len(names) + 1, sharey=True)
+        panels[0].step(order, np.maximum.accumulate(scores), where="post", color="0.5")
+        panels[0].set_ylabel("mean reward")
+        for axes, name, values in zip(
+            panels, ("candidate", *names), (order, *points.T), strict=True
+        ):
+            axes.scatter(values, scores, c=order)
+            axes.set_xlabel(name)
+            axes.grid(alpha=0.3)

@@ -1,15 +1,19 @@
 """A replay as one HTML file, which needs no server and no network."""
 
 import contextlib
+import dataclasses
 import io
 from pathlib import Path
+from typing import Any
 
 import mujoco
 import numpy as np
 
 from mjxhands.render.poses import pose
-from mjxhands.render.replay import Replay, direct
+from mjxhands.render.replay import Grains, Replay, direct
 from mjxhands.sim.stage import HIDDEN
+
+_GRAIN_FRAMES = 3  # between updates, which would otherwise be most of the file
 
 
 def write_html(replay: Replay, path: Path) -> None:
@@ -21,7 +25,7 @@ def _page(replay: Replay) -> str:
     import viser
     from mjviser.conversions import merge_geoms
 
-    shot = direct(replay)
+    shot = direct(dataclasses.replace(replay, grains=()))
     model, data = shot.model, mujoco.MjData(shot.model)
     drawn = (model.geom_group != HIDDEN) & (model.geom_type != mujoco.mjtGeom.mjGEOM_PLANE)
     # viser records through a server. By default that would listen on every interface.
@@ -41,8 +45,13 @@ def _page(replay: Replay) -> str:
             )
             for body in np.unique(model.geom_bodyid[drawn])
         }
+        heaps = [_add_grains(server, n, grains) for n, grains in enumerate(replay.grains)]
         recording = server.get_scene_serializer()
-        for state in shot.states:
+        for frame, state in enumerate(shot.states):
+            for heap, grains in zip(heaps, replay.grains, strict=True):
+                if frame % _GRAIN_FRAMES == 0:
+                    heap.batched_positions = np.float32(grains.positions[frame])
+                    heap.batched_wxyzs = np.float32(grains.quats[frame])
             pose(model, data, state)
             for body, handle in handles.items():
                 handle.position, handle.wxyz = data.xpos[body].copy(), data.xquat[body].copy()
@@ -50,3 +59,17 @@ def _page(replay: Replay) -> str:
         return recording.as_html()
     finally:
         server.stop()
+
+
+def _add_grains(server: Any, index: int, grains: Grains) -> Any:
+    from trimesh.creation import icosphere
+
+    ball = icosphere(1)
+    return server.scene.add_batched_meshes_simple(
+        f"grains_{index}",
+        ball.vertices * grains.radii,
+        ball.faces,
+        batched_wxyzs=grains.quats[0],
+        batched_positions=grains.positions[0],
+        batched_colors=tuple(round(255 * share) for share in grains.rgb),
+    )

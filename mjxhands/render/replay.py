@@ -27,6 +27,16 @@ class Framing(NamedTuple):
     floor: float  # its height
 
 
+class Grains(NamedTuple):
+    """Many ellipsoids of one size and colour, each with a path of its own."""
+
+    positions: np.ndarray  # (frames, n, 3)
+    quats: np.ndarray  # (frames, n, 4)
+    radii: tuple[float, float, float]
+    rgb: tuple[float, float, float]
+    gloss: float = 0.0
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Replay:
     scene: Scene | mujoco.MjSpec  # a bare spec, for a task with no hand
@@ -37,6 +47,8 @@ class Replay:
     mocap_pos: np.ndarray | None = None  # (frames, nmocap, 3), if they move
     framing: Framing | None = None
     sound: tuple[np.ndarray, int] | None = None  # samples within ±1, and how many a second
+    snapshots: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)  # the task's
+    grains: tuple[Grains, ...] = ()
 
     @property
     def spec(self) -> mujoco.MjSpec:
@@ -85,7 +97,24 @@ def direct(replay: Replay) -> Shot:
         sight = Rotation.align_vectors(view[:, 2] * distance - corner, view[:, 2])[0]
         pos.append(focus + corner)
         quat.append((sight * as_rotation(replay.goal_orientation)).as_quat(scalar_first=True))
+    for index, grains in enumerate(replay.grains):
+        spec.visual.quality.numslices, spec.visual.quality.numstacks = 12, 6
+        _add_grains(spec, f"mjxhands_grains_{index}", grains)
+        pos.append(grains.positions.reshape(len(focus), -1))
+        quat.append(grains.quats.reshape(len(focus), -1))
     return Shot(spec.compile(), np.hstack([replay.qpos, *pos, *quat]), focus)
+
+
+def _add_grains(spec: mujoco.MjSpec, name: str, grains: Grains) -> None:
+    spec.add_material(name=name, specular=grains.gloss, shininess=0.7, emission=0.25)
+    for _ in range(grains.positions.shape[1]):
+        spec.worldbody.add_body(mocap=True).add_geom(
+            type=mujoco.mjtGeom.mjGEOM_ELLIPSOID,
+            size=grains.radii,
+            rgba=(*grains.rgb, 1),
+            material=name,
+            **DECORATION,
+        )
 
 
 def _follow_hands(

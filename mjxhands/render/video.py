@@ -1,5 +1,6 @@
-"""MP4, GIF and WAV."""
+"""MP4, GIF, PNG and WAV."""
 
+import dataclasses
 import logging
 import wave
 from collections.abc import Iterator
@@ -8,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from mjxhands.errors import UserError
+from mjxhands.files import atomic
 from mjxhands.render.opengl import opengl_frames, working_opengl
 from mjxhands.render.replay import Replay, direct
 
 _log = logging.getLogger(__name__)
 
 
-def frames(replay: Replay, fps: int, width: int, height: int) -> Iterator[np.ndarray]:
+def frames(replay: Replay, fps: float, width: int, height: int) -> Iterator[np.ndarray]:
     shot = direct(replay)
     states = shot.states[np.arange(0, len(shot.states), replay.fps / fps).astype(int)]
     platform = working_opengl()
@@ -60,3 +62,12 @@ def write_gif(replay: Replay, path: Path) -> None:
 
     first, *rest = map(Image.fromarray, frames(replay, 20, 400, 300))
     first.save(path, "GIF", save_all=True, append_images=rest, duration=50, loop=0)
+
+
+def write_png(replay: Replay, path: Path) -> None:
+    """Its first frame."""
+    from PIL import Image
+
+    pixels, *_ = frames(dataclasses.replace(replay, fps=1.0), 1 / len(replay.qpos), 640, 480)
+    with atomic(path) as draft:
+        Image.fromarray(pixels).save(draft, "PNG")

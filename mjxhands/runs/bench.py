@@ -81,17 +81,21 @@ def _time(settings: Launch) -> dict[str, Any]:
         training: list[float] = []
         physics = 0.0
         while len(training) < _ROUNDS and sum(training) < _PATIENCE:
-            physics += _replay(batch, task.physics, *jax.device_get(record(learner)))
+            if task.rigid:
+                physics += _replay(batch, task.physics, *jax.device_get(record(learner)))
             training.append(iterate())
     steps = len(training) * ppo.steps_per_iteration
+    bare = physics and {
+        "physics_steps_per_second": steps / physics,
+        "ratio": physics / sum(training),
+    }
     return {
         "backend": task.physics.backend.name,
         "envs": worlds,
         "substeps": task.physics.substeps,
         "first_iteration_seconds": first_iteration,
         "train_steps_per_second": steps / sum(training),
-        "physics_steps_per_second": steps / physics,
-        "ratio": physics / sum(training),
+        **(bare or {}),
     }
 
 

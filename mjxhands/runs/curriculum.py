@@ -15,6 +15,7 @@ from mjxhands.runs import checkpoints, folder
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.trainer import Row, Run
 from mjxhands.search.coach import Coach, Phase
+from mjxhands.task import Task
 
 _log = logging.getLogger(__name__)
 
@@ -30,9 +31,9 @@ class CurriculumRun(Run):
         self.book = self.coach.open_book(learner, trained=self.settings.init is not None)
         self.learner = self._review(learner)
 
-    def _restore(self, template: Learner, arrays: checkpoints.Arrays) -> None:
+    def _restore(self, arrays: checkpoints.Arrays) -> None:
         template = jax.eval_shape(
-            lambda learner: self.coach.on(learner, [0], learner.key), template
+            lambda key: self.coach.on(self.ppo.init(key), [0], key), jax.random.PRNGKey(0)
         )
         book = self.coach.open_book(template, trained=True)
         stored = checkpoints.fill({"learner": template, "book": book}, arrays, self.path)
@@ -69,6 +70,9 @@ class CurriculumRun(Run):
                 "best scores %s; next is %s%s", scores, self.coach.names[self.book.stage], last
             )
         return jax.device_get(learner)
+
+    def final_task(self) -> Task[Any]:
+        return self.settings.make_task()  # with the target alone
 
     def draw(self) -> None:
         super().draw()

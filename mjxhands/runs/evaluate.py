@@ -37,6 +37,7 @@ class Record(struct.PyTreeNode):
     reward: Array
     peaks: dict[str, Array]
     metrics: dict[str, Array]
+    finals: dict[str, Array]  # zero but at the last step
 
 
 def evaluate(
@@ -80,7 +81,8 @@ def metric_names(task: Task[Any]) -> list[str]:
         return episode_step(task, None, False, key, task.reset(key), jnp.array(True))[1]
 
     record = jax.eval_shape(first_step, jax.random.PRNGKey(0))
-    return list({*COMMON_METRICS, *record.metrics, *record.peaks, *task.score_names, *task.facts()})
+    names = (record.metrics, record.finals, record.peaks, task.score_names, task.facts())
+    return list(set(COMMON_METRICS).union(*names))
 
 
 def episode_keys(seed: int, count: int) -> Array:
@@ -107,6 +109,7 @@ def episode_step(
         reward=outcome.reward.sum(),
         peaks={"penetration_mm": 1e3 * stepped.world.penetration, **task.peaks(stepped)},
         metrics=outcome.metrics,
+        finals={name: (running & transition.done) * x for name, x in outcome.finals.items()},
     )
     return (key, select(running, stepped, state), running & ~transition.done), record
 
@@ -160,8 +163,10 @@ def summarise(record: Record, episodes: int) -> dict[str, float]:
             f"every episode's first step failed in the physics ({faults}). "
             "Overflows need a larger sim.max_contacts."
         )
+    whole = max(1, episodes - sum(faults.values()))  # a fault leaves no last step to measure
     metrics = {
         "success": record.success.sum() / episodes,
+        **{name: values.sum(dtype=float) / whole for name, values in record.finals.items()},
         **{name: values[counted].mean(dtype=float) for name, values in record.metrics.items()},
         **{name: np.percentile(values[counted], 95) for name, values in record.peaks.items()},
         "reward": record.reward[counted].mean(dtype=float),

@@ -61,7 +61,8 @@ def export(source: str | Path, out: str | Path, *, episodes: int | None = None) 
         write_arrays(draft / WEIGHTS_FILE, named_arrays({"weights": policy.weights}))
         for name, model in models.items():
             (draft / name).write_bytes(model.SerializeToString())
-        starts = {"qpos": states.world.qpos, "qvel": states.world.qvel}
+        starts = {"qpos": task.posed(np.asarray(states.world.qpos)), "qvel": states.world.qvel}
+        starts |= jax.vmap(task.snapshot)(states)
         starts |= {"memory": jax.vmap(as_memory)(states), **named_observation(observations)}
         write_arrays(draft / "starts.npz", jax.device_get(starts))
         _write_scene(task.physics, draft)
@@ -86,6 +87,8 @@ def _onnx_error(model: Any, policy: Policy, observations: Observation) -> float:
 
 
 def _loop(task: Task[Any], state: Any) -> dict[str, Any]:
+    if not task.rigid:
+        return {}
     try:
         return loop_models(task, state)
     except Untranslatable as error:

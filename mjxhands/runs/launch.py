@@ -15,6 +15,7 @@ from mjxhands.learn.agent import Parts, PpoConfig, parts_for
 from mjxhands.learn.synchronizer import synchronised
 from mjxhands.randomise import RandomiseConfig, Randomised
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
+from mjxhands.search.bayes import SearchConfig
 from mjxhands.search.curriculum import CurriculumConfig
 from mjxhands.sim.backend import BackendName, SimConfig, choose_backend
 from mjxhands.task import Task, find_task
@@ -42,7 +43,7 @@ class TrainConfig:
 @dataclasses.dataclass(frozen=True)
 class Launch:
     task_name: str = setting("", "the task, which decides the other task.* keys")
-    method: Literal["ppo", "curriculum", "synchronise"] = setting(
+    method: Literal["ppo", "curriculum", "synchronise", "search"] = setting(
         "ppo", "how the policy is trained"
     )
     seed: int = setting(0, "of every random draw", least=0, most=2**32 - 1)
@@ -55,6 +56,7 @@ class Launch:
     train: TrainConfig = dataclasses.field(default_factory=TrainConfig)
     ppo: PpoConfig = dataclasses.field(default_factory=PpoConfig)
     curriculum: CurriculumConfig = dataclasses.field(default_factory=CurriculumConfig)
+    search: SearchConfig = dataclasses.field(default_factory=SearchConfig)
     sim: SimConfig = dataclasses.field(default_factory=SimConfig)
     randomise: RandomiseConfig = dataclasses.field(default_factory=RandomiseConfig)
     task: Any = None  # an instance of the task's own Config

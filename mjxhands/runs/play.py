@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from mjxhands.errors import UserError, unknown
-from mjxhands.files import atomic
+from mjxhands.files import atomic, write_arrays
 from mjxhands.hands.clip import load_clip, resample, save_clip
 from mjxhands.hands.scene import Scene, clip_scene
 from mjxhands.render.animation import write_bvh
@@ -22,6 +22,7 @@ from mjxhands.runs.launch import Overrides
 from mjxhands.runs.source import Trained, open_source
 from mjxhands.sim.resizing import object_size
 
+_FRAMES_VERSION = 1
 _log = logging.getLogger(__name__)
 
 
@@ -32,6 +33,9 @@ def _with_hands(replay: Replay, what: str) -> Scene:
 
 
 def _write_clip(replay: Replay, path: Path) -> None:
+    if replay.snapshots:
+        known = {"format_version": _FRAMES_VERSION, "fps": replay.fps, "qpos": replay.qpos}
+        return write_arrays(path, {k: np.asarray(x) for k, x in (known | replay.snapshots).items()})
     save_clip(_with_hands(replay, "a clip").to_clip(replay.qpos, replay.fps, replay.origin), path)
 
 
@@ -95,9 +99,9 @@ def _episodes(trained: Trained, to_watch: bool) -> tuple[Replay, bool]:
     _log.info("backend %s (%s)", task.physics.backend.name, task.physics.backend.reason)
     reset = jax.jit(task.reset)
     step = jax.jit(lambda policy, carry: episode_step(task, policy, False, *carry))
-    view = jax.jit(lambda state: (state.world.qpos, task.goal_orientation(state)))
+    view = jax.jit(lambda s: (s.world.qpos, task.goal_orientation(s), task.snapshot(s)))
     # The scene that is drawn has one size of object.
-    views, several = [], to_watch and len(set(trained.launch.randomise.size)) == 1
+    views, several = [], to_watch and task.rigid and len(set(trained.launch.randomise.size)) == 1
     for episode_key in episode_keys(trained.launch.seed, task.horizon if several else 1):
         reset_key, key = jax.random.split(episode_key)
         carry = (key, reset(reset_key), np.True_)
@@ -111,13 +115,13 @@ def _episodes(trained: Trained, to_watch: bool) -> tuple[Replay, bool]:
             _log.warning("the physics failed at step %d, which ends the episode", len(views) - 1)
         if not record.success or len(views) > task.horizon:
             break
-    qpos, goal = jax.tree.map(lambda *rows: np.array(rows, float), *views)
+    qpos, goal, snapshots = jax.tree.map(lambda *rows: np.array(rows, float), *views)
     origin = f"synthesised: a simulated episode of {trained.launch.task_name}"
     fps = round(1 / task.physics.dt, 6)
     scene = task.physics.spec
     if task.scene is not None:
         scene = task.scene.resized(object_size(task.physics.model, carry[1].world))
-    replay = Replay(scene, qpos, fps, origin, goal)
+    replay = Replay(scene, task.posed(qpos), fps, origin, goal, snapshots=snapshots)
     success = (
         task.scores(qpos).get("success", record.success) if task.score_names else record.success
     )

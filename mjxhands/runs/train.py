@@ -30,10 +30,11 @@ from mjxhands.runs.launch import (
     read_launch,
 )
 from mjxhands.runs.memory import check_fits, explained_exhaustion, training_advice, with_worlds
+from mjxhands.runs.search import SearchRun
 from mjxhands.runs.source import find_source, starting_sources, starting_weights
 from mjxhands.runs.trainer import Progress, Run, train_runs
 from mjxhands.search.coach import Coach
-from mjxhands.task import Task
+from mjxhands.search.designs import Population
 
 _log = logging.getLogger(__name__)
 _FREE_ON_RESUME = (
@@ -103,7 +104,7 @@ def _train(
     launches: dict[Path, Launch], ppo: Ppo, progress: Progress | None, out: Path, started: float
 ) -> list[dict[str, Any]]:
     init, settings = jax.jit(ppo.init), next(iter(launches.values()))
-    coach = Coach(ppo, settings.curriculum) if settings.method == "curriculum" else None
+    kind, trainer = _method(settings, ppo)
 
     @functools.cache
     def first_learner(path: Path) -> Learner:
@@ -120,20 +121,14 @@ def _train(
                 ):
                     pass
             stack.enter_context(folder.locked(path))
-            run = (
-                CurriculumRun(path, settings, coach, started)
-                if coach
-                else Run(path, settings, ppo, started)
-            )
+            run = kind(path, settings, trainer, started)
             run.begin(functools.partial(first_learner, path))
             if not fresh:
                 write_text(path / CONFIG_FILE, launch_text(settings, path))
             runs.append(run)
             stack.callback(run.draw)
         train_runs(runs, progress, out)
-        # As `eval` has it, with the target alone.
-        task = settings.make_task() if coach and settings.train.eval_episodes else ppo.task
-        results = [_finish(run, task) for run in runs if not run.trouble]
+        results = [_finish(run) for run in runs if not run.trouble]
     if troubled := [run for run in runs if run.trouble]:
         raise TrainingStopped(
             " ".join(f"{run.path} stopped at step {run.steps}: {run.trouble}" for run in troubled)
@@ -141,11 +136,20 @@ def _train(
     return results
 
 
-def _finish(run: Run, task: Task[Any]) -> dict[str, Any]:
+def _method(settings: Launch, ppo: Ppo) -> tuple[type[Run], Any]:
+    """The kind of run, and what its seeds share."""
+    if settings.method == "curriculum":
+        return CurriculumRun, Coach(ppo, settings.curriculum)
+    if settings.method == "search":
+        return SearchRun, Population(ppo, settings.search)
+    return Run, ppo
+
+
+def _finish(run: Run) -> dict[str, Any]:
     policy = Policy(run.ppo.parts.actor, jax.device_put(run.weights))
     episodes, metrics = run.budget.eval_episodes, dict[str, float]()
     if episodes:
-        metrics, draw = measure_to_draw(task, policy, episodes, run.settings.seed)
+        metrics, draw = measure_to_draw(run.final_task(), policy, episodes, run.settings.seed)
         draw(f"{episodes} episodes", run.path / folder.ALIVE_FILE)
     result = {
         "steps": run.steps,

@@ -21,6 +21,7 @@ from mjxhands.render.curves import plot_curves
 from mjxhands.runs import checkpoints, folder
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.watch import Recent, deferred_signals
+from mjxhands.task import Task
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +32,8 @@ Progress = Callable[[Row], None]
 class Run:
     """One run's stretch of training, from its newest checkpoint or its start."""
 
-    def __init__(self, path: Path, settings: Launch, ppo: Ppo, since: float) -> None:
+    def __init__(self, path: Path, settings: Launch, ppo: Any, since: float) -> None:
+        """`ppo` is a `Ppo`, or something else that iterates as one does."""
         self.path, self.settings, self.budget, self.ppo = path, settings, settings.train, ppo
         self.steps, self.seconds = 0, 0.0
         self.trouble: str | None = None
@@ -39,7 +41,7 @@ class Run:
 
     def begin(self, first: Callable[[], Learner]) -> None:
         if newest := checkpoints.load_newest(self.path / folder.CHECKPOINTS):
-            self._restore(jax.eval_shape(self.ppo.init, jax.random.PRNGKey(0)), newest[0])
+            self._restore(newest[0])
             self.steps, self.seconds = newest[1]["steps"], newest[1]["seconds"]
             self._origin, self._saved_steps = self._origin - self.seconds, self.steps
             _log.info("resuming %s at step %d", self.path.name, self.steps)
@@ -50,7 +52,8 @@ class Run:
     def _start(self, learner: Learner) -> None:
         self.learner = learner
 
-    def _restore(self, template: Learner, arrays: checkpoints.Arrays) -> None:
+    def _restore(self, arrays: checkpoints.Arrays) -> None:
+        template = jax.eval_shape(self.ppo.init, jax.random.PRNGKey(0))
         self.learner = checkpoints.fill(template, arrays, self.path)
 
     def _stored(self) -> Any:
@@ -64,6 +67,10 @@ class Run:
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
         """After an iteration: may add to its row of the log, and give another learner."""
         return None
+
+    def final_task(self) -> Task[Any]:
+        """The task as `eval` has it."""
+        return self.ppo.task
 
     def draw(self) -> None:
         plot_curves(folder.read_metrics(self.path), self.path / "curves.png")

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +12,7 @@ from jax.typing import ArrayLike
 
 from mjxhands.sim import kinematics, parameters, rotations
 from mjxhands.sim.backend import Backend
+from mjxhands.sim.batching import for_one_world
 from mjxhands.sim.resizing import add_resized_meshes, own_meshes
 from mjxhands.sim.world import Drive, Engine, Fault, World
 
@@ -45,7 +45,7 @@ class Physics:
         self.dt = self.substeps * self.model.opt.timestep
         self.max_contacts = backend.config.max_contacts or max_contacts
         engine = _engine_class(backend)(spec, links, self.substeps, self.max_contacts)
-        self._advance = _merging_vmaps(engine)
+        self._advance = for_one_world(engine)
         self._stand_in: Callable[[World, Drive], World] | None = None
 
     def make_world(self, qpos: ArrayLike, qvel: ArrayLike | None = None, **fields: Array) -> World:
@@ -65,8 +65,7 @@ class Physics:
         """One control step. A world that faults stays where it was, with `fault` set."""
         if self._stand_in:
             return self._stand_in(world, Drive(ctrl, wrench))
-        batch = jax.tree.map(lambda x: x[None], (world, Drive(ctrl, wrench)))
-        stepped = jax.tree.map(lambda x: x[0], self._advance(*batch))
+        stepped = self._advance(world, Drive(ctrl, wrench))
         # Engines differ in what they make of a NaN, so all get the same test.
         sane = (jnp.abs(stepped.qvel) < _DIVERGED_SPEED).all() & jnp.isfinite(ctrl).all()
         for values in (stepped.qpos, stepped.warmstart, stepped.contact_force):
@@ -118,23 +117,3 @@ def _without_decoration(spec: mujoco.MjSpec) -> mujoco.MjSpec:
     for element in (*spec.lights, *spec.cameras, *(m for m in spec.meshes if m.name not in used)):
         spec.delete(element)
     return spec
-
-
-def _merging_vmaps(engine: Engine) -> Engine:
-    """The engine, with any number of enclosing `vmap`s folded into its one batch axis."""
-
-    @jax.custom_batching.custom_vmap
-    def advance(worlds: World, drives: Drive) -> World:
-        return engine(worlds, drives)
-
-    @advance.def_vmap
-    def _(size: int, batched: Any, *arguments: Any) -> tuple[World, Any]:
-        def merge(array: Array, is_batched: bool) -> Array:
-            array = array if is_batched else jnp.broadcast_to(array, (size, *array.shape))
-            return array.reshape(size * array.shape[1], *array.shape[2:])
-
-        worlds = advance(*jax.tree.map(merge, arguments, tuple(batched)))
-        worlds = jax.tree.map(lambda x: x.reshape(size, len(x) // size, *x.shape[1:]), worlds)
-        return worlds, jax.tree.map(lambda _: True, worlds)
-
-    return advance

@@ -1,0 +1,19 @@
+# Sweep four piles of dough, rice or honey into a goal.
+task:
+  name: gather
+  curriculum: false
+  reward: {movement: 0, farthest: 0.2, progress: 1}
+train:
+  steps: 2e6
+  envs: 256
+ppo:
+  layers: [128, 128]
+  rollout: 8
+  epochs: 1
+  minibatches: 16
+  discount: 0.99
+  initial_noise: 0.1
+  learning_rate: 3e-5
+  target_kl: 0.01
+  cloning_steps: 1.8e6
+  cloning: 1

@@ -1,0 +1,76 @@
+"""A right arm of seven hinges that carries one of our hands, and its inverse kinematics.
+
+The character faces +x. With all angles at zero the arm hangs down, with the palm to the front.
+"""
+
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+import mujoco
+import numpy as np
+from jax import Array
+
+from mjxhands.hands.model import SKIN
+from mjxhands.sim import rotations
+from mjxhands.sim.stage import DECORATION
+
+# name, axis in the limb's frame (x along it, z to the front), limits in rad, torque cap in N·m
+HINGES = (
+    ("shoulder_flex", (0, -1, 0), (-0.9, 2.6), 60.0),
+    ("shoulder_spread", (0, 0, -1), (-0.5, 1.5), 50.0),
+    ("shoulder_twist", (-1, 0, 0), (-1.2, 1.6), 35.0),
+    ("elbow", (0, -1, 0), (0.05, 2.5), 50.0),
+    ("forearm_twist", (-1, 0, 0), (0.0, 3.1), 10.0),
+    ("wrist_flex", (0, -1, 0), (-1.2, 1.3), 12.0),
+    ("wrist_spread", (0, 0, 1), (-0.4, 0.65), 10.0),
+)
+LOWER, UPPER = np.array([limits for _, _, limits, _ in HINGES]).T
+_AXES = np.array([axis for _, axis, _, _ in HINGES], float)
+_HANGING = np.array([1.0, 0.0, 1.0, 0.0]) / np.sqrt(2)
+_SLEEVE = (0.93, 0.93, 0.95, 1.0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Arm:
+    upper: float = 0.30  # m
+    fore: float = 0.26
+    girth: float = 1.0  # scales the flesh, to suit the hand
+
+    def add_to(self, shoulder: Any, palm_name: str) -> Any:
+        """Hang the arm from a body. Gives the palm's body, which is still bare."""
+        upper = shoulder.add_body(name="upper_arm", quat=_HANGING)
+        fore = upper.add_body(name="forearm", pos=(self.upper, 0, 0))
+        palm = fore.add_body(name=palm_name, pos=(self.fore, 0, 0))
+        for body, (name, axis, limits, _) in zip(
+            [upper] * 3 + [fore] * 2 + [palm] * 2, HINGES, strict=True
+        ):
+            body.add_joint(name=name, axis=axis, range=limits)
+        self._flesh(upper, self.upper, (0.046, 0.037), 2.0, _SLEEVE)
+        self._flesh(fore, self.fore, (0.035, 0.021), 1.2, SKIN)
+        return palm
+
+    def _flesh(self, body: Any, length: float, radii: Any, mass: float, rgba: Any) -> None:
+        """A row of capsules that tapers."""
+        ends = np.linspace(0, length, 9)
+        for start, end, radius in zip(ends, ends[1:], np.linspace(*radii, 8), strict=False):
+            body.add_geom(
+                type=mujoco.mjtGeom.mjGEOM_CAPSULE,
+                fromto=(start, 0, 0, end, 0, 0),
+                size=(radius * self.girth, 0, 0),
+                rgba=rgba,
+                **DECORATION,
+            )
+        body.explicitinertial, body.mass, body.ipos = True, mass, (0.43 * length, 0, 0)
+        body.inertia = mass * np.array([radii[0] ** 2 / 2, length**2 / 11, length**2 / 11])
+
+    def palm_pose(self, angles: Array) -> tuple[Array, Array]:
+        """The wrist's position from the shoulder, and the palm's orientation."""
+        turns = rotations.from_rotvec(_AXES * angles[:, None])
+        frames = [jnp.asarray(_HANGING)]
+        for turn in turns:
+            frames.append(rotations.multiply(frames[-1], turn))
+        bones = rotations.rotate(
+            jnp.stack(frames[3:5]), np.array([[self.upper, 0, 0], [self.fore, 0, 0]])
+        )
+        return bones.sum(0), frames[-1]

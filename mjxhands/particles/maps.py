@@ -1,0 +1,66 @@
+"""Particles seen from above, as grids (Zhang et al. 2020, section 3.2)."""
+
+import functools
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import warp as wp
+from jax import Array
+
+from mjxhands.sim.batching import for_one_world
+from mjxhands.sim.warp_runtime import start_warp
+
+wp.set_module_options({"enable_backward": False, "optimization_level": 3})
+
+SIZE, CELL = 32, 0.25
+CENTRES = ((np.arange(SIZE) - (SIZE - 1) / 2) * CELL).astype(np.float32)
+_SUPPORT = 2.5  # cells
+
+
+def density_and_height(
+    position: Array, volume: Array, printed: bool = False
+) -> tuple[Array, Array]:
+    """The volume in each cell, and its mean height. The first axis is x.
+
+    A particle is shared among the cells of Eq. 3, but by weights that fall to zero at their edge
+    and add up to its volume, so that finer particles give the same maps. `printed` takes Eq. 3 as
+    it is: each particle with a volume counts alike, and the sum grows with their number.
+    """
+
+    def of_all(points: Array) -> Array:
+        return _foreign_call()(points, printed, output_dims=(len(points), 2, SIZE, SIZE))[0]
+
+    density, weighted = for_one_world(of_all)(jnp.column_stack([position, volume]))
+    return density, weighted / jnp.maximum(density, 1e-12)
+
+
+@wp.kernel
+def splat(points: wp.array2d[wp.vec4], printed: bool, maps: wp.array4d[float]):
+    world, i = wp.tid()
+    point = points[world, i]
+    x, y = point[0] / CELL + 0.5 * float(SIZE - 1), point[1] / CELL + 0.5 * float(SIZE - 1)
+    if not (point[3] > 0.0 and wp.abs(point[0]) + wp.abs(point[1]) < 2.0 * CELL * float(SIZE)):
+        return
+    row, column = int(wp.floor(x + 0.5)), int(wp.floor(y + 0.5))
+    # Over its five cells, a tent sums to 6.5 less its distance from the middle one's centre.
+    share = point[3] / ((6.5 - wp.abs(x - float(row))) * (6.5 - wp.abs(y - float(column))))
+    for a in range(wp.max(row - 2, 0), wp.min(row + 3, SIZE)):
+        for b in range(wp.max(column - 2, 0), wp.min(column + 3, SIZE)):
+            u, v = _SUPPORT - wp.abs(x - float(a)), _SUPPORT - wp.abs(y - float(b))
+            weight = share * u * v
+            if printed:
+                weight = CELL * wp.sqrt(u * u + v * v)
+            wp.atomic_add(maps, world, 0, a, b, weight)
+            wp.atomic_add(maps, world, 1, a, b, weight * point[2])
+
+
+@functools.cache
+def _foreign_call() -> Any:
+    start_warp()
+
+    def draw(points: wp.array2d[wp.vec4], printed: bool, maps: wp.array4d[float]) -> None:
+        maps.zero_()
+        wp.launch(splat, points.shape, [points, printed, maps])
+
+    return wp.jax_callable(draw)

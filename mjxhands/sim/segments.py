@@ -1,0 +1,52 @@
+"""Line segments, which are the axes of capsules."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import mujoco
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from mjxhands.sim import rotations
+
+
+class Capsules(NamedTuple):
+    """Leading axes broadcast."""
+
+    centre: Array  # (…, 3)
+    axis: Array  # (…, 3) a unit vector
+    half: Array  # (…) of the segment's length
+    radius: Array
+
+    def take(self, index: ArrayLike | tuple[slice | None, ...]) -> "Capsules":
+        return Capsules(*(jnp.asarray(field)[index] for field in self))
+
+    def at(self, along: Array) -> Array:
+        return self.centre + along[..., None] * self.axis
+
+
+def capsules(model: mujoco.MjModel, geoms: ArrayLike, pos: Array, quat: Array) -> Capsules:
+    """These geoms, given the pose of each one's body."""
+    ids = np.asarray(geoms)
+    axes = np.zeros((len(ids), 3))
+    for axis, turn in zip(axes, model.geom_quat[ids], strict=True):
+        mujoco.mju_rotVecQuat(axis, np.array([0.0, 0.0, 1.0]), turn)
+    radius, half = jnp.asarray(model.geom_size[ids, :2].T)
+    centre = pos + rotations.rotate(quat, model.geom_pos[ids])
+    return Capsules(centre, rotations.rotate(quat, axes), half, radius)
+
+
+def nearest(a: Capsules, b: Capsules) -> tuple[Array, Array]:
+    """How far along its axis each has the point that is nearest to the other."""
+    apart, cosine = b.centre - a.centre, jnp.sum(a.axis * b.axis, -1)
+    first, second = jnp.sum(a.axis * apart, -1), jnp.sum(b.axis * apart, -1)
+    s = ((first - cosine * second) / (1 - cosine**2 + 1e-6)).clip(-a.half, a.half)
+    t = (s * cosine - second).clip(-b.half, b.half)
+    return (t * cosine + first).clip(-a.half, a.half), t
+
+
+def gaps(a: Capsules, b: Capsules) -> Array:
+    """Between their surfaces; negative where they overlap."""
+    s, t = nearest(a, b)
+    return jnp.sqrt(jnp.sum((a.at(s) - b.at(t)) ** 2, -1) + 1e-12) - a.radius - b.radius

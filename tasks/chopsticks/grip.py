@@ -1,0 +1,67 @@
+"""A grip: how hand and tool lie at each opening, and the torques that hold them so."""
+
+from importlib import resources
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import struct
+from jax import Array
+
+from mjxhands.errors import UserError, check_version
+from mjxhands.files import read_arrays, write_arrays
+
+FORMAT_VERSION, GRIP_FILE = 1, "grip.npz"
+SHIPPED = Path(str(resources.files("mjxhands.assets"))) / "grips"
+MIDDLE, SWING = 0.016, 0.02  # m between the tips at an opening of 0, and more at one of 1
+DEGREE = 3
+
+
+class Grip(struct.PyTreeNode):
+    """The first four are polynomials of the opening, highest power first."""
+
+    joints: Array  # (4, joints) rad
+    numbers: Array  # (4, freedoms) the tool's, in the palm's frame
+    squeeze: Array  # (4, joints) N·m that hold the tool
+    pinch: Array  # (4, joints) N·m more for each N between the tips
+    nudges: Array  # (joints, 6) rad for each m that the tips move along their bars' x, y and z
+    style: Array  # (digits,)
+    contacts: Array  # (digits,) m from a bar's middle towards its rear
+    misfit: Array  # () what the IK could not get rid of
+
+    def at(self, opening: Array) -> "Grip":
+        """With values in the place of the polynomials."""
+        powers = jnp.stack([opening**3, opening**2, opening, jnp.ones_like(opening)])[:, None]
+        curves = (self.joints, self.numbers, self.squeeze, self.pinch)
+        joints, numbers, squeeze, pinch = (jnp.sum(powers * curve, 0) for curve in curves)
+        return self.replace(joints=joints, numbers=numbers, squeeze=squeeze, pinch=pinch)
+
+
+def save_grip(grip: Grip, hand: str, tool: str, score: float, path: Path) -> None:
+    facts = {"format_version": FORMAT_VERSION, "hand": hand, "tool": tool, "score": score}
+    write_arrays(path, {name: np.asarray(x) for name, x in (facts | vars(grip)).items()})
+
+
+def grip_file(path: Path) -> Path:
+    """The file itself, or the one in a run or export."""
+    found = (
+        [path / GRIP_FILE, *sorted(path.glob("inputs/task.grip/*"))] if path.is_dir() else [path]
+    )
+    for file in found:
+        if file.is_file():
+            return file
+    raise UserError(f"{path}: no grip here. Name a run of chopsticks/grip, or its {GRIP_FILE}.")
+
+
+def load_grip(path: Path) -> tuple[Grip, str, str]:
+    """Also the names of its hand and tool."""
+    arrays = read_arrays(file := grip_file(path))
+    try:
+        check_version(file, arrays["format_version"].item(), FORMAT_VERSION)
+        grip = Grip(**{name: arrays[name] for name in Grip.__dataclass_fields__})
+        if not all(np.isfinite(x).all() for x in jax.tree.leaves(grip)):
+            raise ValueError
+        return grip, str(arrays["hand"]), str(arrays["tool"])
+    except (KeyError, ValueError, TypeError):
+        raise UserError(f"{file} is not a grip, or is damaged") from None

@@ -1,0 +1,167 @@
+"""The scene: an arm, the paper's supple hand, and a tool that only contact holds.
+
+qpos is the arm, the hand and the tool, and then whatever a task adds.
+"""
+
+import dataclasses
+import itertools
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import mujoco
+import numpy as np
+from jax import Array
+
+from mjxhands.config import setting
+from mjxhands.hands import arm
+from mjxhands.hands.bones import Hand, human_hand
+from mjxhands.hands.model import add_flesh
+from mjxhands.hands.servos import Servo, Servos, add_servo
+from mjxhands.sim import rotations
+from mjxhands.sim.segments import Capsules, capsules
+from mjxhands.sim.stage import Contacts, empty_stage
+
+from .tools import Tool
+
+HZ = 100  # of physics and control alike
+SHOULDER = np.array([0.0, 0.0, 0.4])  # m over the table
+ARM = len(arm.HINGES)
+HandName = Literal["standard", "long", "large", "tri_finger"]
+_SHOULDER_SERVO, _WRIST_SERVO = Servo(5000.0, 200.0, 0.05, 0.0), Servo(500.0, 15.0, 0.01, 0.0)
+# The default pose. For a finger: cup, roll, flex, spread, middle, distal.
+_DEFAULT = {
+    "thumb": (0.15, 0.2, 0.0, 0.2, 0.0, 0.1),
+    "index": (0.02, 0.0, 0.4, 0.0, 0.9, 0.6),
+    "middle": (0.02, 0.0, 0.6, 0.0, 1.1, 0.45),
+    "ring": (0.08, 0.1, 1.1, 0.0, 0.75, 0.7),
+    "little": (0.08, 0.1, 1.1, 0.0, 0.75, 0.7),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class ContactConfig:
+    friction: float = setting(1.0, "sliding, between hand and tool", above=0, most=1.5)
+    impedance: float = setting(0.99, "the first two numbers of solimp", above=0, most=0.9999)
+    impratio: float = setting(100.0, "how much harder friction is than the normal force", above=0)
+
+
+def named_hand(name: HandName) -> Hand:
+    """Section 7.3. `long` has digits of twice the length, and `large` is twice the size."""
+    if name == "tri_finger":
+        return human_hand(digits=("thumb", "index", "middle"))
+    hand = human_hand(size=2.0 if name == "large" else 1.0)
+    if name != "long":
+        return hand
+    longer = [
+        dataclasses.replace(
+            d, lengths=tuple(2 * x for x in d.lengths), torques=tuple(2 * x for x in d.torques)
+        )
+        for d in hand.digits
+    ]
+    return dataclasses.replace(hand, digits=tuple(longer))
+
+
+class Rig:
+    def __init__(self, hand: HandName, tool: str, contacts: ContactConfig) -> None:
+        self.hand_name, self.hand, self.tool = hand, named_hand(hand), Tool(tool)
+        self.arm, self.friction = arm.Arm(girth=self.hand.size), contacts.friction
+        self.digits = [digit.name for digit in self.hand.digits]
+        # How much longer than ours its fingers are. Gains follow, so that fingertips are as stiff.
+        self.reach = self.hand.digits[1].lengths[0] / human_hand().digits[1].lengths[0]
+        self.servo = Servo(*(self.reach**2 * np.array([3.0, 0.1, 0.001])), 0.0)
+        integrator, cone = mujoco.mjtIntegrator.mjINT_DISCRETE, mujoco.mjtCone.mjCONE_ELLIPTIC
+        settings = Contacts(HZ, integrator, cone, 0.01, contacts.impedance, contacts.impratio)
+
+        bare = empty_stage(settings)
+        self._add_hand(bare, bare.worldbody.add_body(name=self.hand.links[0]))
+        self.bare = bare.compile()  # the hand alone, with its palm at the origin
+        self.joints = self.bare.nq
+        self.lower, self.upper = self.bare.jnt_range.T
+        self.default = np.concatenate([_DEFAULT[name] for name in self.digits])
+        self.parts = [
+            (digit, part)
+            for digit in self.digits
+            for part in ("metacarpal", "proximal", "middle", "distal")
+            if (digit, part) != ("thumb", "metacarpal")
+        ]
+        self.geoms = np.array([self.bare.geom(f"right_{d}_{part}").id for d, part in self.parts])
+        model, bodies = self.bare, self.bare.geom_bodyid[self.geoms]
+        self._last = model.body_jntadr[bodies] + model.body_jntnum[bodies] - 1
+        owner = model.jnt_bodyid
+        first = (model.body_jntadr[owner] == np.arange(self.joints))[:, None]
+        tilts = np.where(first, model.body_quat[owner], [1.0, 0, 0, 0])
+        hinges = (first * model.body_pos[owner], tilts, model.jnt_axis)
+        self._hinges = [x.reshape(len(self.digits), 6, -1).swapaxes(0, 1) for x in hinges]
+        meeting = [n for n, g in enumerate(self.geoms) if self.bare.geom_contype[g]]
+        pairs = itertools.combinations(meeting, 2)
+        self.pairs = np.array([(a, b) for a, b in pairs if self.parts[a][0] != self.parts[b][0]]).T
+
+        self.spec = spec = empty_stage(settings, contacts.friction)
+        shoulder = spec.worldbody.add_body(name="shoulder", pos=SHOULDER)
+        palm = self.arm.add_to(shoulder, self.hand.links[0])
+        self.arm_servos = [_SHOULDER_SERVO] * 4 + [_WRIST_SERVO] * 3
+        for (name, _, _, cap), servo in zip(arm.HINGES, self.arm_servos, strict=True):
+            add_servo(
+                spec, name, name, Servo(servo.stiffness, servo.damping, 0, cap * self.hand.size**3)
+            )
+            spec.joint(name).armature = servo.armature
+        self._add_hand(spec, palm)
+        for body in spec.bodies[2:]:
+            body.gravcomp = 1.0  # the arm and hand bear their own weight, but not the tool's
+        self.tool.add_to(spec)
+
+    def _add_hand(self, spec: mujoco.MjSpec, palm: object) -> None:
+        add_flesh(spec, palm, self.hand, True, Servos(finger=self.servo), supple=True)
+        for actuator in spec.actuators:
+            actuator.ctrlrange = (0, 0)  # a squeeze is a target beyond where the finger can go
+        # The bones of the palm move, so they stand in for its rigid hull.
+        spec.geom(self.hand.links[0]).conaffinity = 0
+
+    def frames(self, joints: Array) -> tuple[Array, Array]:
+        """The pose of each of `parts` in the palm's frame: (parts, 3) and (parts, 4).
+
+        Every digit has six hinges, so this is one short loop, which the IK compiles many times.
+        """
+
+        def turn(pose: tuple[Array, Array], hinge: tuple[Array, ...]) -> tuple[Any, Any]:
+            (pos, quat), (offset, tilt, axis, angle) = pose, hinge
+            own = jnp.column_stack([jnp.cos(angle / 2), jnp.sin(angle / 2)[:, None] * axis])
+            after = (
+                pos + rotations.rotate(quat, offset),
+                rotations.multiply(quat, rotations.multiply(tilt, own)),
+            )
+            return after, after
+
+        count = len(self.digits)
+        start = jnp.zeros((count, 3)), jnp.tile(np.array([1.0, 0, 0, 0]), (count, 1))
+        pos, quat = jax.lax.scan(turn, start, (*self._hinges, joints.reshape(count, 6).T))[1]
+        return pos[self._last % 6, self._last // 6], quat[self._last % 6, self._last // 6]
+
+    def flesh(self, joints: Array) -> Capsules:
+        """The capsules of `parts`, in the palm's frame."""
+        return capsules(self.bare, self.geoms, *self.frames(joints))
+
+    def palm(self, angles: Array) -> tuple[Array, Array]:
+        pos, quat = self.arm.palm_pose(angles)
+        return SHOULDER + pos, quat
+
+    def bars(self, qpos: Array) -> tuple[Array, Array]:
+        """Where the tool's bars are in the world: (2, 3) and (2, 4)."""
+        own = qpos[ARM + self.joints :]
+        if self.tool.name == "chopsticks":
+            return own[:14].reshape(2, 7)[:, :3], own[:14].reshape(2, 7)[:, 3:]
+        pos, quat = self.tool.bars(
+            jnp.zeros(7).at[6].set(own[7] if self.tool.name == "tongs" else 0)
+        )
+        turn = rotations.multiply(own[3:7], rotations.inverse(quat[0]))
+        return own[:3] + rotations.rotate(turn, pos), rotations.multiply(turn, quat)
+
+
+def to_world(palm: tuple[Array, Array], pos: Array, quat: Array) -> tuple[Array, Array]:
+    return palm[0] + rotations.rotate(palm[1], pos), rotations.multiply(palm[1], quat)
+
+
+def to_palm(palm: tuple[Array, Array], pos: Array, quat: Array) -> tuple[Array, Array]:
+    back = rotations.inverse(palm[1])
+    return rotations.rotate(back, pos - palm[0]), rotations.multiply(back, quat)

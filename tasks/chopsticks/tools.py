@@ -1,0 +1,118 @@
+"""Chopsticks, tongs and a brush, each as an upper and a lower bar that a few numbers place.
+
+A bar's frame has x towards its rear, y towards the upper bar, and z towards the thumb.
+"""
+
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+import mujoco
+import numpy as np
+from jax import Array
+from scipy.spatial.transform import Rotation
+
+from mjxhands.sim import rotations
+from mjxhands.sim.segments import Capsules
+from mjxhands.sim.stage import DECORATION, OBJECT_BIT
+
+LENGTH, RADIUS = 0.26, 0.004  # m
+HALF = LENGTH / 2 - RADIUS  # from a bar's middle to the centre of its tip
+UPPER, LOWER = 0, 1
+_X = np.array([1.0, 0.0, 0.0])
+# Of a bar in the default pose, in the palm's frame: its tip points out of the palm.
+DEFAULT_TURN = Rotation.align_vectors([[-0.08, -0.25, -0.97], [0.99, -0.16, -0.04]], np.eye(3)[:2])[
+    0
+].as_quat(scalar_first=True)
+_BEND = 0.024  # m between the tongs' bars at their hinge
+SPRING, _REST = 0.4, 0.2  # N·m/rad and rad, of that hinge
+_COLOURS = {
+    "chopsticks": (0.55, 0.13, 0.1, 1),
+    "tongs": (0.7, 0.72, 0.76, 1),
+    "brush": (0.75, 0.6, 0.3, 1),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Tool:
+    name: str
+
+    @property
+    def freedoms(self) -> int:
+        return {"chopsticks": 12, "tongs": 7, "brush": 6}[self.name]
+
+    def bars(self, numbers: Array) -> tuple[Array, Array]:
+        """Positions (2, 3) and orientations (2, 4). Six numbers are a place and a turn of a bar."""
+        upper = _pose(numbers[:6])
+        lower = _pose(numbers[6:]) if self.name == "chopsticks" else upper
+        if self.name == "tongs":
+            turn = rotations.multiply(
+                upper[1], rotations.from_rotvec(numbers[6] * np.array([0, 0, 1.0]))
+            )
+            hinge = upper[0] + rotations.rotate(upper[1], np.array([HALF, -_BEND / 2, 0]))
+            lower = hinge - rotations.rotate(turn, np.array([HALF, _BEND / 2, 0])), turn
+        return jnp.stack([upper[0], lower[0]]), jnp.stack([upper[1], lower[1]])
+
+    def numbers(self, upper: Array, lower: Array) -> Array:
+        """For bars near these, which are six numbers each."""
+        return jnp.concatenate([upper, lower if self.name == "chopsticks" else np.zeros(1)])[
+            : self.freedoms
+        ]
+
+    def spring(self, numbers: Array) -> Array:
+        """The force on each number that the tool makes itself."""
+        force = jnp.zeros(self.freedoms)
+        return force.at[6].set(SPRING * (_REST - numbers[6])) if self.name == "tongs" else force
+
+    def add_to(self, spec: mujoco.MjSpec) -> None:
+        upper = self._add_bar(spec.worldbody, "upper")
+        upper.add_freejoint()
+        if self.name == "chopsticks":
+            self._add_bar(spec.worldbody, "lower").add_freejoint()
+        elif self.name == "tongs":
+            lower = self._add_bar(upper, "lower")
+            lower.pos = (0, -_BEND, 0)
+            lower.add_joint(
+                axis=(0, 0, 1), pos=(HALF, _BEND / 2, 0), stiffness=SPRING, springref=_REST
+            )
+            self._add_rod(upper, (HALF, 0, 0, HALF, -_BEND, 0), RADIUS, _COLOURS["tongs"])
+        else:
+            self._add_rod(
+                upper, (-HALF, 0, 0, 0.02 - HALF, 0, 0), 1.02 * RADIUS, (0.05, 0.05, 0.05, 1)
+            )
+
+    def _add_bar(self, parent: Any, name: str) -> Any:
+        body = parent.add_body(name=name)
+        body.add_geom(
+            name=name,
+            type=mujoco.mjtGeom.mjGEOM_CAPSULE,
+            fromto=(-HALF, 0, 0, HALF, 0, 0),
+            size=(RADIUS, 0, 0),
+            contype=OBJECT_BIT,
+            conaffinity=OBJECT_BIT,
+            rgba=_COLOURS[self.name],
+        )
+        return body
+
+    def _add_rod(self, body: Any, ends: Any, radius: float, rgba: Any) -> None:
+        kind = mujoco.mjtGeom.mjGEOM_CAPSULE
+        body.add_geom(type=kind, fromto=ends, size=(radius, 0, 0), rgba=rgba, **DECORATION)
+
+    def to_qpos(self, pos: Array, quat: Array) -> Array:
+        poses = jnp.concatenate([pos, quat], -1)
+        if self.name == "tongs":
+            turn = rotations.to_rotvec(rotations.multiply(rotations.inverse(quat[0]), quat[1]))
+            return jnp.append(poses[0], turn[2])
+        return poses.ravel() if self.name == "chopsticks" else poses[0]
+
+
+def _pose(numbers: Array) -> tuple[Array, Array]:
+    return numbers[:3], rotations.multiply(DEFAULT_TURN, rotations.from_rotvec(numbers[3:6]))
+
+
+def as_capsules(pos: Array, quat: Array) -> Capsules:
+    return Capsules(pos, rotations.rotate(quat, _X), jnp.full(2, HALF), jnp.full(2, RADIUS))
+
+
+def tips(pos: Array, quat: Array) -> Array:
+    return pos - HALF * rotations.rotate(quat, _X)

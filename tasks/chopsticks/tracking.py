@@ -1,0 +1,318 @@
+"""What every task with a held tool shares: the prior, the policy's residual, and Eq. 3 to 7."""
+
+import dataclasses
+import functools
+import shutil
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mjxhands.config import setting
+from mjxhands.errors import UserError
+from mjxhands.sim import rotations
+from mjxhands.sim.backend import Backend
+from mjxhands.sim.physics import Physics
+from mjxhands.sim.segments import gaps
+from mjxhands.sim.world import World
+from mjxhands.task import State, Task, joined
+
+from .fitting import contact_ranges, default_pose, meet, touches
+from .grip import SHIPPED, Grip, grip_file, load_grip
+from .rig import ARM, HZ, ContactConfig, HandName, Rig, to_palm, to_world
+from .squeeze import make_grip
+from .styles import Style, parse_style, style_name
+from .tools import LOWER, as_capsules, tips
+
+DT = 1 / HZ
+TOUCH = 0.0005  # m of gap that still count as touching
+_NUDGE, _SQUEEZE = 0.004, 0.5  # m at a tip, and share of the squeeze, for an action of 1
+_OFFSET = 0.1  # rad at a joint for an action of 1, with no prior
+
+
+@dataclasses.dataclass(frozen=True)
+class TrackingConfig:
+    hand: HandName | None = setting(
+        None, "standard, long, large or tri_finger; by default the grip's"
+    )
+    style: str | None = setting(None, "each fingertip's stick, as in 11120; by default the grip's")
+    tool: Literal["chopsticks", "tongs", "brush"] = setting("chopsticks", "what the hand holds")
+    grip: Path | None = setting(
+        None,
+        "a search's run, or its grip.npz; by default the shipped grip for that hand and style",
+        copy=lambda path, copy: shutil.copyfile(grip_file(path), copy),
+    )
+    contacts: tuple[float, ...] = setting(
+        (), "mm behind a stick's middle for each touching fingertip, to set a grip yourself"
+    )
+    fitted: bool = setting(True, "false leaves the hand in its default pose, with no IK or squeeze")
+    prior: Literal["squeeze", "none"] = setting(
+        "squeeze", "none is the paper's: its observation, and offsets from one pose"
+    )
+    smoothing: float = setting(
+        0.15, "share of a new action that passes the filter", above=0, most=1
+    )
+    tip_weight: float = setting(
+        150.0, "ours: of the tips' errors in m, in the exponent of Eq. 3", least=0
+    )
+    contact: ContactConfig = dataclasses.field(default_factory=ContactConfig)
+
+
+class Planned(NamedTuple):
+    """One moment of a plan."""
+
+    arm: Array  # (7,) rad
+    opening: Array  # () from -1 to 1
+    pinch: Array  # () N between the tips
+
+
+class Errors(NamedTuple):
+    """From the plan to what is. Vectors are along the axes of the planned lower bar."""
+
+    tips: Array  # (2, 3) m
+    middles: Array  # (2, 3) m
+    angles: Array  # (2,) rad
+    joints: Array  # (arm and hand,) rad
+    gaps: Array  # (8,) m from each support and fingertip to its bar; 0 if it has none
+    places: Array  # (8,) m along the bar from where a fingertip should be
+    touching: Array  # () whether the fingers that the style names are those that touch
+    down: Array  # (3,)
+
+
+class TrackingState(State):
+    grip: Grip
+    shift: Array  # () m by which the tool lies further forward in the hand
+    steps: Array  # ()
+    filtered: Array  # (actions,)
+    errors: Errors
+    before: Array  # (2, 3) the tips' errors a step ago
+
+
+class Tracking(Task[Any]):
+    extra_actions = 0  # a task's own, after the hand's
+
+    def __init__(self, config: Any, backend: Backend) -> None:
+        self.config, self._given, hand = config, None, config.hand or "standard"
+        if config.grip and not config.contacts:
+            self._given, hand, tool = load_grip(config.grip)
+        self.rig = rig = Rig(hand, config.tool, config.contact)
+        self.style = self._style(config.style)
+        if self._given is not None:
+            style = tuple(self._given.style.tolist())
+            if (tool, config.hand or hand, self.style if config.style else style) != (
+                config.tool,
+                hand,
+                style,
+            ):
+                raise UserError(
+                    f"{config.grip} is a grip on {tool} for the {hand} hand, in style "
+                    f"{style_name(style)}. Add task.grip=none to use the shipped grip for other keys."
+                )
+            self.style = style
+        named = np.count_nonzero(self.style)
+        if len(config.contacts) not in (0, named) or any(abs(x) > 120 for x in config.contacts):
+            raise UserError(f"task.contacts needs {named} places within ±120 mm, thumb first")
+        self.furnish()
+        links = [f"right_{digit}_distal" for digit in rig.digits] + self.sensed()
+        self.physics = Physics(
+            rig.spec, backend, control_hz=HZ, links=links, max_contacts=self.contacts()
+        )
+        self._own_actions = 7 if config.prior == "squeeze" else rig.joints
+        self.action_size = self._own_actions + self.extra_actions
+
+    def _style(self, text: str | None) -> Style:
+        digits = len(self.rig.digits)
+        if self.config.tool == "chopsticks":
+            return parse_style(text, digits)
+        # Section 7.4: the thumb, index and middle fingers only.
+        style = (1, 1, 2 if self.config.tool == "tongs" else 1, 0, 0)[:digits]
+        if text not in (None, style_name(style)):
+            raise UserError(f"{self.config.tool} has only task.style={style_name(style)}")
+        return style
+
+    def furnish(self) -> None:
+        """Add to `rig.spec` before it is compiled."""
+
+    def sensed(self) -> list[str]:
+        return []
+
+    def contacts(self) -> int:
+        return 40
+
+    @functools.cached_property
+    def make_grips(self) -> Any:
+        """From a style and a batch of contact positions (n, digits)."""
+        return jax.jit(
+            lambda style, batch: jax.lax.map(functools.partial(make_grip, self.rig, style), batch)
+        )
+
+    def grips_at(self, points: np.ndarray) -> Grip:
+        """For places in mm of the fingertips that touch: (n, touching)."""
+        contacts = np.zeros((len(points), len(self.style)), np.float32)
+        contacts[:, np.flatnonzero(self.style)] = points / 1e3
+        return self.make_grips(np.array(self.style, np.int32), contacts)
+
+    @functools.cached_property
+    def grip(self) -> Grip:
+        config, rig = self.config, self.rig
+        shipped = (
+            SHIPPED
+            / f"{rig.hand_name}-{style_name(self.style) if config.tool == 'chopsticks' else config.tool}.npz"
+        )
+        with jax.core.eval_context():
+            if not config.fitted:
+                return _unfitted(rig, self.style)
+            if self._given is not None:
+                return self._given
+            if shipped.is_file() and not config.contacts:
+                return load_grip(shipped)[0]
+            middle = 1e3 * contact_ranges(rig)[np.flatnonzero(self.style)].mean(1)
+            grips = self.grips_at(np.array([config.contacts or middle] * 2))
+            return jax.tree.map(lambda x: np.asarray(x)[0], grips)
+
+    def held_bars(self, grip: Grip, opening: Array, shift: Array) -> tuple[Array, Array]:
+        """In the palm's frame."""
+        pos, quat = self.rig.tool.bars(grip.at(opening).numbers)
+        return pos - shift * as_capsules(pos, quat).axis, quat
+
+    def first_qpos(self, grip: Grip, shift: Array, now: Planned) -> Array:
+        bars = to_world(self.rig.palm(now.arm), *self.held_bars(grip, now.opening, shift))
+        return jnp.concatenate([now.arm, grip.at(now.opening).joints, self.rig.tool.to_qpos(*bars)])
+
+    def begun(self, world: World, grip: Grip, shift: Array) -> dict[str, Any]:
+        """The fields of a `TrackingState` that is on its plan."""
+        zeros, ups = jnp.zeros((2, 3)), jnp.zeros(ARM + self.rig.joints)
+        errors = Errors(
+            zeros, zeros, jnp.zeros(2), ups, jnp.zeros(8), jnp.zeros(8), jnp.array(True), zeros[0]
+        )
+        return {
+            "world": world,
+            "grip": jax.tree.map(jnp.asarray, grip),
+            "shift": shift,
+            "steps": jnp.zeros((), int),
+            "filtered": jnp.zeros(self.action_size),
+            "errors": errors,
+            "before": zeros,
+        }
+
+    def filtered(self, state: TrackingState, action: Array) -> Array:
+        return state.filtered + self.config.smoothing * (action.clip(-2, 2) - state.filtered)
+
+    def advance(self, state: Any, filtered: Array, plan: Planned, on_plan: Planned) -> Any:
+        """One step towards the last of three moments of `plan`, which are a step apart.
+
+        Errors are from `on_plan`: that moment, without any corrections of the arm.
+        """
+        rig, grip, servo = self.rig, state.grip, self.rig.servo
+        gains = np.array([[s.damping / s.stiffness] for s in rig.arm_servos])[:, 0]
+        arm = plan.arm[2] + gains * (plan.arm[2] - plan.arm[1]) / DT
+        if self.config.prior == "none":
+            hand = grip.joints[-1] + _OFFSET * filtered[: rig.joints]
+        else:
+            path = jax.vmap(grip.at)(plan.opening)
+            speed = (path.joints[2] - path.joints[1]) / DT
+            spurt = (path.joints[2] - 2 * path.joints[1] + path.joints[0]) / DT**2
+            torque = path.squeeze[2] * (1 + _SQUEEZE * filtered[6]) + plan.pinch[2] * path.pinch[2]
+            torque += servo.damping * speed + servo.armature * spurt
+            hand = path.joints[2] + torque / servo.stiffness + grip.nudges @ (_NUDGE * filtered[:6])
+        world = self.physics.step(state.world, jnp.concatenate([arm, hand]))
+        errors = self.errors(world.qpos, grip, state.shift, on_plan)
+        return state.replace(
+            world=world,
+            steps=state.steps + 1,
+            filtered=filtered,
+            errors=errors,
+            before=state.errors.tips,
+        )
+
+    def errors(self, qpos: Array, grip: Grip, shift: Array, now: Planned) -> Errors:
+        rig, bars = self.rig, self.rig.bars(qpos)
+        planned = to_world(rig.palm(now.arm), *self.held_bars(grip, now.opening, shift))
+        back, joints = rotations.inverse(planned[1][LOWER]), qpos[ARM : ARM + rig.joints]
+        flesh, held = rig.flesh(joints), as_capsules(*to_palm(rig.palm(qpos[:ARM]), *bars))
+        wanted = touches(rig, grip.style)
+        met = meet(flesh, held, wanted)
+        ends = np.array(
+            [[rig.parts.index((d, part)) for d in rig.digits] for part in ("middle", "distal")]
+        )
+        idle = gaps(flesh.take(ends[..., None]), held).min((0, 2))
+        touching = jnp.where(grip.style > 0, met.gap[3:] < TOUCH, idle > 0).all()
+        places = jnp.append(jnp.zeros(3), met.along[3:] - grip.contacts - shift)
+        bent = jnp.cross(as_capsules(*bars).axis, as_capsules(*planned).axis)
+        return Errors(
+            tips=rotations.rotate(back, tips(*bars) - tips(*planned)),
+            middles=rotations.rotate(back, bars[0] - planned[0]),
+            angles=jnp.arcsin(jnp.linalg.norm(bent, axis=-1).clip(max=1)),
+            joints=qpos[: ARM + rig.joints] - jnp.append(now.arm, grip.at(now.opening).joints),
+            gaps=jnp.pad(wanted.used * met.gap, (0, 5 - len(rig.digits))),
+            places=jnp.pad(wanted.used * places, (0, 5 - len(rig.digits))),
+            touching=touching,
+            down=rotations.rotate(back, np.array([0.0, 0.0, -1.0])),
+        )
+
+    def exponents(self, errors: Errors) -> dict[str, Array]:
+        """The terms of Eq. 3 but the object's. A bar's roll about its own axis is not counted."""
+        length = functools.partial(jnp.linalg.norm, axis=-1)
+        return {
+            "hand": -10 * length(errors.joints),  # Eq. 4
+            "sticks": -40 * length(errors.middles).sum() - 10 * errors.angles.sum(),  # Eq. 5
+            "contact": -10
+            * jnp.hypot(errors.gaps, errors.places)[3:].sum()
+            * self.config.fitted,  # Eq. 7
+            "tips": -self.config.tip_weight
+            * (length(errors.tips).sum() + 0.004 * ~errors.touching),
+        }
+
+    def observe(self, state: Any) -> Array:
+        return joined(self.observation_parts(state))
+
+    def hand_parts(self, state: TrackingState) -> dict[str, Array]:
+        """With the prior, nothing here depends on the hand's joints, so a policy suits any hand."""
+        errors, world, count = state.errors, state.world, len(self.rig.digits)
+        forces = jnp.linalg.norm(world.contact_force[:count], axis=-1)
+        parts = {
+            "the tips' errors along the lower stick's axes, cm": 100 * errors.tips,
+            "their change in the last step, mm": 1e3 * (errors.tips - state.before),
+            "the errors of the sticks' middles, cm": 100 * errors.middles,
+            "gaps of three supports and five fingertips, mm": (1e3 * errors.gaps).clip(-1, 3),
+            "how far fingertips have moved along their sticks, cm": 100 * errors.places[3:],
+            "forces on the fingertips, in 2 N": jnp.pad(forces, (0, 5 - count)) / 2,
+            "down, along those axes": errors.down,
+            "the holding position, in 5 cm": state.shift / 0.05,
+            "the actions after their filter": state.filtered,
+        }
+        if self.config.prior == "none":
+            moving = ARM + self.rig.joints
+            parts["the joints' errors, in 0.1 rad"] = 10 * errors.joints
+            parts["the joints' angles, rad"] = world.qpos[:moving]
+            parts["speeds of the joints and the tool"] = world.qvel[
+                : moving + self.rig.tool.freedoms
+            ]
+        return parts
+
+    def action_meanings(self) -> list[str]:
+        if self.config.prior == "none":
+            names = (self.rig.bare.joint(j).name for j in range(self.rig.joints))
+            return [
+                f"{name}: filtered, times {_OFFSET} rad, added to the grip's pose" for name in names
+            ]
+        tips = [f"the {bar} tip along {axis}" for bar in ("upper", "lower") for axis in "xyz"]
+        nudges = [f"{tip}: filtered, times {_NUDGE} m, turned into joint targets" for tip in tips]
+        return [*nudges, f"the squeeze: filtered, times {_SQUEEZE}, added as a share"]
+
+
+def blank_grip(rig: Rig, style: Style) -> Grip:
+    curves = (
+        np.zeros((4, n), np.float32) for n in (rig.joints, rig.tool.freedoms, *[rig.joints] * 2)
+    )
+    nudges, contacts = np.zeros((rig.joints, 6), np.float32), np.zeros(len(style), np.float32)
+    return Grip(*curves, nudges, np.array(style, np.int32), contacts, np.zeros((), np.float32))
+
+
+def _unfitted(rig: Rig, style: Style) -> Grip:
+    grip = blank_grip(rig, style)
+    grip.joints[-1], grip.numbers[-1] = default_pose(rig)
+    return grip

@@ -1,0 +1,129 @@
+"""Sweep piles of material into a goal with a scraper (section 4.1)."""
+
+import dataclasses
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mjxhands.config import setting
+from mjxhands.particles.maps import CENTRES
+from mjxhands.particles.simulator import Particles
+from mjxhands.particles.tools import Driver, Tool
+from mjxhands.task import Outcome
+
+from . import rewards, teachers
+from .kitchen import YAW_LIMIT, Kitchen, ScraperConfig, KitchenState, draw_material, lump, scattered
+from .networks import BOWL, PolarActor
+
+GOAL_RADIUS, _ENOUGH, _PILES = 1.0, 0.95, 4
+_SETTLED = 30  # steps with everything in the goal, after which a training episode ends
+
+
+@dataclasses.dataclass(frozen=True)
+class GatherConfig(ScraperConfig):
+    particles: int = setting(
+        200, "in four piles, whose volume stays the same", least=20, most=10**5
+    )
+    piles: int = setting(4, "of those four, on the table", least=1, most=_PILES)
+    curriculum: bool = setting(True, "whether a world starts training on one pile, and earns more")
+    seconds: float = setting(20.0, "of an episode", above=0)
+    reward: rewards.Gathering = dataclasses.field(default_factory=rewards.Gathering)
+
+
+class Gather(Kitchen):
+    Config = GatherConfig
+    tool = Tool(radius=1.0, height=1.3)
+    _range = np.array([4.6, 4.6, 0, YAW_LIMIT, 0])
+    driver = Driver(400.0, 30.0, -_range, _range)
+    steered, stride = (0, 1, 3), np.array([0.6, 0.6, 1, 0.55, 1])
+    usual, marked = (200, 0.13), GOAL_RADIUS
+
+    def reset(self, key: Array) -> KitchenState:
+        return self._start(key, self.config.piles, (self.config.material or "viscoplastic",), False)
+
+    def restart(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
+        """The paper's curriculum, for each world: a success earns another pile."""
+        config, first = self.config, ~ended.memory["training"]
+        earned = jnp.where(first, 1, ended.memory["piles"] + outcome.success).clip(max=config.piles)
+        materials = (config.material,) if config.material else ("viscoplastic", "granular", "fluid")
+        state = self._start(key, earned if config.curriculum else config.piles, materials, True)
+        # First episodes are cut short at random, so that the worlds do not stay in step.
+        return state.replace(steps=first * jax.random.randint(key, (), 0, self.horizon))
+
+    def _start(self, key: Array, piles: Any, materials: Any, training: bool) -> KitchenState:
+        keys, count = jax.random.split(key, 3), self.config.particles
+        draws = jax.random.uniform(keys[0], (3, _PILES))
+        goal, side = 1.2 * draws[0, :2] - 0.6, 2 * np.pi * draws[0, 2]
+        # The piles lie around the goal, at least 50° apart, and the scraper starts beyond them.
+        angles = 2 * np.pi * draws[0, 3] + np.pi / 2 * (np.arange(_PILES) + 0.44 * draws[1])
+        places = (1.7 + draws[2, :, None]) * jnp.column_stack([jnp.cos(angles), jnp.sin(angles)])
+        size = -(-count // _PILES)
+        owner, pile = np.arange(count) // size, lump(size, self.diameter, 0.5)
+        position = scattered(keys[1], pile[np.arange(count) % size], self.diameter)
+        position = position.at[:, :2].add(goal + places[owner])
+        present = owner < jnp.asarray(piles)
+        position = position.at[:, 2].add(~present * self.simulator.floor)
+        particles = Particles.at(position, draw_material(keys[2], materials))
+        memory = {"piles": piles, "training": training, "settled": 0}
+        place = goal + 3.5 * jnp.array([jnp.cos(side), jnp.sin(side)])
+        pose = jnp.array([*place, 0, (side + np.pi / 2) % np.pi - np.pi / 2, 0])
+        return self.start(particles, present, pose, goal, **jax.tree.map(jnp.asarray, memory))
+
+    def judge(self, before: KitchenState, after: KitchenState) -> tuple[dict[str, Array], Outcome]:
+        distances = _distances(after)
+        inside = (after.present & (distances < GOAL_RADIUS)).sum() / after.present.sum()
+        terms = rewards.gathering(
+            self.config.reward,
+            before.particles.position,
+            after.particles.position,
+            self.volumes(after),
+            after.goal,
+            after.tool.pose[:2],
+        )
+        settled = jnp.where(inside == 1, after.memory["settled"] + 1, 0)
+        return after.memory | {"settled": settled}, Outcome(
+            reward=sum(terms.values(), jnp.zeros(())),
+            terminated=jnp.array(False),
+            truncated=after.memory["training"] & (settled >= _SETTLED),
+            success=inside >= _ENOUGH,
+            terms=terms,
+            finals={"farthest": distances.max(), "gathered": inside},
+        )
+
+    def maps(self, state: KitchenState) -> dict[str, Array]:
+        goal = self.to_frame(state, state.goal - self.origin(state)[:2])
+        x, y = (CENTRES - goal[:, None]) ** 2
+        return {
+            "density, in particles to a cell": self.seen_from_above(state)[0],
+            f"1 less the squared distance from the goal over {BOWL:g}": 1 - (x[:, None] + y) / BOWL,
+        }
+
+    def secrets(self, state: KitchenState) -> Array:
+        distances, tool = _distances(state), state.tool.pose[:2] - state.goal
+        outside = (distances - GOAL_RADIUS).clip(min=0)
+        ahead = (state.particles.position[:, :2] - state.goal) @ tool > 0.9 * distances * (
+            jnp.linalg.norm(tool)
+        )
+        sizes = [
+            outside.mean(),
+            (outside > 0).mean(),
+            (ahead * outside).mean(),
+            distances.max() / 2,
+        ]
+        return jnp.array([*sizes, (ahead * distances).max() / 2, jnp.linalg.norm(tool) / 2])
+
+    def taught(self, state: KitchenState) -> Array:
+        points = state.particles.position[:, :2] - state.goal
+        pose = state.tool.pose.at[:2].add(-state.goal)
+        return teachers.gather(points, self.volumes(state), pose, state.tool.speed, YAW_LIMIT)
+
+    def our_actor(self, head: Any) -> nn.Module:
+        return PolarActor(head, self.config.frame == "tool", has_goal=True)
+
+
+def _distances(state: KitchenState) -> Array:
+    return state.present * jnp.linalg.norm(state.particles.position[:, :2] - state.goal, axis=-1)

@@ -1,0 +1,244 @@
+"""What the three tasks share: particles on a table, a tool that a policy steers, and their maps.
+
+Lengths are in the paper's units, of which the table has 8 each way. A unit is `UNIT` metres.
+"""
+
+import abc
+import dataclasses
+import math
+from typing import Any, ClassVar, Literal
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mjxhands.config import setting
+from mjxhands.learn.agent import Parts
+from mjxhands.learn.images import CoordConvActor
+from mjxhands.particles.maps import density_and_height
+from mjxhands.particles.materials import MATERIALS
+from mjxhands.particles.simulator import Particles, Simulator
+from mjxhands.particles.tools import Driver, Tool, ToolState
+from mjxhands.render.replay import Replay
+from mjxhands.sim.backend import Backend
+from mjxhands.sim.physics import Physics
+from mjxhands.task import Outcome, State, Task, joined
+
+from .cook import UNIT, Cook
+from .looks import dressed
+
+CONTROL_HZ, GRAVITY = 60, 9.81 / UNIT
+YAW_LIMIT = 1.85  # rad each way; a blade has two faces, so a little over a quarter turn is enough
+AXES = ("x", "y", "z", "yaw", "tilt")
+
+
+@dataclasses.dataclass(frozen=True)
+class KitchenConfig:
+    frame: Literal["tool", "world"] = setting("tool", "in which the maps and actions are")
+    weights: Literal["volume", "paper"] = setting("volume", "of a particle in the maps")
+    network: Literal["ours", "paper"] = setting("ours", "paper is that of its Figure 3")
+    prior: Literal["none", "teacher"] = setting(
+        "none", "what actions are added to; with --baseline, teacher scores the script"
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class ScraperConfig(KitchenConfig):
+    material: Literal["viscoplastic", "granular", "fluid"] | None = setting(
+        None, "viscoplastic, granular or fluid; none trains on a mixture and evaluates the first"
+    )
+
+
+class KitchenState(State):
+    particles: Particles
+    present: Array  # (n,) the others wait on the floor
+    tool: ToolState
+    goal: Array  # (2,) the middle of the table, unless the task has a goal
+    steps: Array  # ()
+    memory: dict[str, Array]  # the task's own
+
+
+class Kitchen(Task[KitchenState]):
+    rigid, episodes = False, 200
+
+    tool: ClassVar[Tool]
+    driver: ClassVar[Driver]
+    steered: ClassVar[tuple[int, ...]]  # the entries of the tool's pose that actions move
+    stride: ClassVar[np.ndarray]  # (5,) from the tool to its target, for an action of 1
+    usual: ClassVar[tuple[int, float]]  # the paper's number of particles, and their diameter
+    substeps: ClassVar[int] = 7  # in a frame; finer particles get more frames in a step
+
+    def __init__(self, config: Any, backend: Backend) -> None:
+        self.config, self.cook = config, Cook(self.tool)
+        # The scene is only drawn, so it needs no engine that takes long to start.
+        drawn = dataclasses.replace(backend, name="native")
+        self.physics = Physics(self.cook.spec, drawn, control_hz=CONTROL_HZ)
+        self.physics.backend = backend
+        fineness = (config.particles / self.usual[0]) ** (1 / 3)
+        self.diameter, frames = self.usual[1] / fineness, math.ceil(fineness - 0.1)
+        self.simulator = Simulator(
+            self.diameter, self.tool, GRAVITY, 1 / CONTROL_HZ, frames, self.substeps
+        )
+        self.action_size = len(self.steered)
+        self.horizon = max(1, round(config.seconds * CONTROL_HZ))
+
+    @abc.abstractmethod
+    def judge(self, before: KitchenState, after: KitchenState) -> tuple[dict[str, Array], Outcome]:
+        """The next `memory`, and what the step brought."""
+
+    @abc.abstractmethod
+    def maps(self, state: KitchenState) -> dict[str, Array]:
+        """By their meaning."""
+
+    @abc.abstractmethod
+    def secrets(self, state: KitchenState) -> Array:
+        """What only the critic is told."""
+
+    @abc.abstractmethod
+    def taught(self, state: KitchenState) -> Array:
+        """The scripted teacher's move (5,), in the world's frame and in strides."""
+
+    @abc.abstractmethod
+    def our_actor(self, head: Any) -> nn.Module: ...
+
+    def start(
+        self, particles: Particles, present: Array, pose: Array, goal: Array, **memory: Array
+    ) -> KitchenState:
+        world = self.physics.make_world(self.cook.qpos(pose))
+        tool = ToolState(pose, jnp.zeros(5))
+        return KitchenState(world, particles, present, tool, goal, jnp.zeros((), int), memory)
+
+    def step(self, state: KitchenState, action: Array) -> tuple[KitchenState, Outcome]:
+        if self.config.prior == "teacher":
+            action += self.teacher(state)
+        move = jnp.zeros(5).at[np.array(self.steered)].set(action.clip(-1, 1))
+        move = move.at[:2].set(self.to_world(state, move[:2]))
+        target = self.aimed(state, state.tool.pose + self.stride * move)
+        substeps = self.simulator.frames * self.simulator.substeps
+        tool, poses = self.driver.follow(state.tool, target, self.simulator.dt / substeps, substeps)
+        particles = self.simulator.step(state.particles, poses)
+        world = state.world.replace(
+            qpos=self.cook.qpos(tool.pose), penetration=UNIT * particles.penetration
+        )
+        after = state.replace(world=world, particles=particles, tool=tool, steps=state.steps + 1)
+        memory, outcome = self.judge(state, after)
+        return after.replace(memory=memory), outcome.replace(
+            truncated=outcome.truncated | (after.steps >= self.horizon),
+            metrics=outcome.metrics | {"full_lists": particles.full_lists},
+        )
+
+    def aimed(self, state: KitchenState, target: Array) -> Array:
+        """The PD target, with any entries that the task sets itself."""
+        return target
+
+    def teacher(self, state: KitchenState) -> Array:
+        move = self.taught(state)
+        move = move.at[:2].set(self.to_frame(state, move[:2]))
+        return move[np.array(self.steered)].clip(-1, 1)
+
+    def axes(self, state: KitchenState) -> Array:
+        """(2, 2) those of the frame of maps and actions, as rows."""
+        yaw = state.tool.pose[3] * (self.config.frame == "tool")
+        return jnp.array([[jnp.cos(yaw), jnp.sin(yaw)], [-jnp.sin(yaw), jnp.cos(yaw)]])
+
+    def to_frame(self, state: KitchenState, vectors: Array) -> Array:
+        axes = self.axes(state)
+        return vectors[..., :1] * axes[:, 0] + vectors[..., 1:] * axes[:, 1]
+
+    def to_world(self, state: KitchenState, vector: Array) -> Array:
+        return (vector[:, None] * self.axes(state)).sum(0)
+
+    def origin(self, state: KitchenState) -> Array:
+        return state.tool.pose[:3] * (self.config.frame == "tool")
+
+    def seen_from_above(self, state: KitchenState) -> tuple[Array, Array]:
+        """Density, in particles of the usual size to a cell, and height."""
+        position = state.particles.position - self.origin(state)
+        position = position.at[:, :2].set(self.to_frame(state, position[:, :2]))
+        printed = self.config.weights == "paper"
+        density, height = density_and_height(position, self.volumes(state), printed)
+        return density / (12 if printed else 1), height  # Eq. 3 sums to about 12 for a particle
+
+    def volumes(self, state: KitchenState) -> Array:
+        """Of each particle that is not under the table, in particles of the usual size."""
+        counts = state.present & (state.particles.position[:, 2] > 0)
+        return counts * (self.usual[0] / self.config.particles)
+
+    def observe(self, state: KitchenState) -> dict[str, Array]:
+        tool = joined(self.tool_parts(state))
+        secrets = jnp.concatenate([tool, self.secrets(state)])
+        return {"maps": jnp.stack([*self.maps(state).values()]), "tool": tool, "critic": secrets}
+
+    def tool_parts(self, state: KitchenState) -> dict[str, Array]:
+        """O_tool of section 3.3.1. Speeds are shares of the top speed."""
+        top = self.stride * self.driver.stiffness / self.driver.damping
+        pose, speed = state.tool.pose, state.tool.speed / top
+        return {
+            "its position, in half the table's width": pose[:3] / 4,
+            "cosines of its yaw and tilt": jnp.cos(pose[3:]),
+            "their sines": jnp.sin(pose[3:]),
+            "its velocity": speed[:3],
+            "cosines of its rates of yaw and tilt": jnp.cos(speed[3:]),
+            "the sines of those": jnp.sin(speed[3:]),
+        }
+
+    def observation_parts(self, state: KitchenState) -> dict[str, Array]:
+        maps = {f"maps: {meaning}": grid for meaning, grid in self.maps(state).items()}
+        return maps | {f"tool: {meaning}": x for meaning, x in self.tool_parts(state).items()}
+
+    def action_meanings(self) -> list[str]:
+        return [
+            f"{AXES[axis]} in the {self.config.frame}'s frame: times {self.stride[axis]:g}, "
+            "from the tool to its PD target"
+            for axis in self.steered
+        ]
+
+    def ppo_parts(self, default: Parts) -> Parts:
+        paper = self.config.network == "paper"
+        actor = CoordConvActor(default.actor) if paper else self.our_actor(default.actor)  # type: ignore[arg-type]
+        return dataclasses.replace(default, actor=actor, teacher=self.teacher, fixed_inputs=True)
+
+    def peaks(self, state: KitchenState) -> dict[str, Array]:
+        return {"overlap": state.particles.overlap / self.diameter}
+
+    def snapshot(self, state: KitchenState) -> dict[str, Array]:
+        return {"particles": UNIT * state.particles.position, "goal": UNIT * state.goal}
+
+    def posed(self, qpos: np.ndarray) -> np.ndarray:
+        return self.cook.holding(qpos)
+
+    def shown(self, replay: Replay) -> Replay:
+        material = getattr(self.config, "material", "elastic") or "viscoplastic"
+        return dressed(replay, material, UNIT * self.diameter, self.marked)
+
+    marked: ClassVar[float] = 0.0  # the radius that is drawn around the goal
+
+
+def draw_material(key: Array, names: tuple[str, ...]) -> Array:
+    table = jnp.array([MATERIALS[name] for name in names])
+    return table[jax.random.randint(key, (), 0, len(names))]
+
+
+def lump(count: int, diameter: float, squat: float) -> np.ndarray:
+    """A rounded pile on the table, about `squat` times as high as it is wide."""
+    reach = math.ceil(2 * count ** (1 / 3))
+    x, y, z = np.mgrid[-reach : reach + 1, -reach : reach + 1, :reach].reshape(3, -1)
+    # Each layer lies in the hollows of the one below, so that the pile starts near its rest.
+    points = np.column_stack([x + z % 2 / 2, y + z % 2 / 2, 0.7 * z]) * 1.04
+    size = np.hypot(*points[:, :2].T) ** 4 + ((points[:, 2] + 0.5) / (2 * squat)) ** 4
+    return (points[np.argsort(size, kind="stable")[:count]] + [0, 0, 0.5]) * diameter
+
+
+def scattered(key: Array, pile: np.ndarray, diameter: float) -> Array:
+    """A pile, turned at random, and with each particle a little out of place."""
+    turn, shake = jax.random.split(key)
+    angle, phase = jax.random.uniform(turn, (), maxval=2 * np.pi), jax.random.uniform(shake) * 99
+    # Sines stand in for random numbers, as training draws a start for every world at every step.
+    noise = jnp.sin(
+        np.float32(pile @ [[37.1, 91.7], [63.3, 23.9], [83.1, 51.3]] / diameter) + phase
+    )
+    x, y = (pile[:, :2] + 0.04 * diameter * noise).T
+    cosine, sine = jnp.cos(angle), jnp.sin(angle)
+    return jnp.column_stack([cosine * x - sine * y, sine * x + cosine * y, pile[:, 2]])

@@ -1,0 +1,94 @@
+"""Particles as rice, honey, dough and a pancake."""
+
+import dataclasses
+
+import mujoco
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from mjxhands.render.replay import Framing, Grains, Replay
+from mjxhands.sim.stage import DECORATION
+
+from .cook import UNIT
+
+_MOST = 1500  # ellipsoids, as far as particles are drawn by several
+_GRAIN = 0.0045  # m, half the length of a grain of rice
+
+
+def dressed(replay: Replay, material: str, diameter: float, goal_radius: float) -> Replay:
+    paths, spec = replay.snapshots["particles"], replay.spec.copy()
+    if goal_radius:
+        spec.worldbody.add_geom(
+            type=mujoco.mjtGeom.mjGEOM_CYLINDER,
+            size=(UNIT * goal_radius, 1e-4, 0),
+            pos=(*replay.snapshots["goal"][0], 0),
+            rgba=(0.3, 0.48, 0.4, 1),
+            **DECORATION,
+        )
+    looks = {"granular": _rice, "fluid": _honey, "viscoplastic": _dough, "elastic": _pancake}
+    focus = (-0.1, 0, 0.27) if material == "elastic" else (-0.03, 0, 0.06)
+    framing = Framing(np.tile(focus, (len(paths), 1)), 0.3, np.array([0.7, 1, 1.0]), -2 * UNIT)
+    if material == "elastic":
+        framing = framing._replace(side=np.array([0.35, 1, 0.4]))
+    grains = looks[material](paths, diameter)
+    return dataclasses.replace(replay, scene=spec, framing=framing, grains=grains)
+
+
+def _rice(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
+    """A coarse particle is a few grains."""
+    random, each = np.random.default_rng(0), np.clip(_MOST // paths.shape[1], 1, 8)
+    offsets = random.uniform(-0.4, 0.4, (paths.shape[1] * each, 3)) * diameter * (each > 1)
+    angles = random.uniform(-1, 1, (len(offsets), 2)) * [np.pi, 0.5]
+    quats = Rotation.from_euler("ZY", angles).as_quat(scalar_first=True)
+    length = max(_GRAIN, 0.35 * diameter)
+    positions, radii = np.repeat(paths, each, 1) + offsets, (length, 0.4 * length, 0.4 * length)
+    return (Grains(positions, np.tile(quats, (len(paths), 1, 1)), radii, (0.97, 0.95, 0.88)),)
+
+
+def _honey(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
+    return (Grains(*_smoothed(paths, diameter, 1.3, 0.55), (0.9, 0.55, 0.06), gloss=1.0),)
+
+
+def _dough(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
+    return (Grains(*_smoothed(paths, diameter, 0.9, 0.55), (0.93, 0.82, 0.6)),)
+
+
+def _smoothed(
+    paths: np.ndarray, diameter: float, wide: float, high: float
+) -> tuple[np.ndarray, np.ndarray, tuple[float, float, float]]:
+    """Flat blobs at the particles and between neighbours, which hide the gaps."""
+    each, frames = np.clip(_MOST // paths.shape[1], 1, 5), []
+    for points in paths:
+        _, near = KDTree(points).query(
+            points, range(1, each + 1), distance_upper_bound=1.4 * diameter
+        )
+        near = np.where(near < len(points), near, np.arange(len(points))[:, None])
+        frames.append(((points[:, None] + points[near]) / 2).reshape(-1, 3))
+    upright = np.tile([1.0, 0, 0, 0], (len(frames), len(frames[0]), 1))
+    return np.array(frames), upright, (wide * diameter, wide * diameter, high * diameter)
+
+
+def _pancake(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
+    """Two sheets that bend with the particles. The one that began below is browned."""
+    half = paths.shape[1] // 2
+    middle = (paths[:, :half] + paths[:, half:]) / 2
+    flat = (middle[0] - middle[0].mean(0))[:, :2]
+    radius, turn = np.linalg.norm(flat, axis=1).max(), np.arange(400)
+    spiral = radius * np.sqrt(turn / len(turn)) * np.exp(2.39996j * turn)
+    spots = np.append(spiral, radius * np.exp(2j * np.pi * np.arange(80) / 80))
+    weights = RBFInterpolator(flat, np.eye(half))
+    at, x, y = (
+        weights(np.column_stack([z.real, z.imag])) @ middle
+        for z in (spots, spots + 1e-3, spots + 1e-3j)
+    )
+    normals = np.cross(x - at, y - at)
+    normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
+    # The shortest turn from up to the normal; an ellipsoid is the same upside down.
+    up = normals * np.where(normals[..., 2:] < 0, -1, 1)
+    quats = np.stack([1 + up[..., 2], -up[..., 1], up[..., 0], 0 * up[..., 0]], -1)
+    quats /= np.linalg.norm(quats, axis=-1, keepdims=True)
+    radii = (0.17 * radius, 0.17 * radius, 0.45 * diameter)
+    sides = ((0.3, (0.96, 0.86, 0.58)), (-0.3, (0.72, 0.42, 0.14)))
+    return tuple(Grains(at + side * diameter * normals, quats, radii, rgb) for side, rgb in sides)

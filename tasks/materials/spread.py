@@ -1,0 +1,108 @@
+"""Spread a pile over the table with a scraper (section 4.2)."""
+
+import dataclasses
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mjxhands.config import setting
+from mjxhands.particles.maps import density_and_height
+from mjxhands.particles.simulator import Particles
+from mjxhands.particles.tools import Driver, Tool
+from mjxhands.task import Outcome
+
+from . import rewards, teachers
+from .kitchen import YAW_LIMIT, Kitchen, ScraperConfig, KitchenState, draw_material, lump, scattered
+from .networks import PolarActor
+
+_CELLS, _MOST_LOST = 336, 0.02  # for a success
+_TILT = 0.3  # rad, at the top speed
+
+
+@dataclasses.dataclass(frozen=True)
+class SpreadConfig(ScraperConfig):
+    particles: int = setting(180, "in the pile, whose volume stays the same", least=20, most=10**5)
+    seconds: float = setting(12.0, "of an episode", above=0)
+    reward: rewards.Spreading = dataclasses.field(default_factory=rewards.Spreading)
+
+
+class Spread(Kitchen):
+    Config = SpreadConfig
+    tool = Tool(radius=1.0, height=1.3)
+    _range = np.array([4.0, 4.0, 2.2, YAW_LIMIT, _TILT])
+    driver = Driver(400.0, 30.0, -_range * [1, 1, 0, 1, 1], _range)
+    steered, stride = (0, 1, 2, 3), np.array([0.6, 0.6, 0.45, 0.55, 0.55])
+    usual, substeps = (180, 0.3), 4
+
+    def reset(self, key: Array) -> KitchenState:
+        return self._start(key, (self.config.material or "viscoplastic",), False)
+
+    def restart(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
+        material, first = self.config.material, ~ended.memory["training"]
+        state = self._start(key, (material,) if material else ("viscoplastic", "granular"), True)
+        # First episodes are cut short at random, so that the worlds do not stay in step.
+        return state.replace(steps=first * jax.random.randint(key, (), 0, self.horizon))
+
+    def _start(self, key: Array, materials: tuple[str, ...], training: bool) -> KitchenState:
+        keys, count = jax.random.split(key, 3), self.config.particles
+        draws = jax.random.uniform(keys[0], (5,), minval=-1)
+        position = scattered(keys[1], lump(count, self.diameter, 0.55), self.diameter)
+        position = position.at[:, :2].add(0.3 * draws[:2])
+        particles = Particles.at(position, draw_material(keys[2], materials))
+        pose = jnp.array([*(1.5 * draws[2:4]), 1.8, np.pi / 2 * draws[4], 0])
+        # Counting a start's cells would cost a map at every step, so the first step earns none.
+        memory = {"occupied": jnp.zeros(()), "training": jnp.array(training)}
+        return self.start(particles, jnp.ones(count, bool), pose, jnp.zeros(2), **memory)
+
+    def aimed(self, state: KitchenState, target: Array) -> Array:
+        """The blade leans the way it moves, so that it presses on the material."""
+        yaw, top = state.tool.pose[3], self.stride[0] * self.driver.stiffness / self.driver.damping
+        forward = state.tool.speed[0] * jnp.cos(yaw) + state.tool.speed[1] * jnp.sin(yaw)
+        return target.at[4].set(_TILT * (2 * forward / top).clip(-1, 1))
+
+    def judge(self, before: KitchenState, after: KitchenState) -> tuple[dict[str, Array], Outcome]:
+        position, volumes = after.particles.position, self.volumes(after)
+        density, _ = density_and_height(position, volumes)
+        cells, occupied = covered_cells(density, self.usual[0]), 1.0 * (density > 0).sum()
+        if self.config.reward.covered:
+            occupied = (density * 4 * _CELLS / self.usual[0]).clip(max=1).sum()
+        new = jnp.where(before.memory["occupied"] > 0, occupied - before.memory["occupied"], 0)
+        terms = rewards.spreading(
+            self.config.reward, before.particles.position, position, new, volumes.max()
+        )
+        lost = (volumes == 0).mean()
+        return after.memory | {"occupied": occupied}, Outcome(
+            reward=sum(terms.values(), jnp.zeros(())),
+            terminated=jnp.array(False),
+            truncated=jnp.array(False),
+            success=(cells >= _CELLS) & (lost < _MOST_LOST),
+            terms=terms,
+            finals={"cells": 1.0 * cells, "off_table": lost},
+        )
+
+    def maps(self, state: KitchenState) -> dict[str, Array]:
+        density, height = self.seen_from_above(state)
+        return {"density, in particles to a cell": density, "height over the blade's edge": height}
+
+    def secrets(self, state: KitchenState) -> Array:
+        position, pose = state.particles.position, state.tool.pose
+        out, near = (jnp.linalg.norm(position[:, :2] - at, axis=-1) for at in (0, pose[:2]))
+        under = ((near < 1) & (position[:, 2] + self.diameter / 2 > pose[2])).mean()
+        sizes = [state.memory["occupied"] / _CELLS, position[:, 2].mean(), out.mean(), 5 * under]
+        return jnp.array([*sizes, jnp.linalg.norm(pose[:2]) / 2])
+
+    def taught(self, state: KitchenState) -> Array:
+        position, tool = state.particles.position, state.tool
+        return teachers.spread(position, self.volumes(state), tool.pose, tool.speed, YAW_LIMIT)
+
+    def our_actor(self, head: Any) -> nn.Module:
+        return PolarActor(head, self.config.frame == "tool", has_goal=False)
+
+
+def covered_cells(density: Array, volume: float) -> Array:
+    """Those with at least a quarter of what an even spread over 336 cells would give."""
+    return (density >= volume / _CELLS / 4).sum()
