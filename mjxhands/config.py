@@ -162,9 +162,17 @@ def keys(config: Any, prefix: str = "") -> dict[str, Key]:
         meaning = field.metadata.get("meaning", "")
         if typing.get_origin(kind) is Literal:
             meaning += f": {', '.join(typing.get_args(kind))}"
-        value = list(value) if isinstance(value, tuple) else value
-        found[name] = Key(value, meaning, field.metadata.get("copy", shutil.copyfile))
+        found[name] = Key(_listed(value), meaning, field.metadata.get("copy", shutil.copyfile))
     return found
+
+
+def _listed(value: Any) -> Any:
+    """As a file would give it: tuples are lists, and their entries are plain."""
+    if isinstance(value, tuple):
+        return [str(part) if isinstance(part, Path) else _listed(part) for part in value]
+    if dataclasses.is_dataclass(value):
+        return dict(zip(vars(value), _listed(tuple(vars(value).values())), strict=True))
+    return value
 
 
 def _fields(cls: Any, field_types: Mapping[str, type]) -> list[tuple[dataclasses.Field[Any], Any]]:
@@ -201,6 +209,8 @@ def _convert(value: Any, kind: Any, limits: Mapping[str, Any], file: Path | None
     if origin in (types.UnionType, typing.Union):
         if word in ("none", "null") and type(None) in arguments:
             return None
+        if typing.get_origin(arguments[1]) is tuple and word.startswith(("[", "(")):
+            return _convert(value, arguments[1], limits, file)
         if word in typing.get_args(arguments[1]):  # as in `int | Literal["auto"]`
             return word
         return _convert(value, arguments[0], limits, file)
@@ -208,6 +218,8 @@ def _convert(value: Any, kind: Any, limits: Mapping[str, Any], file: Path | None
         if word not in arguments:
             raise ValueError(f"one of {', '.join(arguments)}")
         return word
+    if origin is tuple and dataclasses.is_dataclass(arguments[0]):
+        return _entries(value, arguments[0], file)
     if origin is tuple:
         if not isinstance(value, list | tuple):
             parts = "" if value is None else str(value).strip().strip("[]()")
@@ -224,6 +236,15 @@ def _convert(value: Any, kind: Any, limits: Mapping[str, Any], file: Path | None
     if kind is Path:
         return ((file.parent if file else Path()) / Path(str(value)).expanduser()).resolve()
     return str(value)
+
+
+def _entries(value: Any, kind: Any, file: Path | None) -> tuple[Any, ...]:
+    """A list of sections, such as the things on a table."""
+    entries = parse_yaml(value, "a list") if isinstance(value, str) else value or []
+    if not (isinstance(entries, list | tuple) and all(isinstance(e, Mapping) for e in entries)):
+        names = ", ".join(f"{field.name}: …" for field in dataclasses.fields(kind))
+        raise ValueError(f"a list, as in [{{{names}}}]")
+    return tuple(build(kind, flatten(entry, file)) for entry in entries)
 
 
 def _number(word: str, kind: type, limits: Mapping[str, Any]) -> float:

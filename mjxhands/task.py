@@ -121,6 +121,10 @@ class Task(abc.ABC, Generic[S]):
         """What a `Replay` keeps of each frame beside qpos, such as particles."""
         return {}
 
+    def scene_of(self, snapshot: dict[str, np.ndarray]) -> Any:
+        """The `MjSpec` of an episode, from its first `snapshot`, if worlds differ in theirs."""
+        return self.physics.spec
+
     def posed(self, qpos: np.ndarray) -> np.ndarray:
         """Frames (frames, nq), with the joints filled in that are animated but not simulated."""
         return qpos

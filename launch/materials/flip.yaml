@@ -1,15 +1,18 @@
 # Toss a pancake, and catch it on its other side.
 task:
   name: flip
-  reward: {height: 0.01, spin: 0.02, landing: 1}
+  reward: {height: 0, spin: 0, landing: 1}
 train:
-  steps: 1e6
-  envs: 256
+  steps: 8e5
+  envs: 128
 ppo:
   layers: [128, 128]
   epochs: 3
   minibatches: 8
-  discount: 0.97
-  initial_noise: 0.5
+  discount: 0.98
+  initial_noise: 0.1
   noise_rate: 3
+  learning_rate: 3e-5
   target_kl: 0.03
+  cloning_steps: 1e5
+  cloning: 0.02

@@ -4,7 +4,7 @@ task:
   curriculum: false
   reward: {movement: 0, farthest: 0.2, progress: 1}
 train:
-  steps: 2e6
+  steps: 2.6e6
   envs: 256
 ppo:
   layers: [128, 128]
@@ -14,6 +14,6 @@ ppo:
   discount: 0.99
   initial_noise: 0.1
   learning_rate: 3e-5
-  target_kl: 0.01
-  cloning_steps: 1.8e6
-  cloning: 1
+  target_kl: 0.002
+  cloning_steps: 2.4e6
+  cloning: 10

@@ -1,9 +1,9 @@
 # Spread a pile of dough or rice over the table.
 task:
   name: spread
-  reward: {covered: true, movement: 0, height: 5, outliers: 0.01}
+  reward: {covered: true, movement: 0, height: 5, outliers: 0}
 train:
-  steps: 2e6
+  steps: 1.2e6
   envs: 256
 ppo:
   layers: [128, 128]
@@ -13,6 +13,6 @@ ppo:
   discount: 0.99
   initial_noise: 0.1
   learning_rate: 3e-5
-  target_kl: 0.01
-  cloning_steps: 1.8e6
-  cloning: 1
+  target_kl: 0.002
+  cloning_steps: 1.1e6
+  cloning: 10

@@ -90,7 +90,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         type=int,
         default=argparse.SUPPRESS,
         metavar="N",
-        help="(default: 500, or 4 songs)",
+        help="(default: as the task has it, often 500)",
     )
     add("--baseline", action="store_true", help="use zero actions instead of the policy")
     add("--plot", metavar="FILE.png", help="the share alive at each frame (default: in the run)")

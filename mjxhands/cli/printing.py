@@ -26,12 +26,13 @@ def readable(result: Mapping[str, Any], indent: str = "") -> str:
 def describe(row: Mapping[str, float]) -> str:
     left = row["seconds_left"]
     clock = "?" if math.isnan(left) else "{}:{:02d}".format(*divmod(round(left), 60))
-    faults = "".join(f"  {row[n]:.0f} {n}" for n in ("diverged", "overflowed") if row[n])
+    faults = "".join(f"  {row[n]:.0f} {n}" for n in ("diverged", "overflowed") if row.get(n))
     stage = f"  stage {row['stage']:.0f}" if "stage" in row else ""
+    names = ("loss",) if "loss" in row else ("reward", "success")
+    figures = "  ".join(f"{name} {row[name]:.3f}" for name in names)
     return (
         f"{row['steps'] / 1e6:6.2f}M steps  {row['steps_per_second']:7,.0f} steps/s  "
-        f"reward {row['reward']:.3f}  success {row['success']:.2f}  "
-        f"{clock} left{faults}{stage}"
+        f"{figures}  {clock} left{faults}{stage}"
     )
 
 

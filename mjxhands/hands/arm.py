@@ -28,6 +28,7 @@ HINGES = (
 LOWER, UPPER = np.array([limits for _, _, limits, _ in HINGES]).T
 _AXES = np.array([axis for _, axis, _, _ in HINGES], float)
 _HANGING = np.array([1.0, 0.0, 1.0, 0.0]) / np.sqrt(2)
+_SWIVELS = np.linspace(-0.1, 1.7, 13)
 _SLEEVE = (0.93, 0.93, 0.95, 1.0)
 
 
@@ -74,3 +75,53 @@ class Arm:
             jnp.stack(frames[3:5]), np.array([[self.upper, 0, 0], [self.fore, 0, 0]])
         )
         return bones.sum(0), frames[-1]
+
+    def angles(self, wrist: Array, palm: Array, swivel: Array) -> Array:
+        """The inverse of `palm_pose`, in closed form (Tolani and Badler 1996), without limits.
+
+        `swivel` lifts the elbow outwards from its lowest place. Leading axes broadcast.
+        """
+        distance = jnp.linalg.norm(wrist, axis=-1, keepdims=True)
+        toward, span = wrist / distance, distance.clip(0.1, self.upper + self.fore - 1e-5)
+        cosine = (self.upper**2 + span**2 - self.fore**2) / (2 * self.upper * span)
+        down = _unit(toward[..., 2:] * toward - np.array([0, 0, 1.0]))
+        swivel = swivel[..., None]
+        aside = jnp.cos(swivel) * down + jnp.sin(swivel) * jnp.cross(down, toward)
+        x = cosine * toward + jnp.sqrt(1 - cosine**2) * aside
+        fore = (span * toward - self.upper * x) / self.fore
+        bend = jnp.sum(fore * x, -1, keepdims=True)
+        z = _unit(fore - bend * x)
+        y = jnp.cross(z, x)
+        # The palm's axes in the frame of a forearm that is not twisted.
+        back, frame = rotations.inverse(palm), (fore, y, jnp.cross(fore, y))
+        along, across, up = (rotations.rotate(back, axis) for axis in frame)
+        angles = [
+            jnp.arctan2(x[..., 0], -x[..., 2]),
+            -_arcsin(x[..., 1]),
+            jnp.arctan2(z[..., 1], y[..., 1]),
+            np.pi / 2 - _arcsin(bend[..., 0]),
+            jnp.arctan2(-up[..., 2], across[..., 2]) + np.pi / 2,
+            -_arcsin(along[..., 2]),
+            jnp.arctan2(-along[..., 1], along[..., 0]),
+        ]
+        return jnp.stack(jnp.broadcast_arrays(*angles), -1)
+
+    def slack(self, wrist: Array, palm: Array, swivel: Array) -> Array:
+        """rad to the nearest joint limit. It is below zero for a pose out of reach."""
+        angles = self.angles(wrist, palm, swivel)
+        beyond = (jnp.linalg.norm(wrist, axis=-1) - self.upper - self.fore).clip(min=0)
+        return jnp.minimum(angles - LOWER, UPPER - angles).min(-1) - 10 * beyond
+
+    def easiest(self, wrist: Array, palm: Array) -> tuple[Array, Array]:
+        """The most natural swivel that leaves some slack, and that slack."""
+        slacks = self.slack(wrist[..., None, :], palm[..., None, :], jnp.asarray(_SWIVELS))
+        best = jnp.argmax(slacks.clip(max=0.2) - 0.02 * np.abs(_SWIVELS - 0.8), -1)
+        return jnp.asarray(_SWIVELS)[best], jnp.take_along_axis(slacks, best[..., None], -1)[..., 0]
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / jnp.sqrt(jnp.sum(vectors**2, -1, keepdims=True) + 1e-12)
+
+
+def _arcsin(sine: Array) -> Array:
+    return jnp.arcsin(sine.clip(-1, 1))

@@ -15,6 +15,7 @@ ASLEEP = 6  # frames at rest
 _CONTACT = 0.35  # share of an overlap that each particle takes up in a substep
 _STICKING = 0.2  # the same, of their sliding
 _DEEP = 0.1  # diameters of overlap from which a contact joins a spring in resisting
+_PINCH = 0.075  # diameters by which a blade may squash a particle against the table
 _KICK = 0.15  # diameters in a substep, the most speed that constraints give near a blade
 _STABLE = 2.0  # the sum of such shares above which a Jacobi pass would overshoot
 _AWAKE, _NEAR_TOOL = 1, 2
@@ -245,6 +246,17 @@ def _off_tool(s: Scene, world: int, now: int, was: wp.vec3, x: wp.vec3) -> wp.ve
     return wp.transform_point(pose, here)
 
 
+@wp.func
+def _from_under_blade(s: Scene, pose: wp.transform, x: wp.vec3) -> wp.vec3:
+    """Sideways, as the table leaves no other way."""
+    apart = x - wp.transform_point(pose, _nearest(s, _in_tool(pose, x), False))
+    least = (0.5 - _PINCH) * s.diameter + 0.5 * s.thickness
+    if wp.length(apart) >= least:
+        return x
+    side = wp.vec3(apart[0], apart[1], 0.0)
+    return x - side + wp.normalize(side) * wp.sqrt(least * least - apart[2] * apart[2])
+
+
 @wp.kernel
 def solve(s: Scene, now: int, old: wp.array[wp.spatial_vector], out: wp.array[wp.spatial_vector]):
     i = wp.tid()
@@ -292,6 +304,8 @@ def solve(s: Scene, now: int, old: wp.array[wp.spatial_vector], out: wp.array[wp
         up = wp.vec3(0.0, 0.0, 1.0)
         most = stuff.grip * depth + stuff.drag * wp.length(x - was)
         x += depth * up + _held_back(x - was, up, most, 1.0)
+        if mood == _NEAR_TOOL and s.rim == 0.0:
+            x = _from_under_blade(s, s.tool[world, now + 1], x)
     # A particle that a blade pinches, or that is found deep in another, is not shot away.
     moved, most_squared = (
         x - was,

@@ -28,12 +28,12 @@ def new_figure(path: Path, inches: tuple[float, float]) -> Iterator[Any]:
         figure.savefig(draft, format="png", dpi=100)
 
 
-def plot_curves(rows: Log, path: Path) -> None:
+def plot_curves(rows: Log, path: Path, panels: Sequence[str] = _PANELS) -> None:
     if not rows:
         return
     steps = [row["steps"] / 1e6 for row in rows]
     with new_figure(path, (11, 5.5)) as figure:
-        for axes, name in zip(figure.subplots(2, 3, sharex=True).flat, _PANELS, strict=True):
+        for axes, name in zip(figure.subplots(2, 3, sharex=True).flat, panels, strict=False):
             axes.plot(steps, [row[name] for row in rows], linewidth=1)
             axes.set_title("success of training episodes" if name == "success" else name)
             axes.grid(alpha=0.3)

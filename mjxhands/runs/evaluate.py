@@ -19,7 +19,7 @@ from mjxhands.render.curves import plot_alive
 from mjxhands.runs.folder import ALIVE_FILE, METRICS_FILE
 from mjxhands.runs.launch import Overrides
 from mjxhands.runs.memory import explained_exhaustion
-from mjxhands.runs.source import open_source
+from mjxhands.runs.source import method_of, open_lesson, open_source
 from mjxhands.sim.world import Fault
 from mjxhands.task import Task, checked_step, select
 
@@ -56,6 +56,8 @@ def evaluate(
         raise UserError(f"--plot {plot}: the name must end in .png")
     if episodes is not None and episodes < 1:
         raise UserError(f"--episodes must be at least 1, not {episodes}")
+    if method_of(source) == "fit":
+        return _evaluate_lesson(source, overrides, episodes, baseline)
     trained = open_source(source, overrides, baseline)
     backend, episodes = trained.task.physics.backend, episodes or trained.task.episodes
     _log.info("backend %s (%s)", backend.name, backend.reason)
@@ -76,6 +78,17 @@ def evaluate(
     }
 
 
+def _evaluate_lesson(
+    source: str | Path, overrides: Overrides, episodes: int | None, baseline: bool
+) -> dict[str, Any]:
+    """Its episodes are unseen examples, and its baseline is the untrained networks."""
+    launch, lesson, weights, _ = open_lesson(source, overrides)
+    weights = lesson.init(jax.random.PRNGKey(launch.seed)) if baseline else weights
+    episodes = episodes or lesson.episodes
+    metrics = lesson.measure(weights, unseen_key(launch.seed), episodes)
+    return {"task": launch.task_name, "backend": "none", "episodes": episodes, "metrics": metrics}
+
+
 def metric_names(task: Task[Any]) -> list[str]:
     def first_step(key: Array) -> Record:
         return episode_step(task, None, False, key, task.reset(key), jnp.array(True))[1]
@@ -85,10 +98,13 @@ def metric_names(task: Task[Any]) -> list[str]:
     return list(set(COMMON_METRICS).union(*names))
 
 
+def unseen_key(seed: int) -> Array:
+    """The start of a stream that training never draws on."""
+    return jax.random.fold_in(jax.random.PRNGKey(seed), 2**31)
+
+
 def episode_keys(seed: int, count: int) -> Array:
-    """A key for each episode, from a stream that training never draws on."""
-    stream = jax.random.fold_in(jax.random.PRNGKey(seed), 2**31)
-    return jax.vmap(jax.random.fold_in, (None, 0))(stream, jnp.arange(count))
+    return jax.vmap(jax.random.fold_in, (None, 0))(unseen_key(seed), jnp.arange(count))
 
 
 def episode_step(
@@ -165,7 +181,7 @@ def summarise(record: Record, episodes: int) -> dict[str, float]:
         )
     whole = max(1, episodes - sum(faults.values()))  # a fault leaves no last step to measure
     metrics = {
-        "success": record.success.sum() / episodes,
+        "success": 0.0,
         **{name: values.sum(dtype=float) / whole for name, values in record.finals.items()},
         **{name: values[counted].mean(dtype=float) for name, values in record.metrics.items()},
         **{name: np.percentile(values[counted], 95) for name, values in record.peaks.items()},
@@ -173,4 +189,6 @@ def summarise(record: Record, episodes: int) -> dict[str, float]:
         "episode_steps": record.running.sum() / episodes,
         **faults,
     }
+    # A task whose episodes have several parts gives the share of them that succeeded.
+    metrics["success"] = record.finals.get("success", record.success).sum(dtype=float) / episodes
     return {name: float(value) for name, value in metrics.items()}

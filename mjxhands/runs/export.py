@@ -15,11 +15,11 @@ from mjxhands.formats.robot import write_mjcf
 from mjxhands.learn.agent import Policy
 from mjxhands.runs.card import card
 from mjxhands.runs.checkpoints import named_arrays
-from mjxhands.runs.evaluate import episode_keys, measure
+from mjxhands.runs.evaluate import episode_keys, evaluate, measure
 from mjxhands.runs.folder import is_vacant, new_folder
 from mjxhands.runs.onnx.graph import Untranslatable
 from mjxhands.runs.onnx.models import as_memory, loop_models, named_observation, policy_model
-from mjxhands.runs.source import WEIGHTS_FILE, open_source
+from mjxhands.runs.source import WEIGHTS_FILE, method_of, open_lesson, open_source
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.sensors import add_link_sensors
 from mjxhands.task import Observation, Task
@@ -34,6 +34,8 @@ def export(source: str | Path, out: str | Path, *, episodes: int | None = None) 
         raise UserError(f"{out} already exists; an export never overwrites. Choose another --out.")
     if episodes is not None and episodes < 1:
         raise UserError(f"--episodes must be at least 1, not {episodes}")
+    if method_of(source) == "fit":
+        return _export_lesson(source, Path(out), episodes)
     trained = open_source(source)
     policy, launch = trained.policy, dataclasses.replace(trained.launch, init=None, pair=())
     assert policy is not None
@@ -65,10 +67,20 @@ def export(source: str | Path, out: str | Path, *, episodes: int | None = None) 
         starts |= jax.vmap(task.snapshot)(states)
         starts |= {"memory": jax.vmap(as_memory)(states), **named_observation(observations)}
         write_arrays(draft / "starts.npz", jax.device_get(starts))
-        _write_scene(task.physics, draft)
+        first = {name: np.asarray(x) for name, x in task.snapshot(state).items()}
+        _write_scene(task.scene_of(first).copy(), task.physics, draft)
         noise = np.exp(policy.distribution(observation).log_std)
         text = card(launch, task, state, noise, report, list(models))
         (draft / "README.md").write_text(text, encoding="utf-8")
+    return {"export": str(out), **report}
+
+
+def _export_lesson(source: str | Path, out: Path, episodes: int | None) -> dict[str, Any]:
+    launch, _, weights, steps = open_lesson(source)
+    measured = evaluate(source, episodes=episodes)
+    report = {"steps": steps, "episodes": measured["episodes"], "metrics": measured["metrics"]}
+    with new_folder(out, "export", dataclasses.replace(launch, init=None), **report) as draft:
+        write_arrays(draft / WEIGHTS_FILE, named_arrays({"weights": weights}))
     return {"export": str(out), **report}
 
 
@@ -96,8 +108,7 @@ def _loop(task: Task[Any], state: Any) -> dict[str, Any]:
         return {}
 
 
-def _write_scene(physics: Physics, folder: Path) -> None:
-    spec = physics.spec.copy()
+def _write_scene(spec: Any, physics: Physics, folder: Path) -> None:
     for sensor in list(spec.sensors):
         spec.delete(sensor)
     add_link_sensors(spec, physics.links)

@@ -12,6 +12,7 @@ from mjxhands import config
 from mjxhands.config import Given, Key, setting
 from mjxhands.errors import UserError, unknown
 from mjxhands.learn.agent import Parts, PpoConfig, parts_for
+from mjxhands.learn.fit import FitConfig, Lesson
 from mjxhands.learn.synchronizer import synchronised
 from mjxhands.randomise import RandomiseConfig, Randomised
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
@@ -27,7 +28,9 @@ CONFIG_FILE = "config.yaml"
 
 @dataclasses.dataclass(frozen=True)
 class TrainConfig:
-    steps: int | None = setting(None, "budget in control steps, over all worlds", least=1)
+    steps: int | None = setting(
+        None, "budget in control steps, over all worlds; in a fit, examples", least=1
+    )
     minutes: float | None = setting(None, "budget in time, compiling included", above=0)
     envs: int | Literal["auto"] = setting(
         "auto", "worlds simulated side by side; auto suits the device and the budget", least=1
@@ -43,7 +46,7 @@ class TrainConfig:
 @dataclasses.dataclass(frozen=True)
 class Launch:
     task_name: str = setting("", "the task, which decides the other task.* keys")
-    method: Literal["ppo", "curriculum", "synchronise", "search"] = setting(
+    method: Literal["ppo", "curriculum", "synchronise", "search", "fit"] = setting(
         "ppo", "how the policy is trained"
     )
     seed: int = setting(0, "of every random draw", least=0, most=2**32 - 1)
@@ -57,6 +60,7 @@ class Launch:
     ppo: PpoConfig = dataclasses.field(default_factory=PpoConfig)
     curriculum: CurriculumConfig = dataclasses.field(default_factory=CurriculumConfig)
     search: SearchConfig = dataclasses.field(default_factory=SearchConfig)
+    fit: FitConfig = dataclasses.field(default_factory=FitConfig)
     sim: SimConfig = dataclasses.field(default_factory=SimConfig)
     randomise: RandomiseConfig = dataclasses.field(default_factory=RandomiseConfig)
     task: Any = None  # an instance of the task's own Config
@@ -66,8 +70,16 @@ class Launch:
             choose_backend(self.backend), config=self.sim, sizes=self.randomise.mesh_sizes
         )
         kind = find_task(self.task_name)
+        if not issubclass(kind, Task):
+            raise UserError(f"{self.task_name} has no policy, so this command is not for it")
         task = kind.staged(self.task, backend) if staged else kind(self.task, backend)
         return cast(Task[Any], Randomised(task, self.randomise)) if self.randomise.varied else task
+
+    def make_lesson(self) -> Lesson:
+        kind: Any = find_task(self.task_name)
+        if not issubclass(kind, Lesson):
+            raise UserError(f"{self.task_name} has no examples to fit, so it needs another method")
+        return kind(self.task)
 
     def make_parts(self, task: Task[Any]) -> Parts:
         parts = parts_for(task, self.ppo)

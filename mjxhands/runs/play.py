@@ -33,10 +33,10 @@ def _with_hands(replay: Replay, what: str) -> Scene:
 
 
 def _write_clip(replay: Replay, path: Path) -> None:
-    if replay.snapshots:
+    if not isinstance(replay.scene, Scene):
         known = {"format_version": _FRAMES_VERSION, "fps": replay.fps, "qpos": replay.qpos}
         return write_arrays(path, {k: np.asarray(x) for k, x in (known | replay.snapshots).items()})
-    save_clip(_with_hands(replay, "a clip").to_clip(replay.qpos, replay.fps, replay.origin), path)
+    save_clip(replay.scene.to_clip(replay.qpos, replay.fps, replay.origin), path)
 
 
 _WRITERS: dict[str, Callable[[Replay, Path], None]] = {
@@ -100,7 +100,7 @@ def _episodes(trained: Trained, to_watch: bool) -> tuple[Replay, bool]:
     reset = jax.jit(task.reset)
     step = jax.jit(lambda policy, carry: episode_step(task, policy, False, *carry))
     view = jax.jit(lambda s: (s.world.qpos, task.goal_orientation(s), task.snapshot(s)))
-    # The scene that is drawn has one size of object.
+    # The scene that is drawn has one size of object, and the snapshots of one episode.
     views, several = [], to_watch and task.rigid and len(set(trained.launch.randomise.size)) == 1
     for episode_key in episode_keys(trained.launch.seed, task.horizon if several else 1):
         reset_key, key = jax.random.split(episode_key)
@@ -113,12 +113,12 @@ def _episodes(trained: Trained, to_watch: bool) -> tuple[Replay, bool]:
                 break
         if record.fault:
             _log.warning("the physics failed at step %d, which ends the episode", len(views) - 1)
-        if not record.success or len(views) > task.horizon:
+        if not record.success or len(views) > task.horizon or views[0][2]:
             break
     qpos, goal, snapshots = jax.tree.map(lambda *rows: np.array(rows, float), *views)
     origin = f"synthesised: a simulated episode of {trained.launch.task_name}"
     fps = round(1 / task.physics.dt, 6)
-    scene = task.physics.spec
+    scene = task.scene_of({name: frames[0] for name, frames in snapshots.items()})
     if task.scene is not None:
         scene = task.scene.resized(object_size(task.physics.model, carry[1].world))
     replay = Replay(scene, task.posed(qpos), fps, origin, goal, snapshots=snapshots)

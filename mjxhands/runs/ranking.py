@@ -19,7 +19,7 @@ from mjxhands.runs.folder import read_metrics
 
 TIMINGS = ("steps", "seconds", "steps_per_second")
 _LOWER_IS_BETTER = re.compile(
-    r"error|overlap|penetration|distance|loss|cost|diverged|overflowed|^seconds$"
+    r"error|farthest|creep|off_|overlap|penetration|distance|loss|cost|diverged|overflowed|^seconds$"
 )
 
 

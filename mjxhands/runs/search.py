@@ -77,9 +77,9 @@ class SearchRun(Run):
         """Every candidate gets an iteration, however small the budget."""
         return self.trouble is None and self.book.scored < len(self.book.scores)
 
-    def record(self, log: Row, seconds: float) -> Row | None:
+    def watch(self, log: Row) -> Row:
         # A candidate whose physics fails has a low score; that is no reason to stop the search.
-        return super().record(log | {"diverged": 0.0, "overflowed": 0.0}, seconds)
+        return super().watch(log | {"diverged": 0.0, "overflowed": 0.0})
 
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
         book, batch = self.book, self.config.batch

@@ -7,13 +7,21 @@ from typing import Any
 import jax
 
 from mjxhands.errors import UserError, unknown
-from mjxhands.files import read_arrays
+from mjxhands.files import read_arrays, write_arrays
 from mjxhands.learn.agent import Parts, Policy, Weights, initial_weights
+from mjxhands.learn.fit import Lesson
 from mjxhands.learn.synchronizer import adopted
 from mjxhands.runs import checkpoints
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
 from mjxhands.runs.folder import CHECKPOINTS, META_FILE, read_meta, seed_folders
-from mjxhands.runs.launch import CONFIG_FILE, Launch, Overrides, find_launch, read_launch
+from mjxhands.runs.launch import (
+    CONFIG_FILE,
+    Launch,
+    Overrides,
+    find_launch,
+    read_given,
+    read_launch,
+)
 from mjxhands.task import Task
 
 WEIGHTS_FILE = "weights.npz"
@@ -75,6 +83,33 @@ def load_weights(source: str | Path, task: Task[Any], parts: Parts) -> tuple[Wei
     template = jax.eval_shape(lambda key: initial_weights(task, parts, key), jax.random.PRNGKey(0))
     weights = checkpoints.fill({"weights": template}, arrays, source)["weights"]
     return jax.device_put(weights), steps
+
+
+def open_lesson(source: str | Path, overrides: Overrides = None) -> tuple[Launch, Lesson, Any, int]:
+    """For `method=fit`: the networks' weights, and the steps for which they were trained."""
+    launch = read_launch(find_source(source) / CONFIG_FILE, overrides)
+    lesson = launch.make_lesson()
+    return launch, lesson, lesson_weights(source, lesson), _stored(source)[1]
+
+
+def lesson_weights(source: str | Path, lesson: Lesson) -> Any:
+    """The source may also be a file of weights, as `copy_weights` leaves it."""
+    arrays = read_arrays(Path(source)) if Path(source).is_file() else _stored(source)[0]
+    template = jax.eval_shape(lesson.init, jax.random.PRNGKey(0))
+    return jax.device_put(checkpoints.fill({"weights": template}, arrays, source)["weights"])
+
+
+def copy_weights(source: Path, file: Path) -> None:
+    arrays = read_arrays(source) if source.is_file() else _stored(source)[0]
+    write_arrays(file, {name: x for name, x in arrays.items() if name.startswith("weights")})
+
+
+def method_of(source: str | Path) -> str:
+    """Of a source, or of a launch file."""
+    is_launch = str(source) in shipped_launches() or Path(source).is_file()
+    path = find_launch(source) if is_launch else find_source(source) / CONFIG_FILE
+    given = read_given(path).get("method")
+    return str(given.value).lower() if given else "ppo"
 
 
 def starting_sources(launch: Launch) -> tuple[str, ...]:

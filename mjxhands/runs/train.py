@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import logging
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,11 @@ import numpy as np
 from mjxhands import config
 from mjxhands.errors import TrainingStopped, UserError
 from mjxhands.files import write_text
-from mjxhands.learn.agent import Policy
+from mjxhands.learn.fit import Fitter
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.runs import folder
 from mjxhands.runs.curriculum import CurriculumRun
-from mjxhands.runs.evaluate import measure_to_draw
+from mjxhands.runs.fit import FitRun
 from mjxhands.runs.gpu import unused_card
 from mjxhands.runs.launch import (
     BUDGET_KEYS,
@@ -77,6 +78,21 @@ def train(
 
     for source in starting_sources(settings) if folder.is_vacant(out) else ():
         find_source(source)  # before a task that may take minutes to build
+    runs = _runs_of(out, settings)
+    if settings.method == "fit":
+        fitter = Fitter(settings.make_lesson(), settings.fit)
+        results = _train(runs, FitRun, fitter, fitter.init, progress, out, started, "none")
+    else:
+        results = _reinforce(settings, progress, out, started)
+    if settings.seeds == 1:
+        return results[0]
+    mean = jax.tree.map(lambda *x: float(np.mean(x)), *(r | {"run": 0} for r in results))
+    return mean | {"run": str(out), "steps": round(mean["steps"]), "runs": results}
+
+
+def _reinforce(
+    settings: Launch, progress: Progress | None, out: Path, started: float
+) -> list[dict[str, Any]]:
     task = settings.make_task(staged=settings.method == "curriculum")
     settings, worlds = with_worlds(settings, task.physics)
     backend = task.physics.backend
@@ -86,11 +102,8 @@ def train(
     with explained_exhaustion(training_advice(settings, task.physics)):
         ppo = Ppo(task, settings.ppo, worlds, settings.make_parts(task))
         check_fits(ppo)
-        results = _train(_runs_of(out, settings), ppo, progress, out, started)
-    if settings.seeds == 1:
-        return results[0]
-    mean = jax.tree.map(lambda *x: float(np.mean(x)), *(r | {"run": 0} for r in results))
-    return mean | {"run": str(out), "steps": round(mean["steps"]), "runs": results}
+        runs, (kind, trainer) = _runs_of(out, settings), _method(settings, ppo)
+        return _train(runs, kind, trainer, ppo.init, progress, out, started, backend.name)
 
 
 def _runs_of(out: Path, settings: Launch) -> dict[Path, Launch]:
@@ -101,10 +114,16 @@ def _runs_of(out: Path, settings: Launch) -> dict[Path, Launch]:
 
 
 def _train(
-    launches: dict[Path, Launch], ppo: Ppo, progress: Progress | None, out: Path, started: float
+    launches: dict[Path, Launch],
+    kind: type[Run],
+    trainer: Any,
+    init: Callable[[Any], Any],
+    progress: Progress | None,
+    out: Path,
+    started: float,
+    backend: str,
 ) -> list[dict[str, Any]]:
-    init, settings = jax.jit(ppo.init), next(iter(launches.values()))
-    kind, trainer = _method(settings, ppo)
+    init = jax.jit(init)
 
     @functools.cache
     def first_learner(path: Path) -> Learner:
@@ -116,9 +135,7 @@ def _train(
         for path, settings in launches.items():
             if fresh := folder.is_vacant(path):
                 first_learner(path)  # what can still go wrong should leave no folder behind
-                with folder.new_folder(
-                    path, "run", settings, backend=ppo.task.physics.backend.name
-                ):
+                with folder.new_folder(path, "run", settings, backend=backend):
                     pass
             stack.enter_context(folder.locked(path))
             run = kind(path, settings, trainer, started)
@@ -146,11 +163,8 @@ def _method(settings: Launch, ppo: Ppo) -> tuple[type[Run], Any]:
 
 
 def _finish(run: Run) -> dict[str, Any]:
-    policy = Policy(run.ppo.parts.actor, jax.device_put(run.weights))
-    episodes, metrics = run.budget.eval_episodes, dict[str, float]()
-    if episodes:
-        metrics, draw = measure_to_draw(run.final_task(), policy, episodes, run.settings.seed)
-        draw(f"{episodes} episodes", run.path / folder.ALIVE_FILE)
+    episodes = run.budget.eval_episodes
+    metrics = run.measure(episodes) if episodes else {}
     result = {
         "steps": run.steps,
         "seconds": run.seconds,

@@ -15,10 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from mjxhands.errors import TrainingStopped
-from mjxhands.learn.agent import Weights
+from mjxhands.learn.agent import Policy, Weights
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.render.curves import plot_curves
 from mjxhands.runs import checkpoints, folder
+from mjxhands.runs.evaluate import measure_to_draw
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.watch import Recent, deferred_signals
 from mjxhands.task import Task
@@ -31,6 +32,9 @@ Progress = Callable[[Row], None]
 
 class Run:
     """One run's stretch of training, from its newest checkpoint or its start."""
+
+    losses: tuple[str, ...] = ("kl", "policy_loss", "value_loss")
+    advice = "Lower ppo.learning_rate or ppo.critic_learning_rate."
 
     def __init__(self, path: Path, settings: Launch, ppo: Any, since: float) -> None:
         """`ppo` is a `Ppo`, or something else that iterates as one does."""
@@ -72,6 +76,12 @@ class Run:
         """The task as `eval` has it."""
         return self.ppo.task
 
+    def measure(self, episodes: int) -> dict[str, float]:
+        policy = Policy(self.ppo.parts.actor, jax.device_put(self.weights))
+        metrics, draw = measure_to_draw(self.final_task(), policy, episodes, self.settings.seed)
+        draw(f"{episodes} episodes", self.path / folder.ALIVE_FILE)
+        return metrics
+
     def draw(self) -> None:
         plot_curves(folder.read_metrics(self.path), self.path / "curves.png")
 
@@ -92,23 +102,21 @@ class Run:
 
     def record(self, log: Row, seconds: float) -> Row | None:
         """Count an iteration, and give its row of the log. None if it spoilt the weights."""
-        if not all(math.isfinite(log[name]) for name in ("kl", "policy_loss", "value_loss")):
-            self.trouble = (
-                "the loss is not finite, so these weights were not saved. "
-                "Lower ppo.learning_rate or ppo.critic_learning_rate."
-            )
+        if not all(math.isfinite(log[name]) for name in self.losses):
+            self.trouble = f"the loss is not finite, so these weights were not saved. {self.advice}"
             return None
         self.steps += self.ppo.steps_per_iteration
         self.seconds = time.monotonic() - self._origin
+        speed = self.ppo.steps_per_iteration / seconds
+        return {"steps": self.steps, "seconds": self.seconds, "steps_per_second": speed} | (
+            self.watch(log) | log
+        )
+
+    def watch(self, log: Row) -> Row:
+        """Look for trouble, and give figures over the last few iterations."""
         self._recent.add(log)
         self.trouble = self._recent.trouble(self.ppo.task.physics.max_contacts)
-        return {
-            "steps": self.steps,
-            "seconds": self.seconds,
-            "steps_per_second": self.ppo.steps_per_iteration / seconds,
-            "success": self._recent.success,
-            **log,
-        }
+        return {"success": self._recent.success}
 
     def save(self, learner: Learner) -> None:
         self.learner = jax.device_get(learner)

@@ -29,3 +29,18 @@ def for_one_world(batched: Callable[..., Any]) -> Callable[..., Any]:
         return jax.tree.map(lambda x: x[0], call(*jax.tree.map(lambda x: x[None], arguments)))
 
     return one
+
+
+def where_needed(function: Callable[[Any], Any], needed: Array, given: Any, otherwise: Any) -> Any:
+    """`function(given)` if it is `needed`. Unlike `cond` under `vmap`, other worlds pay nothing."""
+
+    def of_all(needed: Array, given: Any, results: Any) -> Any:
+        order = jnp.argsort(~needed)
+
+        def one(place: Array, results: Any) -> Any:
+            result = function(jax.tree.map(lambda x: x[order[place]], given))
+            return jax.tree.map(lambda all_, x: all_.at[order[place]].set(x), results, result)
+
+        return jax.lax.fori_loop(0, needed.sum(), one, results)
+
+    return for_one_world(of_all)(needed, given, otherwise)

@@ -73,6 +73,26 @@ def reweighted(model: mujoco.MjModel, world: World, mass: Array) -> dict[str, Ar
     return changed | _inertia(model, world, mass, mass)
 
 
+def free_bodies_of(
+    model: mujoco.MjModel, bodies: np.ndarray, mass: Array, inertia: Array
+) -> dict[str, Array]:
+    """The parameters with which these free bodies have such masses and principal inertias."""
+    dofs = model.body_dofadr[bodies, None] + np.arange(6)
+    mobility = jnp.column_stack([1 / mass, jnp.mean(1 / inertia, -1)])
+    changes = {
+        "body_mass": (bodies, mass),
+        "body_subtreemass": (bodies, mass),
+        "body_inertia": (bodies, inertia),
+        "body_invweight0": (bodies, mobility),
+        "dof_invweight0": (dofs, jnp.repeat(mobility, 3, 1)),
+        "dof_M0": (dofs, jnp.column_stack([mass, mass, mass, inertia])),
+    }
+    return {
+        name: jnp.asarray(getattr(model, name), jnp.float32).at[where].set(value)
+        for name, (where, value) in changes.items()
+    }
+
+
 def object_size(model: mujoco.MjModel, world: World) -> float:
     """The factor by which `resized` has changed this world."""
     fields = world.parameters

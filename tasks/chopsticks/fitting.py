@@ -2,7 +2,7 @@
 
 Each bar is held as a beam: the hand bears its rear, the thumb presses further on, and fingertips
 bear its front. The IK puts those in touch, keeps the rest clear, and looks for normals along which
-the forces can balance with little friction.
+the forces can balance with little friction. The tips are closed, where there is least room.
 """
 
 from typing import NamedTuple
@@ -16,12 +16,12 @@ from mjxhands.hands.ik import least_squares
 from mjxhands.sim import rotations
 from mjxhands.sim.segments import Capsules, gaps, nearest
 
-from .grip import MIDDLE
 from .rig import Rig
 from .tools import LOWER, RADIUS, UPPER, as_capsules, tips
 
 OVERLAP = 3e-5  # m, so that every contact bears its load from the first step
 _CLEAR, _APART = 0.003, 0.001  # m from the tool for what does not hold it, and between fingers
+_LEVER = 0.012  # m
 _MARGIN = 0.06  # of a joint's range, kept for opening and closing
 # The part, its bar, and the force on the bar in N along its y and z.
 _SUPPORTS = (
@@ -31,7 +31,7 @@ _SUPPORTS = (
 )
 # m from a bar's middle, between which the search looks, for our hand.
 RANGES = {
-    "thumb": (0.028, 0.05),
+    "thumb": (0.024, 0.042),
     "index": (-0.018, 0.012),
     "middle": (-0.03, 0.0),
     "ring": (-0.04, -0.008),
@@ -92,30 +92,25 @@ def default_pose(rig: Rig, lean: Array | float = 0.0) -> tuple[Array, Array]:
     """Joints and the tool's numbers: a half-closed hand around bars that it does not yet touch."""
     size, turn = rig.hand.size, lean * np.array([0, 1.0, 0])
     rear = np.array([0.088 * size, -0.043 * size - RADIUS, 0.004 * size])
-    spacing = np.array([0.026, -0.002, 0.0]) * np.sqrt(size * rig.reach)
+    spacing = np.array([0.026, -0.002, 0.0]) * rig.scale
     bars = []
     for offset, pitch in ((spacing, 0.0), (np.zeros(3), 0.0)):
         numbers = jnp.concatenate([np.zeros(3), turn + np.array([0, 0, pitch])])
         axis = as_capsules(*rig.tool.bars(jnp.tile(numbers, 2))).axis[0]
-        bars.append(numbers.at[:3].set(rear + offset - holding_place(rig) * axis))
+        bars.append(numbers.at[:3].set(rear + offset - rig.rear * axis))
     return jnp.asarray(rig.default), rig.tool.numbers(*bars)
-
-
-def holding_place(rig: Rig) -> float:
-    """m behind a bar's middle at which the hand bears it. A larger hand needs more of the bar."""
-    return 0.064 if rig.reach == 1 else 0.105
 
 
 def contact_ranges(rig: Rig) -> np.ndarray:
     """(digits, 2) m."""
     ranges = np.array([RANGES[digit] for digit in rig.digits])
-    return holding_place(rig) + (ranges - 0.064) * np.sqrt(rig.reach * rig.hand.size)
+    return rig.rear + (ranges - 0.064) * rig.scale
 
 
 def fit_pose(rig: Rig, style: Array, contacts: Array) -> tuple[Array, Array, Array]:
     """Joints, the tool's numbers, and the misfit: the best from a few starts."""
     wanted, count = touches(rig, style), rig.joints
-    used, scale = wanted.used, np.sqrt(rig.reach * rig.hand.size)
+    used, scale = wanted.used, rig.scale
     sizes = jnp.linalg.norm(wanted.forces, axis=1)
     usual = jnp.column_stack([jnp.zeros(len(sizes)), wanted.forces / sizes[:, None]])
     holds = jnp.zeros((len(rig.parts), 2), bool).at[wanted.parts, wanted.bars].set(used)
@@ -138,7 +133,8 @@ def fit_pose(rig: Rig, style: Array, contacts: Array) -> tuple[Array, Array, Arr
         moments = jnp.cross(met.point - pos[wanted.bars], pushes) / 0.05
         to_bars = gaps(flesh.take(np.s_[:, None]), bars)
         apart = rotations.rotate(rotations.inverse(quat[LOWER]), jnp.subtract(*tips(pos, quat)))
-        spread = apart - np.array([0, MIDDLE + 2 * RADIUS, 0])
+        levers = met.along[np.array([0, 2])] - met.along[np.array([1, 3])]
+        spread = apart - np.array([0, 2 * RADIUS, 0])
         terms = [
             (1 - late) * 1e3 * used[:, None] * (aim - part.at(place)),
             late * 4e3 * used * (met.gap + OVERLAP),
@@ -146,6 +142,8 @@ def fit_pose(rig: Rig, style: Array, contacts: Array) -> tuple[Array, Array, Arr
             late * 2.0 * used[:, None] * (met.normal - normal),
             late * 1.2 * on_bar @ jnp.hstack([pushes, moments]),
             0.6 * (forces - sizes),
+            # The thumb presses well in front of the supports, or fingertips would bear nothing.
+            late * 3e2 * used[np.array([0, 2])] * (_LEVER * scale - levers).clip(min=0),
             (0.01 + late * 0.4) * ~holds * barrier(to_bars / clearance, 1.0),
             (0.005 + late * 0.15) * barrier(gaps(*map(flesh.take, rig.pairs)), _APART),
             2e3 * spread * (rig.tool.name != "brush"),

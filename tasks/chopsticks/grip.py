@@ -14,7 +14,7 @@ from mjxhands.files import read_arrays, write_arrays
 
 FORMAT_VERSION, GRIP_FILE = 1, "grip.npz"
 SHIPPED = Path(str(resources.files("mjxhands.assets"))) / "grips"
-MIDDLE, SWING = 0.016, 0.02  # m between the tips at an opening of 0, and more at one of 1
+MIDDLE, SWING = 0.016, 0.016  # m between the tips at an opening of 0, and more at one of 1
 DEGREE = 3
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from jax import Array
 
 from mjxhands.config import setting
-from mjxhands.learn.agent import Parts
 from mjxhands.render.replay import Framing, Replay
 from mjxhands.render.video import write_png
 from mjxhands.sim.backend import Backend
@@ -19,6 +18,7 @@ from mjxhands.task import Outcome
 
 from .fitting import contact_ranges
 from .grip import GRIP_FILE, MIDDLE, SHIPPED, SWING, Grip, load_grip, save_grip
+from .paths import eased
 from .rig import HZ
 from .tracking import Planned, Tracking, TrackingConfig, TrackingState, blank_grip
 
@@ -50,16 +50,15 @@ class Holding(Tracking):
 
     def plan(self, course: Array, steps: Array) -> Planned:
         """The arm takes a second to each new direction, and the tips open twice a second."""
-        seconds = steps.clip(min=0) / HZ
-        legs, share = jnp.floor(seconds) + np.array([[0], [1]]), seconds % 1
+        leg, within = jnp.divmod(steps.clip(min=0).astype(int), HZ)
+        legs, share = leg + np.array([[0], [1]]), within / HZ
         # A hash stands in for random numbers, so that a step needs no key.
         drawn = jnp.sin(
             (course + legs) * np.array([12.99, 7.82, 3.77, 9.11, 5.33, 14.41, 17.23]) + course * 1.7
         )
         points = jnp.where(course == 0, jnp.asarray(_THREE)[legs[:, 0].astype(int) % 3], drawn)
-        eased = share**3 * (10 - 15 * share + 6 * share**2)
-        gap = _CLOSED + (_OPEN - _CLOSED) * (1 + jnp.cos(2 * np.pi * _RATE * seconds)) / 2
-        arm = HOME + _REACH * (points[0] + eased * (points[1] - points[0]))
+        gap = _CLOSED + (_OPEN - _CLOSED) * (1 + jnp.cos(2 * np.pi * _RATE * share)) / 2
+        arm = HOME + _REACH * (points[0] + eased(share) * (points[1] - points[0]))
         return Planned(arm, (gap - MIDDLE) / SWING, jnp.zeros(()))
 
     def reset(self, key: Array) -> HoldingState:
@@ -115,9 +114,6 @@ class Holding(Tracking):
         if self.config.prior == "none":
             parts["the arm's plan at those times, from now, rad"] = ahead.arm[1:] - ahead.arm[0]
         return parts
-
-    def ppo_parts(self, default: Parts) -> Parts:
-        return dataclasses.replace(default, fixed_inputs=True, pop_art=True)
 
     def design_space(self) -> "Grips":
         return Grips(self)

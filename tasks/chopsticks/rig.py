@@ -1,6 +1,10 @@
 """The scene: an arm, the paper's supple hand, and a tool that only contact holds.
 
-qpos is the arm, the hand and the tool, and then whatever a task adds.
+qpos is the arm, the palm, the fingers and the tool, and then whatever a task adds.
+
+The palm has coordinates of its own, about the place where it holds the tool, and a constraint joins it to the
+arm's wrist. MuJoCo's contacts leave out centripetal acceleration, so at the end of a chain of
+hinges a held stick would slide through the fingers by millimetres a second, whatever the friction.
 """
 
 import dataclasses
@@ -20,15 +24,18 @@ from mjxhands.hands.model import add_flesh
 from mjxhands.hands.servos import Servo, Servos, add_servo
 from mjxhands.sim import rotations
 from mjxhands.sim.segments import Capsules, capsules
-from mjxhands.sim.stage import Contacts, empty_stage
+from mjxhands.sim.stage import HIDDEN, Contacts, empty_stage
 
 from .tools import Tool
 
 HZ = 100  # of physics and control alike
 SHOULDER = np.array([0.0, 0.0, 0.4])  # m over the table
 ARM = len(arm.HINGES)
+FINGERS = ARM + 7  # where they begin in qpos
 HandName = Literal["standard", "long", "large", "tri_finger"]
-_SHOULDER_SERVO, _WRIST_SERVO = Servo(5000.0, 200.0, 0.05, 0.0), Servo(500.0, 15.0, 0.01, 0.0)
+# A torque is capped as it would be at the start of a step, so stiffer servos would saturate.
+_SHOULDER_SERVO, _WRIST_SERVO = Servo(1000.0, 250.0, 0.05, 0.0), Servo(120.0, 15.0, 0.01, 0.0)
+_SWIFT_SERVO = Servo(300.0, 50.0, 0.05, 0.0)  # for throwing
 # The default pose. For a finger: cup, roll, flex, spread, middle, distal.
 _DEFAULT = {
     "thumb": (0.15, 0.2, 0.0, 0.2, 0.0, 0.1),
@@ -63,15 +70,21 @@ def named_hand(name: HandName) -> Hand:
 
 
 class Rig:
-    def __init__(self, hand: HandName, tool: str, contacts: ContactConfig) -> None:
-        self.hand_name, self.hand, self.tool = hand, named_hand(hand), Tool(tool)
+    def __init__(
+        self, hand: HandName, tool: str, contacts: ContactConfig, swift: bool = False
+    ) -> None:
+        self.hand_name, self.hand = hand, named_hand(hand)
         self.arm, self.friction = arm.Arm(girth=self.hand.size), contacts.friction
         self.digits = [digit.name for digit in self.hand.digits]
         # How much longer than ours its fingers are. Gains follow, so that fingertips are as stiff.
         self.reach = self.hand.digits[1].lengths[0] / human_hand().digits[1].lengths[0]
+        self.scale = np.sqrt(self.reach * self.hand.size)  # of distances within a grip
+        # How far behind a bar's middle the hand bears it. A larger hand needs more of the bar.
+        self.rear = 0.064 if self.reach == 1 else 0.105
+        self.tool = Tool(tool, self.rear - 0.022 * self.scale)
         self.servo = Servo(*(self.reach**2 * np.array([3.0, 0.1, 0.001])), 0.0)
         integrator, cone = mujoco.mjtIntegrator.mjINT_DISCRETE, mujoco.mjtCone.mjCONE_ELLIPTIC
-        settings = Contacts(HZ, integrator, cone, 0.01, contacts.impedance, contacts.impratio)
+        settings = Contacts(HZ, integrator, cone, 0.004, contacts.impedance, contacts.impratio)
 
         bare = empty_stage(settings)
         self._add_hand(bare, bare.worldbody.add_body(name=self.hand.links[0]))
@@ -99,8 +112,9 @@ class Rig:
 
         self.spec = spec = empty_stage(settings, contacts.friction)
         shoulder = spec.worldbody.add_body(name="shoulder", pos=SHOULDER)
-        palm = self.arm.add_to(shoulder, self.hand.links[0])
-        self.arm_servos = [_SHOULDER_SERVO] * 4 + [_WRIST_SERVO] * 3
+        self._pivot = self.hand.size * np.array([0.1, -0.04, 0.025])
+        palm = self._add_palm(spec, self.arm.add_to(shoulder, "wrist"))
+        self.arm_servos = [_SWIFT_SERVO if swift else _SHOULDER_SERVO] * 4 + [_WRIST_SERVO] * 3
         for (name, _, _, cap), servo in zip(arm.HINGES, self.arm_servos, strict=True):
             add_servo(
                 spec, name, name, Servo(servo.stiffness, servo.damping, 0, cap * self.hand.size**3)
@@ -110,6 +124,20 @@ class Rig:
         for body in spec.bodies[2:]:
             body.gravcomp = 1.0  # the arm and hand bear their own weight, but not the tool's
         self.tool.add_to(spec)
+
+    def _add_palm(self, spec: mujoco.MjSpec, wrist: Any) -> Any:
+        wrist.explicitinertial, wrist.mass, wrist.inertia = True, 0.05, (1e-5, 1e-5, 1e-5)
+        carrier = spec.worldbody.add_body(name="hand")
+        carrier.add_freejoint()
+        palm = carrier.add_body(name=self.hand.links[0], pos=-self._pivot)
+        for body in (wrist, palm):
+            body.add_site(name=body.name, group=HIDDEN)
+        joint = spec.add_equality(
+            type=mujoco.mjtEq.mjEQ_WELD, objtype=mujoco.mjtObj.mjOBJ_SITE, name="wrist"
+        )
+        joint.name1, joint.name2, joint.data[10] = wrist.name, palm.name, 1.0
+        joint.solref, joint.solimp[:2] = (1 / HZ, 1.0), 0.999
+        return palm
 
     def _add_hand(self, spec: mujoco.MjSpec, palm: object) -> None:
         add_flesh(spec, palm, self.hand, True, Servos(finger=self.servo), supple=True)
@@ -146,16 +174,18 @@ class Rig:
         pos, quat = self.arm.palm_pose(angles)
         return SHOULDER + pos, quat
 
+    def qpos(self, angles: Array, joints: Array) -> Array:
+        """Up to the tool's."""
+        pos, quat = self.palm(angles)
+        return jnp.concatenate([angles, pos + rotations.rotate(quat, self._pivot), quat, joints])
+
+    def palm_in(self, qpos: Array) -> tuple[Array, Array]:
+        quat = qpos[ARM + 3 : FINGERS]
+        return qpos[ARM : ARM + 3] - rotations.rotate(quat, self._pivot), quat
+
     def bars(self, qpos: Array) -> tuple[Array, Array]:
         """Where the tool's bars are in the world: (2, 3) and (2, 4)."""
-        own = qpos[ARM + self.joints :]
-        if self.tool.name == "chopsticks":
-            return own[:14].reshape(2, 7)[:, :3], own[:14].reshape(2, 7)[:, 3:]
-        pos, quat = self.tool.bars(
-            jnp.zeros(7).at[6].set(own[7] if self.tool.name == "tongs" else 0)
-        )
-        turn = rotations.multiply(own[3:7], rotations.inverse(quat[0]))
-        return own[:3] + rotations.rotate(turn, pos), rotations.multiply(turn, quat)
+        return self.tool.from_qpos(qpos[FINGERS + self.joints :])
 
 
 def to_world(palm: tuple[Array, Array], pos: Array, quat: Array) -> tuple[Array, Array]:

@@ -16,23 +16,20 @@ from .grip import DEGREE, MIDDLE, SWING, Grip
 from .rig import Rig
 from .tools import LOWER, RADIUS, UPPER, as_capsules, tips
 
-_STEPS = 12  # from the middle to either end of the openings
+_STEPS = 20  # from closed to wide open
 _CONE = 0.55  # of the friction, that the squeeze may count on
 _TIPS, _EASE = 0.1, 0.008  # weights of the tips' aim and of small changes, beside that of slips
+_ROOM = 0.0004  # m, the least gap between what should not touch
 _PINCH = 0.5  # N, for which the pinch's forces are solved
 
 
 def make_grip(rig: Rig, style: Array, contacts: Array) -> Grip:
     joints, numbers, misfit = fit_pose(rig, style, contacts)
-    wanted, middle = touches(rig, style), jnp.concatenate([joints, numbers])
-    held = _Held(rig, wanted, middle)
-    # The first steps stay at the middle, and close the gaps that the IK left.
-    ways = np.concatenate([np.zeros(3), np.arange(1, _STEPS + 1) / _STEPS])
-    paths, nudges = jax.lax.map(
-        lambda way: jax.lax.scan(held.opened, middle, way)[1], np.stack([-ways, ways])
-    )
-    poses = jnp.concatenate([paths[0, :2:-1], paths[1, 2:]])
-    openings = np.linspace(-1, 1, len(poses))
+    wanted, closed = touches(rig, style), jnp.concatenate([joints, numbers])
+    held, openings = _Held(rig, wanted, closed), np.linspace(-1, 1, _STEPS + 1)
+    # The first steps stay closed, and take up the gaps that the IK left.
+    poses, nudges = jax.lax.scan(held.opened, closed, np.append([-1, -1], openings))[1]
+    poses = poses[2:]
     cases = jnp.tile(poses[::4], (2, 1)), np.repeat([0.0, _PINCH], len(poses[::4]))
     squeeze, pinched = jnp.split(jax.lax.map(lambda case: held.torques(*case), cases), 2)
     pose = _polynomial(openings, poses)
@@ -41,7 +38,7 @@ def make_grip(rig: Rig, style: Array, contacts: Array) -> Grip:
         numbers=pose[:, rig.joints :],
         squeeze=_polynomial(openings[::4], squeeze),
         pinch=_polynomial(openings[::4], (pinched - squeeze) / _PINCH),
-        nudges=nudges[0, 2],
+        nudges=nudges[_STEPS // 2],
         style=style,
         contacts=contacts,
         misfit=misfit,
@@ -55,9 +52,9 @@ def _polynomial(openings: np.ndarray, values: Array) -> Array:
 class _Held:
     """A tool in a hand. `x` is the joints and then the tool's numbers."""
 
-    def __init__(self, rig: Rig, wanted: Touches, middle: Array) -> None:
-        self.rig, self.wanted, self.middle = rig, wanted, middle
-        pos, quat = rig.tool.bars(middle[rig.joints :])
+    def __init__(self, rig: Rig, wanted: Touches, closed: Array) -> None:
+        self.rig, self.wanted = rig, wanted
+        pos, quat = rig.tool.bars(closed[rig.joints :])
         self.frame = rotations.inverse(quat[LOWER])  # in which the tips are measured
         self.start = rotations.rotate(self.frame, tips(pos, quat))
         # A unit of each number moves things by about this many m.
@@ -103,7 +100,6 @@ class _Held:
         Also gives the joints' change for each move of the tips.
         """
         rig, (met, (_, now, others), (slips, moves, nearing)) = self.rig, self._linearised(x)
-        close = (1 - others / 0.0012).clip(0, 1)
         room = jnp.minimum(x[: rig.joints] - rig.lower, rig.upper - x[: rig.joints]).clip(min=0.002)
         stiff = jnp.append(_EASE * (1 + (0.04 / room) ** 2), np.full(rig.tool.freedoms, 0.004))
         upper = self.start[LOWER] + np.array([0, 1.0, 0]) * (2 * RADIUS + MIDDLE + SWING * opening)
@@ -114,13 +110,19 @@ class _Held:
                 slips.reshape(-1, len(x)),
                 -(self.wanted.used * (met.gap + OVERLAP))[:, None] * met.normal,
             ),
-            (close[:, None] * nearing, close * (0.0005 - others).clip(min=0)),
             (jnp.diag(stiff * self.units), 0 * x),
         ]
-        matrix = jnp.vstack([row for row, _ in rows]) / self.units
-        errors = jnp.concatenate([error.ravel() for _, error in rows])
-        wishes = jnp.column_stack([matrix.T @ errors, _TIPS * matrix[:6].T])
-        changes = jnp.linalg.solve(matrix.T @ matrix, wishes) / self.units[:, None]
+
+        def solve(close: Array, _: None) -> tuple[Array, Array]:
+            """Gaps that a solution would close are held open in the next."""
+            kept = (close[:, None] * nearing, close * (_ROOM - others))
+            matrix = jnp.vstack([row for row, _ in [*rows, kept]]) / self.units
+            errors = jnp.concatenate([error.ravel() for _, error in [*rows, kept]])
+            wishes = jnp.column_stack([matrix.T @ errors, _TIPS * matrix[:6].T])
+            changes = jnp.linalg.solve(matrix.T @ matrix, wishes) / self.units[:, None]
+            return close | (others + nearing @ changes[:, 0] < _ROOM), changes
+
+        changes = jax.lax.scan(solve, jnp.zeros(len(others), bool), length=3)[1][-1]
         return x + changes[:, 0], (x + changes[:, 0], changes[: rig.joints, 1:])
 
     def torques(self, x: Array, pinch: Array) -> Array:

@@ -24,6 +24,7 @@ _X = np.array([1.0, 0.0, 0.0])
 DEFAULT_TURN = Rotation.align_vectors([[-0.08, -0.25, -0.97], [0.99, -0.16, -0.04]], np.eye(3)[:2])[
     0
 ].as_quat(scalar_first=True)
+BRISTLES = 0.012  # m beyond the centre of the brush's end
 _BEND = 0.024  # m between the tongs' bars at their hinge
 SPRING, _REST = 0.4, 0.2  # N·m/rad and rad, of that hinge
 _COLOURS = {
@@ -36,10 +37,15 @@ _COLOURS = {
 @dataclasses.dataclass(frozen=True)
 class Tool:
     name: str
+    pivot: float  # m behind a bar's middle: where it turns in the hand, and has its free joint
 
     @property
     def freedoms(self) -> int:
         return {"chopsticks": 12, "tongs": 7, "brush": 6}[self.name]
+
+    @property
+    def coordinates(self) -> int:
+        return {"chopsticks": 14, "tongs": 8, "brush": 7}[self.name]
 
     def bars(self, numbers: Array) -> tuple[Array, Array]:
         """Positions (2, 3) and orientations (2, 4). Six numbers are a place and a turn of a bar."""
@@ -65,24 +71,30 @@ class Tool:
         return force.at[6].set(SPRING * (_REST - numbers[6])) if self.name == "tongs" else force
 
     def add_to(self, spec: mujoco.MjSpec) -> None:
-        upper = self._add_bar(spec.worldbody, "upper")
-        upper.add_freejoint()
+        def free_bar(name: str) -> Any:
+            carrier = spec.worldbody.add_body()
+            carrier.add_freejoint(name=name)
+            return self._add_bar(carrier, name, -self.pivot * _X)
+
+        upper = free_bar("upper")
         if self.name == "chopsticks":
-            self._add_bar(spec.worldbody, "lower").add_freejoint()
+            free_bar("lower")
         elif self.name == "tongs":
-            lower = self._add_bar(upper, "lower")
-            lower.pos = (0, -_BEND, 0)
+            lower = self._add_bar(upper, "lower", (0, -_BEND, 0))
             lower.add_joint(
                 axis=(0, 0, 1), pos=(HALF, _BEND / 2, 0), stiffness=SPRING, springref=_REST
             )
             self._add_rod(upper, (HALF, 0, 0, HALF, -_BEND, 0), RADIUS, _COLOURS["tongs"])
         else:
             self._add_rod(
-                upper, (-HALF, 0, 0, 0.02 - HALF, 0, 0), 1.02 * RADIUS, (0.05, 0.05, 0.05, 1)
+                upper,
+                (-HALF - 0.006, 0, 0, 0.004 - HALF, 0, 0),
+                1.02 * RADIUS,
+                (0.05, 0.05, 0.05, 1),
             )
 
-    def _add_bar(self, parent: Any, name: str) -> Any:
-        body = parent.add_body(name=name)
+    def _add_bar(self, parent: Any, name: str, pos: Any) -> Any:
+        body = parent.add_body(name=name, pos=pos)
         body.add_geom(
             name=name,
             type=mujoco.mjtGeom.mjGEOM_CAPSULE,
@@ -99,11 +111,21 @@ class Tool:
         body.add_geom(type=kind, fromto=ends, size=(radius, 0, 0), rgba=rgba, **DECORATION)
 
     def to_qpos(self, pos: Array, quat: Array) -> Array:
-        poses = jnp.concatenate([pos, quat], -1)
+        poses = jnp.concatenate([pos + rotations.rotate(quat, self.pivot * _X), quat], -1)
         if self.name == "tongs":
             turn = rotations.to_rotvec(rotations.multiply(rotations.inverse(quat[0]), quat[1]))
             return jnp.append(poses[0], turn[2])
         return poses.ravel() if self.name == "chopsticks" else poses[0]
+
+    def from_qpos(self, qpos: Array) -> tuple[Array, Array]:
+        """The inverse of `to_qpos`. Whatever follows the tool's part is ignored."""
+        poses = qpos[:14].reshape(2, 7) if self.name == "chopsticks" else qpos[None, :7]
+        pos, quat = poses[:, :3] - rotations.rotate(poses[:, 3:], self.pivot * _X), poses[:, 3:]
+        if self.name == "chopsticks":
+            return pos, quat
+        offsets, turns = self.bars(jnp.zeros(7).at[6].set(qpos[7] if self.name == "tongs" else 0))
+        turn = rotations.multiply(quat, rotations.inverse(turns[0]))
+        return pos + rotations.rotate(turn, offsets), rotations.multiply(turn, turns)
 
 
 def _pose(numbers: Array) -> tuple[Array, Array]:

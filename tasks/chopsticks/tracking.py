@@ -13,6 +13,7 @@ from jax import Array
 
 from mjxhands.config import setting
 from mjxhands.errors import UserError
+from mjxhands.learn.agent import Parts
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
@@ -22,7 +23,7 @@ from mjxhands.task import State, Task, joined
 
 from .fitting import contact_ranges, default_pose, meet, touches
 from .grip import SHIPPED, Grip, grip_file, load_grip
-from .rig import ARM, HZ, ContactConfig, HandName, Rig, to_palm, to_world
+from .rig import ARM, FINGERS, HZ, ContactConfig, HandName, Rig, to_palm, to_world
 from .squeeze import make_grip
 from .styles import Style, parse_style, style_name
 from .tools import LOWER, as_capsules, tips
@@ -94,11 +95,11 @@ class TrackingState(State):
 class Tracking(Task[Any]):
     extra_actions = 0  # a task's own, after the hand's
 
-    def __init__(self, config: Any, backend: Backend) -> None:
+    def __init__(self, config: Any, backend: Backend, swift: bool = False) -> None:
         self.config, self._given, hand = config, None, config.hand or "standard"
         if config.grip and not config.contacts:
             self._given, hand, tool = load_grip(config.grip)
-        self.rig = rig = Rig(hand, config.tool, config.contact)
+        self.rig = rig = Rig(hand, config.tool, config.contact, swift)
         self.style = self._style(config.style)
         if self._given is not None:
             style = tuple(self._given.style.tolist())
@@ -116,7 +117,7 @@ class Tracking(Task[Any]):
         if len(config.contacts) not in (0, named) or any(abs(x) > 120 for x in config.contacts):
             raise UserError(f"task.contacts needs {named} places within ±120 mm, thumb first")
         self.furnish()
-        links = [f"right_{digit}_distal" for digit in rig.digits] + self.sensed()
+        links = [f"right_{digit}_distal" for digit in rig.digits]
         self.physics = Physics(
             rig.spec, backend, control_hz=HZ, links=links, max_contacts=self.contacts()
         )
@@ -135,9 +136,6 @@ class Tracking(Task[Any]):
 
     def furnish(self) -> None:
         """Add to `rig.spec` before it is compiled."""
-
-    def sensed(self) -> list[str]:
-        return []
 
     def contacts(self) -> int:
         return 40
@@ -173,14 +171,10 @@ class Tracking(Task[Any]):
             grips = self.grips_at(np.array([config.contacts or middle] * 2))
             return jax.tree.map(lambda x: np.asarray(x)[0], grips)
 
-    def held_bars(self, grip: Grip, opening: Array, shift: Array) -> tuple[Array, Array]:
-        """In the palm's frame."""
-        pos, quat = self.rig.tool.bars(grip.at(opening).numbers)
-        return pos - shift * as_capsules(pos, quat).axis, quat
-
     def first_qpos(self, grip: Grip, shift: Array, now: Planned) -> Array:
-        bars = to_world(self.rig.palm(now.arm), *self.held_bars(grip, now.opening, shift))
-        return jnp.concatenate([now.arm, grip.at(now.opening).joints, self.rig.tool.to_qpos(*bars)])
+        bars = to_world(self.rig.palm(now.arm), *held_bars(self.rig, grip, now.opening, shift))
+        body = self.rig.qpos(now.arm, grip.at(now.opening).joints)
+        return jnp.concatenate([body, self.rig.tool.to_qpos(*bars)])
 
     def begun(self, world: World, grip: Grip, shift: Array) -> dict[str, Any]:
         """The fields of a `TrackingState` that is on its plan."""
@@ -215,7 +209,9 @@ class Tracking(Task[Any]):
             path = jax.vmap(grip.at)(plan.opening)
             speed = (path.joints[2] - path.joints[1]) / DT
             spurt = (path.joints[2] - 2 * path.joints[1] + path.joints[0]) / DT**2
-            torque = path.squeeze[2] * (1 + _SQUEEZE * filtered[6]) + plan.pinch[2] * path.pinch[2]
+            # Left to itself, a policy loosens its grip until it is about to drop the sticks.
+            harder = 1 + _SQUEEZE * filtered[6].clip(min=0)
+            torque = path.squeeze[2] * harder + plan.pinch[2] * path.pinch[2]
             torque += servo.damping * speed + servo.armature * spurt
             hand = path.joints[2] + torque / servo.stiffness + grip.nudges @ (_NUDGE * filtered[:6])
         world = self.physics.step(state.world, jnp.concatenate([arm, hand]))
@@ -230,9 +226,9 @@ class Tracking(Task[Any]):
 
     def errors(self, qpos: Array, grip: Grip, shift: Array, now: Planned) -> Errors:
         rig, bars = self.rig, self.rig.bars(qpos)
-        planned = to_world(rig.palm(now.arm), *self.held_bars(grip, now.opening, shift))
-        back, joints = rotations.inverse(planned[1][LOWER]), qpos[ARM : ARM + rig.joints]
-        flesh, held = rig.flesh(joints), as_capsules(*to_palm(rig.palm(qpos[:ARM]), *bars))
+        planned = to_world(rig.palm(now.arm), *held_bars(self.rig, grip, now.opening, shift))
+        back, joints = rotations.inverse(planned[1][LOWER]), qpos[FINGERS : FINGERS + rig.joints]
+        flesh, held = rig.flesh(joints), as_capsules(*to_palm(rig.palm_in(qpos), *bars))
         wanted = touches(rig, grip.style)
         met = meet(flesh, held, wanted)
         ends = np.array(
@@ -246,7 +242,7 @@ class Tracking(Task[Any]):
             tips=rotations.rotate(back, tips(*bars) - tips(*planned)),
             middles=rotations.rotate(back, bars[0] - planned[0]),
             angles=jnp.arcsin(jnp.linalg.norm(bent, axis=-1).clip(max=1)),
-            joints=qpos[: ARM + rig.joints] - jnp.append(now.arm, grip.at(now.opening).joints),
+            joints=jnp.append(qpos[:ARM] - now.arm, joints - grip.at(now.opening).joints),
             gaps=jnp.pad(wanted.used * met.gap, (0, 5 - len(rig.digits))),
             places=jnp.pad(wanted.used * places, (0, 5 - len(rig.digits))),
             touching=touching,
@@ -265,6 +261,9 @@ class Tracking(Task[Any]):
             "tips": -self.config.tip_weight
             * (length(errors.tips).sum() + 0.004 * ~errors.touching),
         }
+
+    def ppo_parts(self, default: Parts) -> Parts:
+        return dataclasses.replace(default, fixed_inputs=True, pop_art=True)
 
     def observe(self, state: Any) -> Array:
         return joined(self.observation_parts(state))
@@ -285,11 +284,11 @@ class Tracking(Task[Any]):
             "the actions after their filter": state.filtered,
         }
         if self.config.prior == "none":
-            moving = ARM + self.rig.joints
+            moving = FINGERS + self.rig.joints
             parts["the joints' errors, in 0.1 rad"] = 10 * errors.joints
             parts["the joints' angles, rad"] = world.qpos[:moving]
             parts["speeds of the joints and the tool"] = world.qvel[
-                : moving + self.rig.tool.freedoms
+                : moving - 1 + self.rig.tool.freedoms
             ]
         return parts
 
@@ -301,7 +300,13 @@ class Tracking(Task[Any]):
             ]
         tips = [f"the {bar} tip along {axis}" for bar in ("upper", "lower") for axis in "xyz"]
         nudges = [f"{tip}: filtered, times {_NUDGE} m, turned into joint targets" for tip in tips]
-        return [*nudges, f"the squeeze: filtered, times {_SQUEEZE}, added as a share"]
+        return [*nudges, f"the squeeze: filtered, times {_SQUEEZE}, added as a share if above 0"]
+
+
+def held_bars(rig: Rig, grip: Grip, opening: Array, shift: Array) -> tuple[Array, Array]:
+    """In the palm's frame."""
+    pos, quat = rig.tool.bars(grip.at(opening).numbers)
+    return pos - shift * as_capsules(pos, quat).axis, quat
 
 
 def blank_grip(rig: Rig, style: Style) -> Grip:

@@ -30,7 +30,7 @@ _AT_REST = 1.0  # the disk's speed in the pan
 class FlipConfig(KitchenConfig):
     direction: Literal["back", "forward"] = setting("back", "in which the pancake's top turns")
     particles: int = setting(42, "in the disk's two layers", least=18, most=400)
-    seconds: float = setting(1.25, "of an episode", above=0)
+    seconds: float = setting(1.0, "of an episode", above=0)
     reward: rewards.Flipping = dataclasses.field(default_factory=rewards.Flipping)
 
 
@@ -51,7 +51,7 @@ class Flip(Kitchen):
 
     def reset(self, key: Array) -> KitchenState:
         draws = jax.random.uniform(key, (6,), minval=-1)
-        pose = jnp.array([0.3 * draws[0], 0.3 * draws[1], 2.0 + 0.15 * draws[2], 0, 0])
+        pose = jnp.array([0.3 * draws[0], 0.3 * draws[1], 2.4 + 0.15 * draws[2], 0, 0])
         turned = rotations.rotate(
             rotations.from_rotvec(draws[3] * np.array([0, 0, np.pi])), self.disk
         )

@@ -43,18 +43,16 @@ class Gather(Kitchen):
     usual, marked = (200, 0.13), GOAL_RADIUS
 
     def reset(self, key: Array) -> KitchenState:
-        return self._start(key, self.config.piles, (self.config.material or "viscoplastic",), False)
+        return self._start(key, self.config.piles, (self.config.material or "viscoplastic",))
 
-    def restart(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
+    def practice(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
         """The paper's curriculum, for each world: a success earns another pile."""
-        config, first = self.config, ~ended.memory["training"]
-        earned = jnp.where(first, 1, ended.memory["piles"] + outcome.success).clip(max=config.piles)
-        materials = (config.material,) if config.material else ("viscoplastic", "granular", "fluid")
-        state = self._start(key, earned if config.curriculum else config.piles, materials, True)
-        # First episodes are cut short at random, so that the worlds do not stay in step.
-        return state.replace(steps=first * jax.random.randint(key, (), 0, self.horizon))
+        config, earned = self.config, ended.training * ended.memory["piles"] + outcome.success
+        piles = earned.clip(1, config.piles) if config.curriculum else config.piles
+        mixture = ("viscoplastic", "granular", "fluid")
+        return self._start(key, piles, (config.material,) if config.material else mixture)
 
-    def _start(self, key: Array, piles: Any, materials: Any, training: bool) -> KitchenState:
+    def _start(self, key: Array, piles: Any, materials: tuple[str, ...]) -> KitchenState:
         keys, count = jax.random.split(key, 3), self.config.particles
         draws = jax.random.uniform(keys[0], (3, _PILES))
         goal, side = 1.2 * draws[0, :2] - 0.6, 2 * np.pi * draws[0, 2]
@@ -68,7 +66,7 @@ class Gather(Kitchen):
         present = owner < jnp.asarray(piles)
         position = position.at[:, 2].add(~present * self.simulator.floor)
         particles = Particles.at(position, draw_material(keys[2], materials))
-        memory = {"piles": piles, "training": training, "settled": 0}
+        memory = {"piles": piles, "settled": 0}
         place = goal + 3.5 * jnp.array([jnp.cos(side), jnp.sin(side)])
         pose = jnp.array([*place, 0, (side + np.pi / 2) % np.pi - np.pi / 2, 0])
         return self.start(particles, present, pose, goal, **jax.tree.map(jnp.asarray, memory))
@@ -88,7 +86,7 @@ class Gather(Kitchen):
         return after.memory | {"settled": settled}, Outcome(
             reward=sum(terms.values(), jnp.zeros(())),
             terminated=jnp.array(False),
-            truncated=after.memory["training"] & (settled >= _SETTLED),
+            truncated=after.training & (settled >= _SETTLED),
             success=inside >= _ENOUGH,
             terms=terms,
             finals={"farthest": distances.max(), "gathered": inside},

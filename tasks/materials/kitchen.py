@@ -57,6 +57,7 @@ class KitchenState(State):
     tool: ToolState
     goal: Array  # (2,) the middle of the table, unless the task has a goal
     steps: Array  # ()
+    training: Array  # ()
     memory: dict[str, Array]  # the task's own
 
 
@@ -108,7 +109,17 @@ class Kitchen(Task[KitchenState]):
     ) -> KitchenState:
         world = self.physics.make_world(self.cook.qpos(pose))
         tool = ToolState(pose, jnp.zeros(5))
-        return KitchenState(world, particles, present, tool, goal, jnp.zeros((), int), memory)
+        steps, training = jnp.zeros((), int), jnp.array(False)
+        return KitchenState(world, particles, present, tool, goal, steps, training, memory)
+
+    def practice(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
+        """The start of a training episode."""
+        return self.reset(key)
+
+    def restart(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
+        # First episodes are cut short at random, so that the worlds do not stay in step.
+        steps = ~ended.training * jax.random.randint(key, (), 0, self.horizon)
+        return self.practice(key, ended, outcome).replace(steps=steps, training=jnp.array(True))
 
     def step(self, state: KitchenState, action: Array) -> tuple[KitchenState, Outcome]:
         if self.config.prior == "teacher":

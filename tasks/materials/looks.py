@@ -28,7 +28,7 @@ def dressed(replay: Replay, material: str, diameter: float, goal_radius: float) 
             **DECORATION,
         )
     looks = {"granular": _rice, "fluid": _honey, "viscoplastic": _dough, "elastic": _pancake}
-    focus = (-0.1, 0, 0.27) if material == "elastic" else (-0.03, 0, 0.06)
+    focus = (-0.1, 0, 0.29) if material == "elastic" else (-0.03, 0, 0.06)
     framing = Framing(np.tile(focus, (len(paths), 1)), 0.3, np.array([0.7, 1, 1.0]), -2 * UNIT)
     if material == "elastic":
         framing = framing._replace(side=np.array([0.35, 1, 0.4]))

@@ -1,6 +1,7 @@
 """The paper's rewards, with the constants of its Table 2. Terms are named for the log."""
 
 import dataclasses
+from typing import Literal
 
 import jax.numpy as jnp
 from jax import Array
@@ -15,6 +16,9 @@ class Gathering:
     approach: float = setting(0.01, "w3, of the tool's distance from the farthest", least=0)
     bonus: float = setting(1.0, "w4, for having everything in the goal", least=0)
     progress: float = setting(0.0, "ours: of all particles' progress to the goal's edge", least=0)
+    without: Literal["nothing", "approach", "movement", "bonus", "farthest"] = setting(
+        "nothing", "a term to leave out"
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +29,9 @@ class Spreading:
     outliers: float = setting(0.001, "w4, of particles beyond a radius of 3.2", least=0)
     covered: bool = setting(
         False, "ours: a cell counts by how nearly it is covered, not at a touch"
+    )
+    without: Literal["nothing", "movement", "cells", "outliers", "height"] = setting(
+        "nothing", "a term to leave out"
     )
 
 
@@ -44,7 +51,7 @@ def gathering(
     gap = _length(tool - after[far, :2])
     near = gap < jnp.maximum(4.0 / part, 1.0)
     outside = (was - 0.8).clip(min=0) - (now - 0.8).clip(min=0)
-    return {
+    terms = {
         "near": 0.03 * near,
         "farthest": near * weights.farthest * ((10.0 + was[far]) ** 2 - part),
         "movement": near * weights.movement * volumes @ _length(after - before),
@@ -52,6 +59,7 @@ def gathering(
         "approach": ~near * -weights.approach * gap,
         "progress": weights.progress * volumes @ outside,
     }
+    return {name: term for name, term in terms.items() if name != weights.without}
 
 
 def spreading(
@@ -61,12 +69,13 @@ def spreading(
     moved = _length(after - before) * jnp.where(after[:, 2] > 0.2, 1.0, -1.0)
     # Falling off the table is no way to lower the material.
     sunk = before[:, 2].clip(min=0) - after[:, 2].clip(min=0)
-    return {
+    terms = {
         "movement": weights.movement * moved.mean(),
         "cells": weights.cells * new_cells,
         "height": weights.height * sunk.mean(),
         "outliers": -weights.outliers * volume * (_length(after[:, :2]) - 3.2).clip(min=0).sum(),
     }
+    return {name: term for name, term in terms.items() if name != weights.without}
 
 
 def flipping(weights: Flipping, lowest: Array, spin: Array) -> dict[str, Array]:

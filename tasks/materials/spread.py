@@ -39,15 +39,13 @@ class Spread(Kitchen):
     usual, substeps = (180, 0.3), 4
 
     def reset(self, key: Array) -> KitchenState:
-        return self._start(key, (self.config.material or "viscoplastic",), False)
+        return self._start(key, (self.config.material or "viscoplastic",))
 
-    def restart(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
-        material, first = self.config.material, ~ended.memory["training"]
-        state = self._start(key, (material,) if material else ("viscoplastic", "granular"), True)
-        # First episodes are cut short at random, so that the worlds do not stay in step.
-        return state.replace(steps=first * jax.random.randint(key, (), 0, self.horizon))
+    def practice(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
+        material = self.config.material
+        return self._start(key, (material,) if material else ("viscoplastic", "granular"))
 
-    def _start(self, key: Array, materials: tuple[str, ...], training: bool) -> KitchenState:
+    def _start(self, key: Array, materials: tuple[str, ...]) -> KitchenState:
         keys, count = jax.random.split(key, 3), self.config.particles
         draws = jax.random.uniform(keys[0], (5,), minval=-1)
         position = scattered(keys[1], lump(count, self.diameter, 0.55), self.diameter)
@@ -55,8 +53,9 @@ class Spread(Kitchen):
         particles = Particles.at(position, draw_material(keys[2], materials))
         pose = jnp.array([*(1.5 * draws[2:4]), 1.8, np.pi / 2 * draws[4], 0])
         # Counting a start's cells would cost a map at every step, so the first step earns none.
-        memory = {"occupied": jnp.zeros(()), "training": jnp.array(training)}
-        return self.start(particles, jnp.ones(count, bool), pose, jnp.zeros(2), **memory)
+        return self.start(
+            particles, jnp.ones(count, bool), pose, jnp.zeros(2), occupied=0 * pose[0]
+        )
 
     def aimed(self, state: KitchenState, target: Array) -> Array:
         """The blade leans the way it moves, so that it presses on the material."""

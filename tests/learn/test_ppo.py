@@ -114,6 +114,8 @@ def cuda_calls(launch, backend):
         ("imitate/cube", "warp", "jax_callable_variadic_tuple"),
         ("reorient/cube", "warp", "jax_callable_variadic_tuple"),
         ("imitate/cube", "jax", "solver"),
+        ("materials/gather", "warp", "advance"),
+        ("chopsticks/grip", "warp", "jax_callable_variadic_tuple"),
     ],
 )
 def test_an_iteration_lowers_for_cuda_with_no_host_callback(launch, backend, engine_call):

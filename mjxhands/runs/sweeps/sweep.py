@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import logging
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,14 @@ from mjxhands.errors import TrainingStopped, UserError, unknown
 from mjxhands.files import write_text
 from mjxhands.runs import folder
 from mjxhands.runs.evaluate import COMMON_METRICS, metric_names
-from mjxhands.runs.launch import CONFIG_FILE, Overrides, find_launch, launch_text, read_launch
+from mjxhands.runs.launch import (
+    Launch,
+    CONFIG_FILE,
+    Overrides,
+    find_launch,
+    launch_text,
+    read_launch,
+)
 from mjxhands.runs.ranking import TIMINGS, Order, report
 from mjxhands.runs.sweeps import progress
 from mjxhands.runs.sweeps.cluster import RayExecutor
@@ -66,11 +74,17 @@ def _check(plan: Plan) -> None:
     if launch.train.steps is None and launch.train.minutes is None:
         raise UserError(f"{plan.path}: give a budget, train.steps or train.minutes")
     if metric not in (*COMMON_METRICS, *TIMINGS):
-        names = (*metric_names(launch.make_task()), *TIMINGS)
+        names = (*_metric_names(launch), *TIMINGS)
         if metric not in names:
             raise unknown("sweep.metric", metric, names)
     if metric not in TIMINGS and not launch.train.eval_episodes:
         raise UserError(f"ranking by {metric} needs train.eval_episodes above 0")
+
+
+def _metric_names(launch: Launch) -> Sequence[str]:
+    if launch.method == "fit":
+        return launch.make_lesson().metric_names
+    return metric_names(launch.make_task())
 
 
 def _reconcile(ledger: Ledger, trial: Trial, retry: bool) -> None:

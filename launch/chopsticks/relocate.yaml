@@ -1,0 +1,18 @@
+# Move eight spheres, capsules and boxes to their goals with chopsticks.
+task:
+  name: relocate
+  practice_holding: 0.05
+  practice_noise: 0.003
+train:
+  steps: 1.5e6
+  envs: 128
+  eval_episodes: 50
+ppo:
+  layers: [128, 64]
+  rollout: 32
+  discount: 0.95
+  gae_lambda: 0.9
+  learning_rate: 1e-3
+  target_kl: 0.04
+  initial_noise: 0.25
+  noise_rate: 5

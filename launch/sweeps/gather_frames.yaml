@@ -1,0 +1,10 @@
+# The materials paper's Figure 11, with its network: maps and actions in the tool's frame or the
+# world's. Both copy the same teacher, as PPO alone would need days.
+extends: materials/gather
+task: {network: paper, material: viscoplastic}
+train: {steps: 4e5, eval_episodes: 49}
+ppo: {layers: [64, 64], cloning_steps: 3.6e5}
+sweep:
+  grid:
+    task.frame: [tool, world]
+  metric: gathered

@@ -1,0 +1,91 @@
+"""Supervised learning: networks that a task fits to examples of its own making."""
+
+import abc
+import dataclasses
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import optax
+from flax import struct
+from jax import Array
+
+from mjxhands.config import setting
+
+_UPDATES = 50  # in an iteration
+
+
+@dataclasses.dataclass(frozen=True)
+class FitConfig:
+    learning_rate: float = setting(2e-3, "at the start; it falls to 0 with the budget", above=0)
+    batch: int = setting(128, "examples in a gradient step", least=1)
+
+
+class Lesson(abc.ABC):
+    """What `method=fit` trains. It is registered as a task is."""
+
+    Config: ClassVar[type]
+    metric_names: ClassVar[tuple[str, ...]]
+    episodes: int = 500  # unseen examples that `eval` draws, unless it is told otherwise
+
+    def __init__(self, config: Any) -> None:
+        self.config = config
+
+    @abc.abstractmethod
+    def examples(self, key: Array) -> dict[str, Any]:
+        """Arrays by name. A run makes them once, and keeps them."""
+
+    @abc.abstractmethod
+    def init(self, key: Array) -> Any:
+        """The first weights."""
+
+    @abc.abstractmethod
+    def losses(self, weights: Any, examples: Any, key: Array, batch: int) -> dict[str, Array]:
+        """Of a random batch. Their sum is minimised."""
+
+    @abc.abstractmethod
+    def measure(self, weights: Any, key: Array, count: int) -> dict[str, float]:
+        """On so many new examples. `success` is one of the metrics."""
+
+
+class Student(struct.PyTreeNode):
+    weights: Any
+    optimiser: optax.OptState
+    key: Array
+    spent: Array  # () the share of the budget
+
+
+class Fitter:
+    """Iterates as a `Ppo` does, once it has its `examples`."""
+
+    def __init__(self, lesson: Lesson, config: FitConfig) -> None:
+        self.lesson, self.config = lesson, config
+        self.examples: Any = None
+        self.steps_per_iteration = _UPDATES * config.batch
+        self._adam = optax.chain(optax.clip_by_global_norm(5.0), optax.scale_by_adam())
+        one, many = jax.jit(self._iteration), jax.jit(jax.vmap(self._iteration, (0, None)))
+        self.iterate = lambda student: one(student, self.examples)
+        self.iterate_seeds = lambda students: many(students, self.examples)
+
+    def init(self, key: Array) -> Student:
+        weights_key, key = jax.random.split(key)
+        weights = self.lesson.init(weights_key)
+        return Student(weights, self._adam.init(weights), key, jnp.zeros(()))
+
+    def _iteration(self, student: Student, examples: Any) -> tuple[Student, dict[str, Array]]:
+        rate = self.config.learning_rate * (1 + jnp.cos(jnp.pi * student.spent)) / 2
+
+        def loss(weights: Any, key: Array) -> tuple[Array, dict[str, Array]]:
+            losses = self.lesson.losses(weights, examples, key, self.config.batch)
+            total = sum(losses.values(), jnp.zeros(()))
+            return total, {"loss": total} | {f"loss/{name}": x for name, x in losses.items()}
+
+        def update(now: Student, _: None) -> tuple[Student, dict[str, Array]]:
+            key, batch_key = jax.random.split(now.key)
+            gradients, log = jax.grad(loss, has_aux=True)(now.weights, batch_key)
+            steps, optimiser = self._adam.update(gradients, now.optimiser)
+            weights = optax.tree.add_scale(now.weights, -rate, steps)
+            return now.replace(weights=weights, optimiser=optimiser, key=key), log
+
+        student, log = jax.lax.scan(update, student, length=_UPDATES)
+        return student, jax.tree.map(jnp.mean, log)

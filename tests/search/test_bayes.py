@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from mjxhands.search.bayes import SearchConfig, posterior, propose
+
+
+def branin(unit):
+    x, y = 15 * unit[:, 0] - 5, 15 * unit[:, 1]
+    bowl = (y - 5.1 / (4 * np.pi**2) * x**2 + 5 / np.pi * x - 6) ** 2
+    return -(bowl + 10 * (1 - 1 / (8 * np.pi)) * np.cos(x) + 10)
+
+
+def hartmann(unit):
+    widths = np.array([[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]])
+    places = np.array([[37, 12, 27], [47, 44, 75], [11, 87, 55], [4, 57, 88]]) / 100
+    return np.exp(-np.sum(widths * (unit[:, None] - places) ** 2, -1)) @ [1, 1.2, 3, 3.2]
+
+
+def sphere(unit):
+    return -np.sum((unit - 0.3) ** 2, 1)
+
+
+def best_of(function, size, sampler, seed):
+    config, random = SearchConfig(sampler=sampler), np.random.default_rng(seed)
+    points = np.zeros((0, size))
+    for _ in range(10):
+        points = np.vstack([points, propose(config, points, function(points), random)])
+    assert points.min() >= 0 and points.max() <= 1
+    return function(points).max()
+
+
+@pytest.mark.parametrize(
+    ("function", "size", "top"), [(branin, 2, -0.398), (hartmann, 3, 3.863), (sphere, 5, 0)]
+)
+def test_ucb_beats_random_search_at_an_equal_budget(function, size, top):
+    ucb, random = (
+        np.median([top - best_of(function, size, sampler, seed) for seed in range(12)])
+        for sampler in ("ucb", "random")
+    )
+    assert ucb < 0.6 * random
+
+
+def test_the_posterior_meets_its_data_and_forgets_it_far_away():
+    points, values = np.array([[0.1], [0.3]]), np.array([1.0, -2.0])
+    mean, deviation = posterior(points, values, np.array([[0.1], [0.3], [9.0]]), 0.3, 1e-8)
+    np.testing.assert_allclose([mean, deviation], [[1, -2, 0], [0, 0, 1]], atol=1e-3)

@@ -1,0 +1,91 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import TINY
+
+import mjxhands
+from mjxhands.hands import arm
+from mjxhands.learn.images import convolve
+from mjxhands.task import first_training_state
+from mjxhands.tasks.materials import Flip, Gather, Spread, rewards
+from mjxhands.tasks.materials.cook import Cook
+from mjxhands.tasks.materials.spread import covered_cells
+
+KEY = jax.random.PRNGKey(0)
+
+
+def test_the_banded_product_is_a_convolution():
+    images, kernel = (jax.random.normal(KEY, shape) for shape in ((2, 9, 9, 3), (5, 5, 3, 2)))
+    layout = ("NHWC", "HWIO", "NHWC")
+    wanted = jax.lax.conv_general_dilated(images, kernel, (1, 1), "VALID", None, None, layout)
+    np.testing.assert_allclose(convolve(images, kernel), wanted, atol=1e-4)
+
+
+def test_gathering_is_eq_6():
+    before, after = jnp.array([[3.0, 0, 0], [0.5, 0, 0]]), jnp.array([[2.9, 0, 0], [0.5, 0, 0]])
+
+    def reward(tool, **keys):
+        weights = rewards.Gathering(**keys)
+        terms = rewards.gathering(weights, before, after, jnp.ones(2), jnp.zeros(2), tool)
+        return sum(terms.values())
+
+    near = jnp.array([3.1, 0])
+    assert reward(near) == pytest.approx(0.03 + 13**2 - 12.9**2 + 5 * 0.1, abs=1e-3)
+    assert reward(near, without="farthest") == pytest.approx(0.53, abs=1e-3)
+    assert reward(jnp.array([-1.1, 0])) == pytest.approx(-0.04)
+
+
+def test_the_angular_velocity_of_a_spinning_ring():
+    ring = np.array([[1.0, 0, 0], [0, 0, 1], [-1, 0, 0], [0, 0, -1]])
+    velocity = np.cross([0, 7, 0], ring) + np.array([1, 2, 3])
+    np.testing.assert_allclose(rewards.angular_velocity(ring + 5, velocity), [0, 7, 0], atol=1e-4)
+
+
+def test_stray_grains_cover_no_cell():
+    assert covered_cells(jnp.array([0.24, 0.26, 3.0]) * 180 / 336, 180) == 2
+
+
+def test_a_success_earns_a_world_another_pile():
+    task = mjxhands.make("materials/gather", {"task.curriculum": True})
+    state = first_training_state(task, KEY)
+    outcome, counts = jax.eval_shape(task.step, state, jnp.zeros(3))[1], []
+    for success in (False, True, True, True, True):
+        state = task.restart(KEY, state, outcome.replace(success=jnp.array(success)))
+        counts.append(int(state.present.sum()))
+    assert counts == [50, 100, 150, 200, 200]
+
+
+def test_maps_turn_with_the_tool_unless_the_frame_is_the_worlds():
+    def densities(frame):
+        task = mjxhands.make("materials/gather", {"task.frame": frame})
+        state = task.reset(KEY)
+        poses = (jnp.zeros(5).at[3].set(yaw) for yaw in (0, np.pi / 2))
+        return [task.observe(state.replace(tool=state.tool.replace(pose=p)))["maps"] for p in poses]
+
+    ahead, turned = densities("tool")
+    np.testing.assert_allclose(np.rot90(turned, 1, (1, 2)), ahead, atol=1e-3)
+    np.testing.assert_array_equal(*densities("world"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", [Gather, Spread, Flip])
+def test_the_cook_reaches_the_tool_at_the_ends_of_its_range(task):
+    cook, (low, high) = Cook(task.tool), task.driver[2:]
+    corners = np.where(np.random.default_rng(0).random((8, 5)) < 0.5, low, high)
+    path = np.vstack([np.linspace(a, b, 40) for a, b in zip(corners, corners[1:], strict=False)])
+    qpos = cook.holding(np.array(jax.vmap(cook.qpos)(path)))
+    errors = jax.vmap(cook.grip_error)(qpos[:, :5], qpos[:, 5:15])
+    assert np.linalg.norm(errors[:, :3], axis=1).max() < 0.005
+    assert np.linalg.norm(errors[:, 3:], axis=1).max() < 0.1 * np.radians(8)
+    assert (qpos[:, 8:15] >= arm.LOWER - 1e-5).all() and (qpos[:, 8:15] <= arm.UPPER + 1e-5).all()
+
+
+@pytest.mark.slow
+def test_the_papers_method_trains_exports_and_plays(tmp_path):
+    keys = TINY | {"task.name": "spread", "task.seconds": 0.1, "train.steps": 64}
+    mjxhands.train("materials/paper", keys, out=tmp_path / "run")
+    mjxhands.export(tmp_path / "run", out=tmp_path / "export")
+    for ending in ("npz", "html"):
+        mjxhands.play(tmp_path / "export", out=tmp_path / f"spread.{ending}")
+    assert np.load(tmp_path / "spread.npz")["particles"].shape == (7, 180, 3)
