@@ -4,7 +4,7 @@ task:
   curriculum: false
   reward: {movement: 0, farthest: 0.2, progress: 1}
 train:
-  steps: 2.6e6
+  steps: 2.2e6
   envs: 256
 ppo:
   layers: [128, 128]
@@ -12,8 +12,8 @@ ppo:
   epochs: 1
   minibatches: 16
   discount: 0.99
-  initial_noise: 0.1
+  initial_noise: 0.15
   learning_rate: 3e-5
   target_kl: 0.002
-  cloning_steps: 2.4e6
+  cloning_steps: 2.1e6
   cloning: 10

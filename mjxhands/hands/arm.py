@@ -28,6 +28,7 @@ HINGES = (
 LOWER, UPPER = np.array([limits for _, _, limits, _ in HINGES]).T
 _AXES = np.array([axis for _, axis, _, _ in HINGES], float)
 _HANGING = np.array([1.0, 0.0, 1.0, 0.0]) / np.sqrt(2)
+_BENT = np.array([0, 0, 0, 0.4, 0, 0, 0])  # an elbow that is nearly straight would have to snap
 _SWIVELS = np.linspace(-0.1, 1.7, 13)
 _SLEEVE = (0.93, 0.93, 0.95, 1.0)
 
@@ -51,7 +52,9 @@ class Arm:
         self._flesh(fore, self.fore, (0.035, 0.021), 1.2, SKIN)
         return palm
 
-    def _flesh(self, body: Any, length: float, radii: Any, mass: float, rgba: Any) -> None:
+    def _flesh(
+        self, body: Any, length: float, radii: tuple[float, float], mass: float, rgba: Any
+    ) -> None:
         """A row of capsules that tapers."""
         ends = np.linspace(0, length, 9)
         for start, end, radius in zip(ends, ends[1:], np.linspace(*radii, 8), strict=False):
@@ -110,7 +113,7 @@ class Arm:
         """rad to the nearest joint limit. It is below zero for a pose out of reach."""
         angles = self.angles(wrist, palm, swivel)
         beyond = (jnp.linalg.norm(wrist, axis=-1) - self.upper - self.fore).clip(min=0)
-        return jnp.minimum(angles - LOWER, UPPER - angles).min(-1) - 10 * beyond
+        return jnp.minimum(angles - LOWER - _BENT, UPPER - angles).min(-1) - 10 * beyond
 
     def easiest(self, wrist: Array, palm: Array) -> tuple[Array, Array]:
         """The most natural swivel that leaves some slack, and that slack."""

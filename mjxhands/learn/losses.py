@@ -68,5 +68,5 @@ def adapted_penalty(weight: Array, kl: Array, target: float) -> Array:
 
 
 def cloning_loss(mean: Array, taught: Array) -> Array:
-    """Nearly the absolute error: where a teacher has two answers, their average is often neither."""
+    """Nearly the absolute error: where a teacher has two answers, their mean is often neither."""
     return jnp.sum(jnp.sqrt((mean - taught) ** 2 + 0.1**2) - 0.1, -1)

@@ -139,7 +139,9 @@ def _foreseen(s: Scene, x: wp.vec3, travel: wp.vec3) -> wp.spatial_vector:
 
 
 @wp.kernel
-def prepare(s: Scene, now: int, a: wp.array[wp.spatial_vector], b: wp.array[wp.spatial_vector]):
+def prepare(
+    s: Scene, now: int, a: wp.array[wp.spatial_vector], b: wp.array[wp.spatial_vector]
+) -> None:
     """Wake what the tool may touch in this frame, and sort all particles into the grid."""
     i = wp.tid()
     world = i // s.count
@@ -168,7 +170,7 @@ def prepare(s: Scene, now: int, a: wp.array[wp.spatial_vector], b: wp.array[wp.s
 
 
 @wp.kernel
-def connect(s: Scene, now: int):
+def connect(s: Scene, now: int) -> None:
     """Algorithm 1: springs yield, break and form. Other neighbours follow them in the list."""
     i = wp.tid()
     if s.mood[i] == 0:
@@ -258,7 +260,9 @@ def _from_under_blade(s: Scene, pose: wp.transform, x: wp.vec3) -> wp.vec3:
 
 
 @wp.kernel
-def solve(s: Scene, now: int, old: wp.array[wp.spatial_vector], out: wp.array[wp.spatial_vector]):
+def solve(
+    s: Scene, now: int, old: wp.array[wp.spatial_vector], out: wp.array[wp.spatial_vector]
+) -> None:
     i = wp.tid()
     mood = s.mood[i]
     if mood == 0:
@@ -317,7 +321,7 @@ def solve(s: Scene, now: int, old: wp.array[wp.spatial_vector], out: wp.array[wp
 
 
 @wp.kernel
-def settle(s: Scene, now: int, solved: wp.array[wp.spatial_vector]):
+def settle(s: Scene, now: int, solved: wp.array[wp.spatial_vector]) -> None:
     """Take the frame's result, and count how long each particle has been at rest."""
     i = wp.tid()
     rested = s.rested[i]

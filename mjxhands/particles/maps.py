@@ -36,7 +36,7 @@ def density_and_height(
 
 
 @wp.kernel
-def splat(points: wp.array2d[wp.vec4], printed: bool, maps: wp.array4d[float]):
+def splat(points: wp.array2d[wp.vec4], printed: bool, maps: wp.array4d[float]) -> None:
     world, i = wp.tid()
     point = points[world, i]
     x, y = point[0] / CELL + 0.5 * float(SIZE - 1), point[1] / CELL + 0.5 * float(SIZE - 1)

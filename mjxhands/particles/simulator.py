@@ -58,7 +58,7 @@ def lasting_springs(position: np.ndarray, within: float) -> tuple[np.ndarray, np
         raise ValueError(f"a particle would have more than {SLOTS} springs")
     rest, partner = rest[:, 1:-1], partner[:, 1:-1]
     found = np.isfinite(rest)
-    return np.where(found, partner, -1).astype(np.int32), np.float32(np.where(found, rest, 0))
+    return np.where(found, partner, -1).astype(np.int32), np.where(found, rest, 0).astype("f")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Simulator:
     floor: float = -2.0
 
     def step(self, particles: Particles, poses: Array) -> Particles:
-        """`poses` (frames × substeps + 1, 5) are the tool's, from now to the end of the step."""
+        """`poses` (frames * substeps + 1, 5) are the tool's, from now to the end of the step."""
         transforms = jnp.concatenate([poses[:, :3], jnp.roll(orientation(poses), -1, -1)], -1)
         return for_one_world(self._step_all)(particles, transforms)
 

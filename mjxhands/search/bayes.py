@@ -69,6 +69,6 @@ def _factor(points: np.ndarray, length: float, noise: float) -> tuple[np.ndarray
 
 
 def _matern(a: np.ndarray, b: np.ndarray, length: float) -> np.ndarray:
-    """ν = 5/2. Distances are root mean squares, so that a length suits any dimension."""
+    """Of order 5/2. Distances are root mean squares, so that a length suits any dimension."""
     r = np.sqrt(5 * 2 / a.shape[1]) * cdist(a, b) / length
     return (1 + r + r**2 / 3) * np.exp(-r)

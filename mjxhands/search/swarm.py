@@ -1,6 +1,7 @@
 """Particle swarm optimisation (Kennedy and Eberhart 1995), under `jit` and `vmap`."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ _INERTIA, _PULL = 0.6, 1.5
 def swarm_minimum(cost: Callable[[Array], Array], key: Array, start: Array, steps: int) -> Array:
     """The best point that particles find from `start` (particles, dimensions)."""
 
-    def step(carry: tuple[Array, ...], key: Array) -> tuple[tuple[Array, ...], None]:
+    def step(carry: Any, key: Array) -> tuple[Any, None]:
         points, speeds, bests, costs = carry
         own, shared = _PULL * jax.random.uniform(key, (2, *points.shape))
         leader = bests[costs.argmin()]

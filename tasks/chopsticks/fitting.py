@@ -67,10 +67,18 @@ def touches(rig: Rig, style: Array) -> Touches:
     fanned = -1.2 + 1.9 * before / (count - 1).clip(1) + 0.4 * (style[1:] == 2)
     angles = jnp.where(count > 1, fanned, jnp.where(style[1:] == 1, -0.1, 0.3))
     fingers = 0.8 * jnp.column_stack([jnp.sin(angles), jnp.cos(angles)])
+    if rig.tool.name == "tongs":  # two fingers work against the spring
+        fingers = fingers.at[:2].set(np.array([[-1.2, 0.5], [1.1, 1.0]]))
     forces = jnp.vstack(
         [np.array([force for _, _, force in _SUPPORTS]), np.array([0, -2.6]), fingers]
     )
     return Touches(np.array([rig.parts.index(part) for part in parts]), bars, used, forces)
+
+
+def holding(rig: Rig, wanted: Touches) -> Array:
+    """(parts, 2) whether each holds each bar. A brush's two bars are one."""
+    holds = jnp.zeros((len(rig.parts), 2), bool).at[wanted.parts, wanted.bars].set(wanted.used)
+    return holds | (holds[:, ::-1] & (rig.tool.name == "brush"))
 
 
 def meet(flesh: Capsules, bars: Capsules, wanted: Touches) -> Meeting:
@@ -110,10 +118,10 @@ def contact_ranges(rig: Rig) -> np.ndarray:
 def fit_pose(rig: Rig, style: Array, contacts: Array) -> tuple[Array, Array, Array]:
     """Joints, the tool's numbers, and the misfit: the best from a few starts."""
     wanted, count = touches(rig, style), rig.joints
-    used, scale = wanted.used, rig.scale
+    used = wanted.used
     sizes = jnp.linalg.norm(wanted.forces, axis=1)
     usual = jnp.column_stack([jnp.zeros(len(sizes)), wanted.forces / sizes[:, None]])
-    holds = jnp.zeros((len(rig.parts), 2), bool).at[wanted.parts, wanted.bars].set(used)
+    holds = holding(rig, wanted)
     # What is next to a touching part comes near the bar too.
     owners = np.array([[a == b for a, _ in rig.parts] for b, _ in rig.parts])
     clearance = jnp.where(owners @ holds, 0.3 * _CLEAR, _CLEAR)
@@ -134,6 +142,7 @@ def fit_pose(rig: Rig, style: Array, contacts: Array) -> tuple[Array, Array, Arr
         to_bars = gaps(flesh.take(np.s_[:, None]), bars)
         apart = rotations.rotate(rotations.inverse(quat[LOWER]), jnp.subtract(*tips(pos, quat)))
         levers = met.along[np.array([0, 2])] - met.along[np.array([1, 3])]
+        spacing = jnp.sqrt(jnp.sum(jnp.subtract(*bars.at(jnp.full(2, 0.06))) ** 2) + 1e-12)
         spread = apart - np.array([0, 2 * RADIUS, 0])
         terms = [
             (1 - late) * 1e3 * used[:, None] * (aim - part.at(place)),
@@ -143,16 +152,12 @@ def fit_pose(rig: Rig, style: Array, contacts: Array) -> tuple[Array, Array, Arr
             late * 1.2 * on_bar @ jnp.hstack([pushes, moments]),
             0.6 * (forces - sizes),
             # The thumb presses well in front of the supports, or fingertips would bear nothing.
-            late * 3e2 * used[np.array([0, 2])] * (_LEVER * scale - levers).clip(min=0),
+            late * 3e2 * used[np.array([0, 2])] * (_LEVER * rig.scale - levers).clip(min=0),
             (0.01 + late * 0.4) * ~holds * barrier(to_bars / clearance, 1.0),
             (0.005 + late * 0.15) * barrier(gaps(*map(flesh.take, rig.pairs)), _APART),
             2e3 * spread * (rig.tool.name != "brush"),
             # The bars stay apart in the hand, and roll no more than they must.
-            5e2
-            * (0.018 * scale - jnp.linalg.norm(jnp.subtract(*bars.at(jnp.full(2, 0.06))))).clip(
-                min=0
-            )
-            * (rig.tool.name == "chopsticks"),
+            5e2 * (0.018 * rig.scale - spacing).clip(min=0) * (rig.tool.name == "chopsticks"),
             20 * rotations.difference(quat[0], quat[1]) @ bars.axis[0],
             1.5 * (joints - easy),
             1.0 * numbers[3:6],

@@ -25,8 +25,8 @@ from .tools import DEFAULT_TURN
 # The lower stick's 2,000 orientations in an object's frame. Its y is the line between the tips.
 _ANGLES = np.meshgrid(np.arange(16) * 22.5, np.arange(-90, 91, 45), np.arange(25) * 14.4)
 _TURNS = Rotation.from_euler("ZXY", np.stack(_ANGLES, -1).reshape(-1, 3), degrees=True)
-CONFIGURATIONS = np.float32(_TURNS.as_quat(scalar_first=True))
-_LINES = np.float32(_TURNS.apply([0, 1, 0]))
+CONFIGURATIONS = _TURNS.as_quat(scalar_first=True).astype("f")
+_LINES = _TURNS.apply([0, 1, 0]).astype("f")
 WIDEST = 0.024  # m, that the tips can take
 _Y, _ALIGNED = np.array([0.0, 1.0, 0.0]), np.radians(15)
 _CUBOID = np.array([[0.15, -0.2, 0.0], [0.65, 0.3, 0.25]])  # in which the tips work
@@ -108,7 +108,7 @@ class Grasping(Lesson):
         return {"configuration": -chances.mean(), "reachability": reach.mean()}
 
     def measure(self, weights: Any, key: Array, count: int) -> dict[str, float]:
-        """Of an object's ten best, the share within 15° of the normals; and of poses, that right."""
+        """The share of an object's ten best within 15° of the normals, and of poses told right."""
         solids = draw_solids(key, count)
         best = jax.lax.top_k(configuration_logits(weights, solids), 10)[1]
         aligned = jax.vmap(misalignment)(solids, jnp.asarray(_LINES)[best]) < _ALIGNED

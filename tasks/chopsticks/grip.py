@@ -2,6 +2,7 @@
 
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -56,7 +57,7 @@ def grip_file(path: Path) -> Path:
 
 def load_grip(path: Path) -> tuple[Grip, str, str]:
     """Also the names of its hand and tool."""
-    arrays = read_arrays(file := grip_file(path))
+    arrays: Any = read_arrays(file := grip_file(path))
     try:
         check_version(file, arrays["format_version"].item(), FORMAT_VERSION)
         grip = Grip(**{name: arrays[name] for name in Grip.__dataclass_fields__})

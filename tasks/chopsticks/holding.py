@@ -154,7 +154,7 @@ class Grips:
     def keep(self, design: Grip, score: float, folder: Path) -> dict[str, Any]:
         rig = self._task.rig
         save_grip(design, rig.hand_name, rig.tool.name, score, folder / GRIP_FILE)
-        return {"task.grip": str(folder / GRIP_FILE), "task.contacts": [], "task.fitted": True}
+        return {"task.grip": str(folder / GRIP_FILE), "task.contacts": [], "task.pose": "searched"}
 
     def draw(self, design: Grip, folder: Path) -> None:
         write_png(self._task.picture(design), folder / "grip.png")

@@ -14,8 +14,9 @@ from .carriage import Aim
 from .fitting import barrier
 
 PHASES = ("approach", "close", "carry", "swing", "release", "lift")
-_SAMPLES = np.linspace(0, 1, 18, dtype=np.float32)
+_SAMPLES = (1 - np.cos(np.linspace(0, np.pi, 18, dtype="f"))) / 2  # closer at the ends
 _CLEAR = 0.012  # m, away from a curve's ends
+_ARCH = 0.025  # m, the least by which a control point is over its end
 _STEPS, _RATE = 16, 0.006
 # Where the searches put both control points at first, from the straight line.
 _STARTS = np.array(
@@ -119,12 +120,13 @@ def shortest(start: Aim, end: Aim, probes: Probes, clutter: Clutter) -> tuple[Ar
         cost = length + 0.02 * barrier(gaps - wanted + _CLEAR, _CLEAR).sum()
         return cost, (length, (gaps - wanted.clip(max=0))[1:-1].min())
 
+    lowest = jnp.stack([start.place, end.place]) + np.array([-9, -9, _ARCH])
     adam = optax.adam(optax.cosine_decay_schedule(_RATE, _STEPS, 0.2))
 
     def descend(controls: Array) -> Array:
         def step(carry: Any, _: None) -> tuple[Any, None]:
             change, state = adam.update(jax.grad(lambda x: measure(x)[0])(carry[0]), carry[1])
-            return (carry[0] + change, state), None
+            return (jnp.maximum(carry[0] + change, lowest), state), None
 
         return jax.lax.scan(step, (controls, adam.init(controls)), length=_STEPS)[0][0]
 

@@ -56,14 +56,13 @@ class Planner:
     ) -> tuple[Move, Array]:
         """Also one of the `REFUSALS`. The object is number `own` of the clutter."""
         without = others._replace(rounding=others.rounding.at[own].set(-9.0))
-        grasp, drop, refusal = self._choose(carriage, now, errand, without)
-        wide = jnp.minimum(grasp.gap + _OPEN, carriage.gaps[1])
-        ready = grasp._replace(gap=wide, pinch=0.0)
+        grasp, drop, wide, refusal = self._choose(carriage, now, errand, without)
+        ready = grasp._replace(gap=wide, pinch=0 * wide)
         grasp, drop = (aim._replace(gap=aim.gap - _BITE) for aim in (grasp, drop))
         velocity = self._velocity(drop.place, errand.goal)
         back, on = (velocity * steps / HZ for steps in (_SWING, _FOLLOW))
         wound = drop._replace(place=drop.place - back / 2)
-        released = drop._replace(place=drop.place + on / 2, gap=wide, pinch=0.0)
+        released = drop._replace(place=drop.place + on / 2, gap=wide, pinch=0 * wide)
         away = released._replace(place=released.place + _LIFT * _Z * (not self.throws))
 
         sticks = self._probes(carriage, wide)
@@ -77,10 +76,10 @@ class Planner:
 
         arm_seconds = functools.partial(_arm_seconds, carriage)
         seconds = jnp.maximum(
-            0.25 + lengths / self.speed, jax.vmap(arm_seconds)(*stacked[:2], curves)
+            0.25 + lengths / self.speed, jax.vmap(arm_seconds)(stacked[0], stacked[1], curves)
         )
         long = (HZ * seconds).astype(int)
-        middle, last = (_SWING, _FOLLOW) if self.throws else (0, 25), 45 if self.throws else 25
+        middle, last = (_SWING, _FOLLOW) if self.throws else (0, 25), 45 if self.throws else 32
         knots = [now, ready, grasp, wound, drop, released, away]
         controls = [
             curves[0],
@@ -129,8 +128,8 @@ class Planner:
 
     def _choose(
         self, carriage: Carriage, now: Aim, errand: Errand, clutter: Clutter
-    ) -> tuple[Aim, Aim, Array]:
-        """How the tips take the object, and how they let it go."""
+    ) -> tuple[Aim, Aim, Array, Array]:
+        """How the tips take the object and let it go, and how wide they open for it."""
         turns, scores = self._nominate(carriage, now, errand)
         lines = rotations.rotate(turns, _Y)
         reach, normal = errand.solid.surface(
@@ -138,6 +137,8 @@ class Planner:
         )
         facing = jnp.sum(normal * local, -1)
         gaps, askew = 2 * reach * facing, jnp.arccos(facing.clip(-1, 1))
+        needed = 2 * (reach + RADIUS / facing - RADIUS)  # askew, the object turns as they close
+        wide = jnp.minimum(needed + _OPEN, carriage.gaps[1])
         # The tips stay off the table, even for the smallest object.
         raised = (RADIUS + 0.002 - errand.solid.height).clip(min=0) * _Z
         place, there = errand.pos + raised + errand.noise, errand.goal + raised + _DROP * _Z
@@ -161,18 +162,22 @@ class Planner:
             swivels,
             0 * gaps,
         )
-        probes = self._probes(carriage, gaps + _OPEN)
+        probes = self._probes(carriage, wide)
         room = jnp.minimum(
             probes.gaps(clutter, place - errand.noise, turns).min(-1)[:, None],
             probes._replace(offsets=probes.offsets[:, None]).gaps(clutter, there, ends).min(-1),
         )
         slacks = jnp.stack(
-            jnp.broadcast_arrays(first[1][:, None], second[1], carriage.slack(between))
+            jnp.broadcast_arrays(
+                jnp.where(needed + 0.004 < wide, first[1], -1)[:, None],
+                second[1],
+                carriage.slack(between),
+            )
         )
         faults = jnp.stack([slacks[0] < 0, slacks[1:].min(0) < 0, room < 0])
         merit = (
             scores[:, None]
-            - 8 * askew[:, None]
+            - 25 * askew[:, None]
             - jnp.abs(yaws)
             + 20 * slacks.min(0).clip(max=_EASY)
         )
@@ -181,7 +186,7 @@ class Planner:
         refusal = jnp.where(faults[:, i, j].any(), 1 + faults[:, i, j].argmax(), 0)
         pinch = jnp.asarray(self.pinch)
         grasp = Aim(place, turns[i], gaps[i], first[0][i], pinch)
-        return grasp, Aim(there, ends[i, j], gaps[i], second[0][i, j], pinch), refusal
+        return grasp, Aim(there, ends[i, j], gaps[i], second[0][i, j], pinch), wide[i], refusal
 
 
 def _arm_seconds(carriage: Carriage, start: Aim, end: Aim, controls: Array) -> Array:

@@ -130,10 +130,11 @@ class Relocate(Tracking):
         aim = Aim(place, turn, gap, carriage.easiest(place, turn, gap)[0], jnp.zeros(()))
         qpos = jnp.append(self.first_qpos(grip, shift, carriage.planned(aim)), poses)
         own = self.table.parameters(self.physics.model, keys[1], layout.solids)
+        fields = self.begun(self.physics.make_world(qpos).replace(parameters=own), grip, shift)
+        fields |= dict.fromkeys(("clock", "index", "tried"), zero)
+        fields |= dict.fromkeys(("planned", "flying", "training"), jnp.array(False))
         return RelocateState(
-            **self.begun(self.physics.make_world(qpos).replace(parameters=own), grip, shift),
-            **dict.fromkeys(("clock", "index", "tried"), zero),
-            **dict.fromkeys(("planned", "flying", "training"), jnp.array(False)),
+            **fields,
             key=keys[2],
             layout=layout,
             move=still(aim),

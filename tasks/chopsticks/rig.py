@@ -2,9 +2,9 @@
 
 qpos is the arm, the palm, the fingers and the tool, and then whatever a task adds.
 
-The palm has coordinates of its own, about the place where it holds the tool, and a constraint joins it to the
-arm's wrist. MuJoCo's contacts leave out centripetal acceleration, so at the end of a chain of
-hinges a held stick would slide through the fingers by millimetres a second, whatever the friction.
+The palm has coordinates of its own, about the place where it holds the tool, and a constraint
+joins it to the arm's wrist. MuJoCo's contacts leave out centripetal acceleration, so at the end of
+a chain of hinges a stick would slide through the fingers by millimetres a second.
 """
 
 import dataclasses
@@ -34,7 +34,7 @@ ARM = len(arm.HINGES)
 FINGERS = ARM + 7  # where they begin in qpos
 HandName = Literal["standard", "long", "large", "tri_finger"]
 # A torque is capped as it would be at the start of a step, so stiffer servos would saturate.
-_SHOULDER_SERVO, _WRIST_SERVO = Servo(1000.0, 250.0, 0.05, 0.0), Servo(120.0, 15.0, 0.01, 0.0)
+_SHOULDER_SERVO, _WRIST_SERVO = Servo(800.0, 100.0, 0.05, 0.0), Servo(120.0, 15.0, 0.01, 0.0)
 _SWIFT_SERVO = Servo(300.0, 50.0, 0.05, 0.0)  # for throwing
 # The default pose. For a finger: cup, roll, flex, spread, middle, distal.
 _DEFAULT = {
@@ -79,10 +79,11 @@ class Rig:
         # How much longer than ours its fingers are. Gains follow, so that fingertips are as stiff.
         self.reach = self.hand.digits[1].lengths[0] / human_hand().digits[1].lengths[0]
         self.scale = np.sqrt(self.reach * self.hand.size)  # of distances within a grip
-        # How far behind a bar's middle the hand bears it. A larger hand needs more of the bar.
-        self.rear = 0.064 if self.reach == 1 else 0.105
+        # How far behind a bar's middle the hand bears it. Large hands and tongs need more room.
+        self.rear = 0.064 if self.reach == 1 and tool != "tongs" else 0.105
         self.tool = Tool(tool, self.rear - 0.022 * self.scale)
-        self.servo = Servo(*(self.reach**2 * np.array([3.0, 0.1, 0.001])), 0.0)
+        firm = self.reach**2 * (3 if tool == "tongs" else 1)  # tongs are held by their very end
+        self.servo = Servo(3.0 * firm, 0.1 * self.reach**2, 0.001 * self.reach**2, 0.0)
         integrator, cone = mujoco.mjtIntegrator.mjINT_DISCRETE, mujoco.mjtCone.mjCONE_ELLIPTIC
         settings = Contacts(HZ, integrator, cone, 0.004, contacts.impedance, contacts.impratio)
 
@@ -152,7 +153,7 @@ class Rig:
         Every digit has six hinges, so this is one short loop, which the IK compiles many times.
         """
 
-        def turn(pose: tuple[Array, Array], hinge: tuple[Array, ...]) -> tuple[Any, Any]:
+        def turn(pose: tuple[Array, Array], hinge: Any) -> tuple[Any, Any]:
             (pos, quat), (offset, tilt, axis, angle) = pose, hinge
             own = jnp.column_stack([jnp.cos(angle / 2), jnp.sin(angle / 2)[:, None] * axis])
             after = (

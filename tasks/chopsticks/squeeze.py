@@ -11,7 +11,7 @@ from mjxhands.hands.ik import least_squares
 from mjxhands.sim import rotations
 from mjxhands.sim.segments import capsules, gaps
 
-from .fitting import OVERLAP, Meeting, Touches, fit_pose, meet, touches
+from .fitting import OVERLAP, Meeting, Touches, fit_pose, holding, meet, touches
 from .grip import DEGREE, MIDDLE, SWING, Grip
 from .rig import Rig
 from .tools import LOWER, RADIUS, UPPER, as_capsules, tips
@@ -28,7 +28,7 @@ def make_grip(rig: Rig, style: Array, contacts: Array) -> Grip:
     wanted, closed = touches(rig, style), jnp.concatenate([joints, numbers])
     held, openings = _Held(rig, wanted, closed), np.linspace(-1, 1, _STEPS + 1)
     # The first steps stay closed, and take up the gaps that the IK left.
-    poses, nudges = jax.lax.scan(held.opened, closed, np.append([-1, -1], openings))[1]
+    poses, nudges = jax.lax.scan(held.opened, closed, jnp.append(-np.ones(2), openings))[1]
     poses = poses[2:]
     cases = jnp.tile(poses[::4], (2, 1)), np.repeat([0.0, _PINCH], len(poses[::4]))
     squeeze, pinched = jnp.split(jax.lax.map(lambda case: held.torques(*case), cases), 2)
@@ -46,7 +46,7 @@ def make_grip(rig: Rig, style: Array, contacts: Array) -> Grip:
 
 
 def _polynomial(openings: np.ndarray, values: Array) -> Array:
-    return np.linalg.pinv(np.vander(openings, DEGREE + 1)) @ values
+    return jnp.matmul(np.linalg.pinv(np.vander(openings, DEGREE + 1)), values)
 
 
 class _Held:
@@ -67,7 +67,7 @@ class _Held:
         A slip is how far a bar's point of contact has left the hand's.
         """
         rig, wanted = self.rig, self.wanted
-        holds = jnp.zeros((len(rig.parts), 2)).at[wanted.parts, wanted.bars].set(wanted.used)
+        holds = holding(rig, wanted)
 
         def measures(x: Array) -> tuple[Any, Any]:
             hand, tool = rig.frames(x[: rig.joints]), rig.tool.bars(x[rig.joints :])

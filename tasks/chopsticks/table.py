@@ -1,7 +1,7 @@
 """What lies on the table: objects that differ from world to world, their goals, and obstacles."""
 
 import dataclasses
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from .paths import Clutter
 from .solids import BOX, CAPSULE, SHAPES, SPHERE, Solids, draw_solids
 
 MOST = 12  # objects
-CENTRE = np.array([0.4, 0.06])  # m from under the shoulder: forward, and to the left
+CENTRE = np.array([0.35, 0.03])  # m from under the shoulder: forward, and to the left
 _PITCH = 0.06
 _CELLS = CENTRE + _PITCH * (np.mgrid[:4, :6].reshape(2, -1).T - [1.5, 2.5])
 _COLOURS = (
@@ -73,9 +73,9 @@ class Layout(NamedTuple):
 
 class Table:
     def __init__(self, config: TableConfig, spec: mujoco.MjSpec) -> None:
-        self.config, listed = config, not isinstance(config.objects, int)
-        self.items: Any = config.objects if listed else ()
-        self.count: Any = len(self.items) if listed else config.objects
+        self.config, objects = config, config.objects
+        self.items = () if isinstance(objects, int) else objects
+        self.count = objects if isinstance(objects, int) else len(objects)
         _check(config, self.items, self.count)
         self.boxes = np.array([(*o.at, o.size[2] / 2, *o.size) for o in config.obstacles]).reshape(
             -1, 6
@@ -83,7 +83,7 @@ class Table:
         self.boxes[:, 3:] /= 2
         beside = np.abs(_CELLS[:, None] - self.boxes[:, :2]) - self.boxes[:, 3:5]
         self._cells = _CELLS[(beside.max(-1) > 0.04).all(-1)]
-        if not listed and len(self._cells) < 2 * self.count:
+        if not self.items and len(self._cells) < 2 * self.count:
             raise UserError(f"task.obstacles leave room for task.objects={len(self._cells) // 2}")
         add_table(spec, 0.0)
         for box in self.boxes:

@@ -26,7 +26,7 @@ DEFAULT_TURN = Rotation.align_vectors([[-0.08, -0.25, -0.97], [0.99, -0.16, -0.0
 ].as_quat(scalar_first=True)
 BRISTLES = 0.012  # m beyond the centre of the brush's end
 _BEND = 0.024  # m between the tongs' bars at their hinge
-SPRING, _REST = 0.4, 0.2  # N·m/rad and rad, of that hinge
+SPRING, _REST = 0.2, 0.2  # N·m/rad and rad, of that hinge
 _COLOURS = {
     "chopsticks": (0.55, 0.13, 0.1, 1),
     "tongs": (0.7, 0.72, 0.76, 1),

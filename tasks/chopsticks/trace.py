@@ -54,9 +54,9 @@ class Trace(Tracking):
         self.horizon = len(self.path)
         super().__init__(config, backend)
         carriage = Carriage(self.rig, jax.tree.map(jnp.asarray, self.grip), jnp.zeros(()))
-        yaws, zero = np.linspace(-0.6, 1, 9)[:, None, None], jnp.zeros(())
+        yaws, zero = jnp.linspace(-0.6, 1, 9)[:, None, None], jnp.zeros(())
         swivels = jnp.linspace(0.2, 1.4, 9)[:, None]
-        some = self.path[:: 1 + self.horizon // 100]
+        some = jnp.asarray(self.path[:: 1 + self.horizon // 100])
         slack = jax.jit(carriage.slack)(Aim(some, leaning(yaws, 0.3), zero, swivels, zero)).min(-1)
         if slack.max() < 0.02:
             raise UserError(
@@ -162,7 +162,7 @@ def _timed(strokes: list[np.ndarray], speed: float) -> tuple[np.ndarray, np.ndar
                 "this drawing would take over 20 minutes. Raise task.speed, or simplify it."
             )
     path = np.vstack(legs)
-    return np.float32(path), path[:, 2] < _DOWN + 1e-6
+    return path.astype("f"), path[:, 2] < _DOWN + 1e-6
 
 
 def _leg(points: np.ndarray, speed: float) -> np.ndarray:

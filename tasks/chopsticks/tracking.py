@@ -49,7 +49,9 @@ class TrackingConfig:
     contacts: tuple[float, ...] = setting(
         (), "mm behind a stick's middle for each touching fingertip, to set a grip yourself"
     )
-    fitted: bool = setting(True, "false leaves the hand in its default pose, with no IK or squeeze")
+    pose: Literal["searched", "manual", "default"] = setting(
+        "searched", "manual has contacts set by eye; default is a half-closed hand with no IK"
+    )
     prior: Literal["squeeze", "none"] = setting(
         "squeeze", "none is the paper's: its observation, and offsets from one pose"
     )
@@ -96,7 +98,8 @@ class Tracking(Task[Any]):
     extra_actions = 0  # a task's own, after the hand's
 
     def __init__(self, config: Any, backend: Backend, swift: bool = False) -> None:
-        self.config, self._given, hand = config, None, config.hand or "standard"
+        self.config, self._given = config, None
+        hand: Any = config.hand or "standard"
         if config.grip and not config.contacts:
             self._given, hand, tool = load_grip(config.grip)
         self.rig = rig = Rig(hand, config.tool, config.contact, swift)
@@ -110,7 +113,7 @@ class Tracking(Task[Any]):
             ):
                 raise UserError(
                     f"{config.grip} is a grip on {tool} for the {hand} hand, in style "
-                    f"{style_name(style)}. Add task.grip=none to use the shipped grip for other keys."
+                    f"{style_name(style)}. Add task.grip=none to use a shipped grip."
                 )
             self.style = style
         named = np.count_nonzero(self.style)
@@ -156,16 +159,14 @@ class Tracking(Task[Any]):
     @functools.cached_property
     def grip(self) -> Grip:
         config, rig = self.config, self.rig
-        shipped = (
-            SHIPPED
-            / f"{rig.hand_name}-{style_name(self.style) if config.tool == 'chopsticks' else config.tool}.npz"
-        )
+        name = style_name(self.style) if config.tool == "chopsticks" else config.tool
+        shipped = SHIPPED / f"{rig.hand_name}-{name}.npz"
         with jax.core.eval_context():
-            if not config.fitted:
+            if config.pose == "default":
                 return _unfitted(rig, self.style)
-            if self._given is not None:
+            if self._given is not None and config.pose == "searched":
                 return self._given
-            if shipped.is_file() and not config.contacts:
+            if shipped.is_file() and config.pose == "searched" and not config.contacts:
                 return load_grip(shipped)[0]
             middle = 1e3 * contact_ranges(rig)[np.flatnonzero(self.style)].mean(1)
             grips = self.grips_at(np.array([config.contacts or middle] * 2))
@@ -257,7 +258,7 @@ class Tracking(Task[Any]):
             "sticks": -40 * length(errors.middles).sum() - 10 * errors.angles.sum(),  # Eq. 5
             "contact": -10
             * jnp.hypot(errors.gaps, errors.places)[3:].sum()
-            * self.config.fitted,  # Eq. 7
+            * (self.config.pose != "default"),  # Eq. 7
             "tips": -self.config.tip_weight
             * (length(errors.tips).sum() + 0.004 * ~errors.touching),
         }
@@ -310,11 +311,10 @@ def held_bars(rig: Rig, grip: Grip, opening: Array, shift: Array) -> tuple[Array
 
 
 def blank_grip(rig: Rig, style: Style) -> Grip:
-    curves = (
-        np.zeros((4, n), np.float32) for n in (rig.joints, rig.tool.freedoms, *[rig.joints] * 2)
-    )
-    nudges, contacts = np.zeros((rig.joints, 6), np.float32), np.zeros(len(style), np.float32)
-    return Grip(*curves, nudges, np.array(style, np.int32), contacts, np.zeros((), np.float32))
+    shapes = [(4, rig.joints), (4, rig.tool.freedoms), *[(4, rig.joints)] * 2, (rig.joints, 6)]
+    *curves, contacts, misfit = (np.zeros(x, np.float32) for x in (*shapes, len(style), ()))
+    fields: Any = (*curves, np.array(style, np.int32), contacts, misfit)
+    return Grip(*fields)
 
 
 def _unfitted(rig: Rig, style: Style) -> Grip:

@@ -9,7 +9,7 @@ from flax import struct
 from jax import Array
 
 from mjxhands.hands.ik import least_squares
-from mjxhands.hands.overlap import segment_distances
+from mjxhands.sim.segments import Capsules, gaps
 
 from .fingering import FINGERS, Grip, plan_fingering, spacing
 from .neck import BOARD, MIDDLES, STRINGS, THICKNESS, outside_neck, string_heights, to_strings
@@ -139,11 +139,9 @@ def _errors(aim: Aim, rest: Array, pose: Array) -> Array:
     pairs = np.array(
         [(3 * f + a, 3 * f + 3 + b) for f in range(3) for a in range(3) for b in range(3)]
     ).T
-    apart = segment_distances(
-        centres.reshape(12, 3)[pairs],
-        (halves / lengths[..., None]).reshape(12, 3)[pairs],
-        lengths.ravel()[pairs],
-    )
+    axes = (halves / lengths[..., None]).reshape(12, 3)
+    lines = Capsules(centres.reshape(12, 3), axes, jnp.ravel(lengths), jnp.zeros(12))
+    apart = gaps(*map(lines.take, pairs))
     thumb = bones[0, 2, 1] - jnp.array([aim.place - 0.01, BOARD + THICKNESS + 0.012, 0.0])
     joints = pose[6 + THUMB :].reshape(FINGERS, 4)
     errors = [

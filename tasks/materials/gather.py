@@ -16,7 +16,7 @@ from mjxhands.particles.tools import Driver, Tool
 from mjxhands.task import Outcome
 
 from . import rewards, teachers
-from .kitchen import YAW_LIMIT, Kitchen, ScraperConfig, KitchenState, draw_material, lump, scattered
+from .kitchen import YAW_LIMIT, Kitchen, KitchenState, ScraperConfig, draw_material, lump, scattered
 from .networks import BOWL, PolarActor
 
 GOAL_RADIUS, _ENOUGH, _PILES = 1.0, 0.95, 4
@@ -30,7 +30,7 @@ class GatherConfig(ScraperConfig):
     )
     piles: int = setting(4, "of those four, on the table", least=1, most=_PILES)
     curriculum: bool = setting(True, "whether a world starts training on one pile, and earns more")
-    seconds: float = setting(20.0, "of an episode", above=0)
+    seconds: float = setting(30.0, "of an episode", above=0)
     reward: rewards.Gathering = dataclasses.field(default_factory=rewards.Gathering)
 
 
@@ -49,7 +49,7 @@ class Gather(Kitchen):
         """The paper's curriculum, for each world: a success earns another pile."""
         config, earned = self.config, ended.training * ended.memory["piles"] + outcome.success
         piles = earned.clip(1, config.piles) if config.curriculum else config.piles
-        mixture = ("viscoplastic", "granular", "fluid")
+        mixture = ("viscoplastic", "granular", "granular", "fluid")  # sand is the hardest
         return self._start(key, piles, (config.material,) if config.material else mixture)
 
     def _start(self, key: Array, piles: Any, materials: tuple[str, ...]) -> KitchenState:

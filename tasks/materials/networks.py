@@ -61,7 +61,10 @@ class PolarActor(nn.Module):
         cosine, sine = along / distance, across / distance
         density = jnp.log(maps[..., 0, :] + 1e-4)
         cells = [along, across, distance, cosine, sine, jnp.abs(across), jnp.abs(along - out)]
-        cells += [density, distance.clip(max=1.5)] + [maps[..., 1, :]] * (not self.has_goal)
+        behind, lane = jnp.tanh(4 * (along - out)), jnp.tanh(4 * (1.1 - jnp.abs(across)))
+        cells += [density, behind, lane, distance.clip(max=1.5)] + [maps[..., 1, :]] * (
+            not self.has_goal
+        )
         features = jnp.stack(cells, -2)
         queries = self.param("queries", _first_queries, (self.heads, len(cells)))
         logits = jnp.einsum("hf,...fc->...hc", _GAIN * queries, features)
@@ -82,11 +85,19 @@ class PolarActor(nn.Module):
 
 
 def _first_queries(key: Array, shape: tuple[int, int]) -> Array:
-    """Half look for the material's edge in a direction, and half for what is far out in one."""
-    half = shape[0] // 2
+    """Some look for the material's edge in a direction, and some for what is far out in one.
+
+    The last four look behind the blade and in front of it.
+    """
+    half = shape[0] // 2 - 2
     angles = np.arange(half) * 2 * np.pi / half
     directions, queries = np.column_stack([np.cos(angles), np.sin(angles)]), np.zeros(shape)
-    queries[:half, :2], queries[half:, 3:5], queries[half:, 2] = directions, 2.5 * directions, 0.6
+    queries[:half, :2], queries[half:-4, 3:5], queries[half:-4, 2] = (
+        directions,
+        2.5 * directions,
+        0.6,
+    )
+    queries[-4:, [0, 8, 9]] = [[0, 1, 1], [-1, 2, 1], [0, -1, 1], [1, -2, 1]]
     queries[:, 7] = 0.33
     return jnp.asarray(queries, jnp.float32)
 

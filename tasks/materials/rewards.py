@@ -63,7 +63,7 @@ def gathering(
 
 
 def spreading(
-    weights: Spreading, before: Array, after: Array, new_cells: Array, volume: float
+    weights: Spreading, before: Array, after: Array, new_cells: Array, volume: Array
 ) -> dict[str, Array]:
     """Eq. 7 to 10. The paper does not give k, which we take as 1."""
     moved = _length(after - before) * jnp.where(after[:, 2] > 0.2, 1.0, -1.0)

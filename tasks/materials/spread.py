@@ -16,7 +16,7 @@ from mjxhands.particles.tools import Driver, Tool
 from mjxhands.task import Outcome
 
 from . import rewards, teachers
-from .kitchen import YAW_LIMIT, Kitchen, ScraperConfig, KitchenState, draw_material, lump, scattered
+from .kitchen import YAW_LIMIT, Kitchen, KitchenState, ScraperConfig, draw_material, lump, scattered
 from .networks import PolarActor
 
 _CELLS, _MOST_LOST = 336, 0.02  # for a success

@@ -3,12 +3,12 @@
 Each gives a move (5,) of the tool's pose in the world's frame, where 1 is the top speed.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 _INSIDE = 0.88  # from the goal's middle; material that is nearer is left alone
+_BEYOND = 3.7  # and so is what is further, too near the edge to get behind
 _STROKE = 2.68  # from the table's middle to the end of a stroke
 _LIFTED, _SKIMMING, _DIP = 0.78, 0.335, 0.27  # heights of the blade's edge, and how far it dips
 
@@ -20,13 +20,15 @@ def gather(points: Array, volumes: Array, pose: Array, speed: Array, limit: floa
     radial = place / out
     around = jnp.array([-radial[1], radial[0]])
     along, across, distance = points @ radial, points @ around, jnp.linalg.norm(points, axis=-1)
-    counts = volumes > 0
+    counts = (volumes > 0) & (distance < _BEYOND)
     behind = counts & (along > pose[:2] @ radial) & (jnp.abs(across) < 1.1)
     # What is behind the blade must first be left to one side.
-    bearing = jnp.where(behind, -jnp.sign(across @ behind) * 1.5, jnp.arctan2(across, along))
+    bearing = jnp.where(
+        behind, -jnp.sign((across - 0.4) @ behind) * 1.5, jnp.arctan2(across, along)
+    )
 
     stray = counts & (distance > _INSIDE)
-    best = jnp.argmax(2.6 * distance.clip(max=1.5) - jnp.abs(bearing) + 99 * stray)
+    best = jnp.argmax(2.6 * distance.clip(max=1.5) - jnp.abs(bearing) - 0.5 * behind + 99 * stray)
     apart = _wrapped(bearing - bearing[best])
     group = stray * jnp.exp(-((apart * distance / 0.7) ** 2)) + 1e-12
     turn = bearing[best] + group @ apart / group.sum()

@@ -14,8 +14,8 @@ from mjxhands.files import write_text
 from mjxhands.runs import folder
 from mjxhands.runs.evaluate import COMMON_METRICS, metric_names
 from mjxhands.runs.launch import (
-    Launch,
     CONFIG_FILE,
+    Launch,
     Overrides,
     find_launch,
     launch_text,

@@ -1,3 +1,5 @@
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -73,7 +75,7 @@ def test_maps_turn_with_the_tool_unless_the_frame_is_the_worlds():
 def test_the_cook_reaches_the_tool_at_the_ends_of_its_range(task):
     cook, (low, high) = Cook(task.tool), task.driver[2:]
     corners = np.where(np.random.default_rng(0).random((8, 5)) < 0.5, low, high)
-    path = np.vstack([np.linspace(a, b, 40) for a, b in zip(corners, corners[1:], strict=False)])
+    path = np.vstack([np.linspace(a, b, 40) for a, b in itertools.pairwise(corners)])
     qpos = cook.holding(np.array(jax.vmap(cook.qpos)(path)))
     errors = jax.vmap(cook.grip_error)(qpos[:, :5], qpos[:, 5:15])
     assert np.linalg.norm(errors[:, :3], axis=1).max() < 0.005

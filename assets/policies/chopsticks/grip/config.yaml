@@ -72,7 +72,7 @@ task:
   tool: chopsticks
   grip: null
   contacts: []
-  fitted: true
+  pose: searched
   prior: squeeze
   smoothing: 0.15
   tip_weight: 150.0

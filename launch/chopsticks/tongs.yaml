@@ -1,0 +1,5 @@
+# Move a ball with sprung tongs. Their grip is from: train chopsticks/grip task.tool=tongs
+extends: chopsticks/relocate
+init: chopsticks/relocate
+task: {tool: tongs, objects: 1, shapes: [sphere], practice_holding: 0, practice_noise: 0}
+train.steps: 2e5

@@ -1,0 +1,104 @@
+import jax
+import jax.numpy as jnp
+import mujoco
+import numpy as np
+import pytest
+
+import mjxhands
+from mjxhands import UserError
+from mjxhands.hands import arm
+from mjxhands.search.swarm import swarm_minimum
+from mjxhands.sim import rotations
+from mjxhands.sim.batching import where_needed
+from mjxhands.tasks.chopsticks.carriage import Aim, leaning
+from mjxhands.tasks.chopsticks.paths import Clutter, Probes, bezier, shortest
+from mjxhands.tasks.chopsticks.solids import SHAPES, Solids
+
+KEY = jax.random.PRNGKey(0)
+
+
+def test_the_arms_ik_undoes_its_kinematics():
+    limb, random = arm.Arm(), np.random.default_rng(0)
+    angles = random.uniform(arm.LOWER + 0.2, arm.UPPER - 0.2, (50, 7))
+    wrist, palm = jax.jit(jax.vmap(limb.palm_pose))(angles)
+    found = jax.jit(limb.angles)(wrist, palm, random.uniform(0, 1.5, 50))
+    again = jax.jit(jax.vmap(limb.palm_pose))(found)
+    np.testing.assert_allclose(again[0], wrist, atol=1e-4)
+    assert rotations.angle_between(again[1], palm).max() < 2e-3
+    assert limb.slack(jnp.array([0.7, 0, 0]), palm[0], jnp.array(0.5)) < -1
+
+
+@pytest.mark.parametrize(
+    ("shape", "half", "size"),
+    [("sphere", (7, 7, 7), "7"), ("capsule", (5, 5, 18), "5 13"), ("box", (5, 7, 9), "5 7 9")],
+)
+def test_solids_agree_with_mujoco(shape, half, size):
+    xml = (
+        f'<mujoco><worldbody><body><geom type="{shape}" size="{size}"/></body></worldbody></mujoco>'
+    )
+    model = mujoco.MjModel.from_xml_string(xml)
+    mujoco.mj_forward(model, data := mujoco.MjData(model))
+    solid, mass = Solids(jnp.array(SHAPES.index(shape)), jnp.array(half, float)), model.body_mass[1]
+    assert 1000 * solid.volume() == pytest.approx(mass, rel=1e-5)
+    np.testing.assert_allclose(mass * solid.inertia(), model.body_inertia[1], rtol=1e-5)
+    for way in np.array([[0.6, 0, 0.8], [0.1, 0.1, 0.98**0.5]]):
+        reach = mujoco.mj_ray(model, data, np.zeros(3), way, None, 1, -1, np.zeros(1, np.int32))
+        assert solid.surface(jnp.array(way))[0] == pytest.approx(reach, rel=1e-4)
+
+
+def test_a_swarm_finds_the_bottom_of_a_bowl():
+    best = swarm_minimum(lambda x: jnp.sum((x - 2) ** 2), KEY, jax.random.normal(KEY, (20, 3)), 50)
+    np.testing.assert_allclose(best, 2, atol=0.02)
+
+
+def test_only_the_worlds_that_need_it_are_changed():
+    needed, given = jnp.array([False, True, False, True]), jnp.arange(4.0)
+    changed = jax.vmap(lambda n, x: where_needed(lambda x: 10 * x, n, x, -x))(needed, given)
+    assert changed.tolist() == [0, 10, -2, 30]
+
+
+def test_a_path_is_short_on_a_clear_table_and_goes_over_a_wall():
+    ends = [Aim(jnp.array([0, y, 0.01]), leaning(0.0, 0.0), 0.0, 0.0, 0.0) for y in (-0.1, 0.1)]
+    probe, plan = Probes(jnp.zeros((1, 3)), jnp.array([0.004])), jax.jit(shortest)
+
+    def path(height):
+        wall = Clutter(
+            *map(jnp.array, ([[0.0, 0, 0]], [[1.0, 0, 0, 0]], [[1, 0.01, height]], [0.0]))
+        )
+        controls, length, _ = plan(*ends, probe, wall)
+        points = bezier(jnp.vstack([ends[0].place, controls, ends[1].place]), np.linspace(0, 1, 99))
+        return length, wall.distance(points).min()
+
+    (short, _), (long, gap) = path(0.0), path(0.08)
+    assert short < 0.215 < 0.26 < long < 0.32 and gap > 0.004
+
+
+@pytest.mark.parametrize(
+    ("objects", "reason"),
+    [
+        ("[{size: 0.05, at: [0.3, 0], goal: [0.4, 0]}]", "0.05 m wide"),
+        ("[{at: [0.3, 0]}]", "needs at and goal"),
+        ("[{colour: red}]", "unknown key 'colour'"),
+        ("[3]", "a list, as in"),
+        pytest.param(
+            "[{at: [0.35, 0], goal: [0.9, 0]}]", "cannot reach the goal", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_what_cannot_be_done_is_refused_with_the_reason(objects, reason):
+    with pytest.raises(UserError, match=reason):
+        mjxhands.make("chopsticks/relocate", {"task.objects": objects})
+
+
+@pytest.mark.slow
+def test_a_fit_learns_resumes_and_exports(tmp_path):
+    keys = {"task.objects": 8, "task.swarms": 8, "task.poses": 2000, "train.eval_episodes": 0}
+    run = tmp_path / "run"
+    mjxhands.train("chopsticks/grasping", keys | {"train.steps": 12800}, out=run)
+    made = (run / "examples.npz").stat().st_mtime_ns
+    assert mjxhands.train(run, {"train.steps": 64000}, resume=True)["steps"] == 64000
+    assert (run / "examples.npz").stat().st_mtime_ns == made
+    exported = mjxhands.export(run, tmp_path / "export", episodes=200)["metrics"]
+    assert exported["reach_accuracy"] > 0.85
+    with pytest.raises(UserError, match="has no policy"):
+        mjxhands.play(tmp_path / "export", out=tmp_path / "a.gif")
