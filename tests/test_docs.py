@@ -11,7 +11,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def test_the_page_of_keys_lists_exactly_the_keys():
-    launches = ("imitate/cube", "reorient/cube", "guitar/left")
+    launches = [name for name in mjxhands.catalog()["launch_files"] if "sweeps/" not in name]
     keys = {key for launch in launches for key in mjxhands.describe(launch)}
     keys |= config.keys(SweepConfig(), "sweep.").keys()
     listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/keys.md").read_text("utf-8"), re.M)

@@ -12,6 +12,8 @@ import sys
 import pytest
 from support import ROOT, TINY, slider_file, words
 
+from mjxhands import catalog
+
 OTHERS = [
     (python, how)
     for python in os.environ.get("MJXHANDS_PYTHONS", "").split()
@@ -51,7 +53,7 @@ def test_an_install_with_no_extras_has_every_command(tmp_path, python, how):
     run(pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", package, "./plugin")
     shutil.rmtree(tmp_path / "plugin")
 
-    assert mjxhands("list")["tasks"] == ["guitar", "imitate", "reorient", "slider"]
+    assert mjxhands("list")["tasks"] == catalog()["tasks"]
     assert (
         mjxhands("train", "imitate/cube", *words(TINY), "train.steps=96", "--out", "run")["steps"]
         == 96

@@ -201,6 +201,7 @@ RULES: dict[str, Callable[..., Any]] = {
     "convert_element_type": lambda g, eqn, x: g.cast(x, eqn.params["new_dtype"]),
     "transpose": lambda g, eqn, x: g.op("Transpose", x, perm=eqn.params["permutation"]),
     "concatenate": lambda g, eqn, *x: g.op("Concat", *x, axis=eqn.params["dimension"]),
+    "rem": lambda g, eqn, a, b: g.op("Mod", a, b, fmod=1),
     "atan2": _atan2,
     "broadcast_in_dim": _broadcast,
     "conv_general_dilated": _convolve,
