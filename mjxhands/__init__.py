@@ -22,6 +22,7 @@ _HOMES = {
     "inspect": "mjxhands.runs.inspect",
     "load_policy": "mjxhands.runs.source",
     "make": "mjxhands.runs.launch",
+    "plan": "mjxhands.runs.plan",
     "play": "mjxhands.runs.play",
     "retarget": "mjxhands.hands.retarget",
     "sweep": "mjxhands.runs.sweeps.sweep",

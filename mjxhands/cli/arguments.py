@@ -134,7 +134,15 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add("--mesh-units", metavar="UNITS", help=f"of the mesh: {_UNITS}")
     add("--mesh-flip", metavar="AXIS", help="the mesh's axis to negate: x, y, z or none")
 
-    add = command("inspect", "show what a mesh, capture, clip or song holds")
+    add = keyed(
+        "plan",
+        "plan how to make an object graspable",
+        "launch",
+        "a scene such as pregrasp/bookshelf",
+    )
+    add("--out", metavar="DIR", help="a new folder, which play shows (default: under runs/)")
+
+    add = command("inspect", "show what a mesh, cloud, capture, clip or song holds")
     add("file", metavar="FILE")
     add("--track", help="a song's, by name or by number from 1 (default: the first guitar)")
     add("--bars", metavar="FIRST:LAST", help="a song's, as they are printed: from 1, with LAST")

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from mjxhands.errors import UserError
-from mjxhands.formats import mesh
+from mjxhands.formats import cloud, mesh
 from mjxhands.formats.bvh import read_bvh
 from mjxhands.formats.skeleton import find_hands
 from mjxhands.formats.songs import read as songs
@@ -14,9 +14,10 @@ from mjxhands.hands.clip import load_clip
 def inspect(
     file: str | Path, *, track: str | int | None = None, bars: str | None = None
 ) -> dict[str, Any]:
-    """The facts of a mesh, a BVH capture, a reference clip, or some bars of a song's track."""
+    """The facts of a mesh, cloud, BVH capture or clip, or of some bars of a song's track."""
     path = Path(file)
     readers = {".npz": _clip, ".bvh": _capture} | dict.fromkeys(mesh.ENDINGS, _mesh)
+    readers |= dict.fromkeys(cloud.ENDINGS, _cloud)
     readers |= dict.fromkeys(songs.ENDINGS, lambda path: _song(path, track, bars))
     if not path.exists():
         raise UserError(f"{path}: no such file")
@@ -51,6 +52,17 @@ def _mesh(path: Path) -> dict[str, Any]:
         "extents": shape.extents.tolist(),
         "unit": "m" if path.suffix.lower() == ".glb" else mesh.guess_mesh_unit(shape),
         "watertight": shape.watertight,
+    }
+
+
+def _cloud(path: Path) -> dict[str, Any]:
+    if not cloud.is_cloud(path):
+        return _mesh(path)
+    points = cloud.read_cloud(path)
+    return {
+        "kind": "cloud",
+        "points": len(points),
+        "extents": (points.max(0) - points.min(0)).tolist(),
     }
 
 

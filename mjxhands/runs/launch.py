@@ -18,7 +18,9 @@ from mjxhands.randomise import RandomiseConfig, Randomised
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
 from mjxhands.search.bayes import SearchConfig
 from mjxhands.search.curriculum import CurriculumConfig
-from mjxhands.sim.backend import BackendName, SimConfig, choose_backend
+from mjxhands.search.mppi import PlanConfig
+from mjxhands.search.planning import Problem
+from mjxhands.sim.backend import Backend, BackendName, SimConfig, choose_backend
 from mjxhands.task import Task, find_task
 
 Overrides = Mapping[str, Any] | None
@@ -46,7 +48,7 @@ class TrainConfig:
 @dataclasses.dataclass(frozen=True)
 class Launch:
     task_name: str = setting("", "the task, which decides the other task.* keys")
-    method: Literal["ppo", "curriculum", "synchronise", "search", "fit"] = setting(
+    method: Literal["ppo", "curriculum", "synchronise", "search", "fit", "plan"] = setting(
         "ppo", "how the policy is trained"
     )
     seed: int = setting(0, "of every random draw", least=0, most=2**32 - 1)
@@ -61,6 +63,7 @@ class Launch:
     curriculum: CurriculumConfig = dataclasses.field(default_factory=CurriculumConfig)
     search: SearchConfig = dataclasses.field(default_factory=SearchConfig)
     fit: FitConfig = dataclasses.field(default_factory=FitConfig)
+    plan: PlanConfig = dataclasses.field(default_factory=PlanConfig)
     sim: SimConfig = dataclasses.field(default_factory=SimConfig)
     randomise: RandomiseConfig = dataclasses.field(default_factory=RandomiseConfig)
     task: Any = None  # an instance of the task's own Config
@@ -80,6 +83,15 @@ class Launch:
         if not issubclass(kind, Lesson):
             raise UserError(f"{self.task_name} has no examples to fit, so it needs another method")
         return kind(self.task)
+
+    def make_problem(self) -> tuple[Problem, Backend]:
+        kind: Any = find_task(self.task_name)
+        if not issubclass(kind, Problem):
+            raise UserError(
+                f"{self.task_name} is trained, not planned. Use train, with its own method."
+            )
+        backend = dataclasses.replace(choose_backend(self.backend), config=self.sim)
+        return kind(self.task, backend), backend
 
     def make_parts(self, task: Task[Any]) -> Parts:
         parts = parts_for(task, self.ppo)

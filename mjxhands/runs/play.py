@@ -19,6 +19,7 @@ from mjxhands.render.replay import Replay
 from mjxhands.render.video import write_gif, write_mp4, write_wav
 from mjxhands.runs.evaluate import episode_keys, episode_step
 from mjxhands.runs.launch import Overrides
+from mjxhands.runs.plan import is_plan, plan_replay
 from mjxhands.runs.source import Trained, open_source
 from mjxhands.sim.resizing import object_size
 
@@ -68,7 +69,11 @@ def play(
     if not 0 <= smooth <= 10:
         raise UserError(f"--smooth is in seconds, from 0 to 10, not {smooth}")
     result: dict[str, Any] = {}
-    if Path(source).suffix.lower() in (".npz", ".bvh") and not Path(source).is_dir():
+    if is_plan(source):
+        if overrides or baseline:
+            raise UserError(f"{source} is a plan, which takes neither keys nor --baseline")
+        replay = plan_replay(Path(source))
+    elif Path(source).suffix.lower() in (".npz", ".bvh") and not Path(source).is_dir():
         if overrides or baseline:
             raise UserError(f"{source} is a clip, which takes neither keys nor --baseline")
         replay = _clip_replay(Path(source))

@@ -31,6 +31,7 @@ from mjxhands.runs.launch import (
     read_launch,
 )
 from mjxhands.runs.memory import check_fits, explained_exhaustion, training_advice, with_worlds
+from mjxhands.runs.plan import plan_into
 from mjxhands.runs.search import SearchRun
 from mjxhands.runs.source import find_source, starting_sources, starting_weights
 from mjxhands.runs.trainer import Progress, Run, train_runs
@@ -72,6 +73,9 @@ def train(
         out = home
     out = Path(out) if out is not None else folder.default_folder(path)
     asked = read_launch(path, changes)
+    if asked.method == "plan":  # as a sweep's trial
+        done = folder.read_result(out) if resume else None
+        return {"run": str(out), **(done or plan_into(out, asked, started))}
     settings = _settings_in(out, asked, changes, resume)
     if settings.train.steps is None and settings.train.minutes is None:
         raise UserError(f"{path}: give a budget, train.steps or train.minutes")

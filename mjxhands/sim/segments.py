@@ -1,4 +1,4 @@
-"""Line segments, which are the axes of capsules."""
+"""Distances between capsules, and from points to boxes."""
 
 from typing import NamedTuple
 
@@ -50,3 +50,19 @@ def gaps(a: Capsules, b: Capsules) -> Array:
     """Between their surfaces; negative where they overlap."""
     s, t = nearest(a, b)
     return jnp.sqrt(jnp.sum((a.at(s) - b.at(t)) ** 2, -1) + 1e-12) - a.radius - b.radius
+
+
+def box_distances(points: Array, centres: Array, axes: Array, halves: Array) -> Array:
+    """(boxes, …) from points (…, 3), signed. `axes` (boxes, 3, 3) are rows.
+
+    Coordinates are kept apart, which vectorises.
+    """
+    x, y, z = points.reshape(-1, 3).T
+    origins = jnp.einsum("nij,nj->in", axes, centres)[..., None]
+    beyond = [
+        jnp.abs(a[:, :1] * x + a[:, 1:2] * y + a[:, 2:] * z - origin) - half[:, None]
+        for a, origin, half in zip(axes.swapaxes(0, 1), origins, halves.T, strict=True)
+    ]
+    outside = jnp.sqrt(sum(jnp.maximum(b, 0) ** 2 for b in beyond) + 1e-12)
+    inside = jnp.minimum(jnp.maximum(jnp.maximum(*beyond[:2]), beyond[2]), 0)
+    return (outside + inside).reshape(len(centres), *points.shape[:-1])

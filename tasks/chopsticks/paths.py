@@ -9,6 +9,7 @@ import optax
 from jax import Array
 
 from mjxhands.sim import rotations
+from mjxhands.sim.segments import box_distances
 
 from .carriage import Aim
 from .fitting import barrier
@@ -79,19 +80,10 @@ class Clutter(NamedTuple):
     rounding: Array  # (n,) far below zero for one that does not count
 
     def distance(self, points: Array) -> Array:
-        """From points (…, 3) to the nearest. Coordinates are kept apart, which vectorises."""
-        axes = rotations.rotate(self.quat[:, None], np.eye(3))
-        x, y, z = points.reshape(-1, 3).T
-        origins = jnp.einsum("nij,nj->ni", axes, self.pos)
-        beyond = [
-            jnp.abs(a[:, :1] * x + a[:, 1:2] * y + a[:, 2:] * z - origins[:, [i]])
-            - self.core[:, [i]]
-            for i, a in enumerate(axes.swapaxes(0, 1))
-        ]
-        outside = jnp.sqrt(sum(jnp.maximum(b, 0) ** 2 for b in beyond) + 1e-12)
-        inside = jnp.minimum(jnp.maximum(jnp.maximum(*beyond[:2]), beyond[2]), 0)
-        nearest = (outside + inside - self.rounding[:, None]).min(0)
-        return jnp.minimum(nearest, z).reshape(points.shape[:-1])
+        """From points (…, 3) to the nearest."""
+        axes, flat = rotations.rotate(self.quat[:, None], np.eye(3)), points.reshape(-1, 3)
+        nearest = (box_distances(flat, self.pos, axes, self.core) - self.rounding[:, None]).min(0)
+        return jnp.minimum(nearest, flat[:, 2]).reshape(points.shape[:-1])
 
 
 class Probes(NamedTuple):

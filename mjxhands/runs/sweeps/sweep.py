@@ -28,6 +28,7 @@ from mjxhands.runs.sweeps.ledger import LEDGER_FILE, Ledger, Trial, open_ledger
 from mjxhands.runs.sweeps.local import Executor, LocalExecutor
 from mjxhands.runs.sweeps.plan import Plan, read_plan
 from mjxhands.runs.sweeps.worker import trial_files
+from mjxhands.task import find_task
 
 _POLL, _PRUNE_EVERY = 0.2, 1.0  # s
 _log = logging.getLogger(__name__)
@@ -71,7 +72,7 @@ def sweep(
 
 def _check(plan: Plan) -> None:
     launch, metric = plan.example, plan.config.metric
-    if launch.train.steps is None and launch.train.minutes is None:
+    if launch.method != "plan" and launch.train.steps is None and launch.train.minutes is None:
         raise UserError(f"{plan.path}: give a budget, train.steps or train.minutes")
     if metric not in (*COMMON_METRICS, *TIMINGS):
         names = (*_metric_names(launch), *TIMINGS)
@@ -82,8 +83,8 @@ def _check(plan: Plan) -> None:
 
 
 def _metric_names(launch: Launch) -> Sequence[str]:
-    if launch.method == "fit":
-        return launch.make_lesson().metric_names
+    if launch.method in ("fit", "plan"):
+        return getattr(find_task(launch.task_name), "metric_names", ())
     return metric_names(launch.make_task())
 
 

@@ -1,0 +1,10 @@
+# A keyboard on a shelf, against the wall.
+method: plan
+task:
+  name: pregrasp
+  size: [0.13, 0.36, 0.022]
+  mass: 0.45
+  friction: 0.5
+  surroundings:
+    - {size: [0.2, 0.8, 0.02], at: [0, 0, -0.01]}
+    - {size: [0.1, 0.8, 0.35], at: [0.117, 0, 0.175], colour: [0.85, 0.84, 0.8]}

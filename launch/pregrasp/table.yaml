@@ -1,0 +1,4 @@
+# Your own object, task.object=FILE, on its flattest side between a table and a wall.
+method: plan
+task:
+  name: pregrasp

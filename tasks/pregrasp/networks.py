@@ -1,0 +1,115 @@
+"""The score function and the grasp generator (section 4.3, Figure 4)."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from mjxhands.learn.points import PointEncoder
+from mjxhands.sim import rotations
+
+from .fields import placed
+from .reaching import Setting
+from .surface import SEEN, TIP, Touch
+
+LATENT, _UNIT = 3, 0.05  # m that the networks take as 1
+
+
+class View(NamedTuple):
+    """What the networks see, along the world's axes and about the fingers that touch."""
+
+    points: Array  # (SEEN, 3)
+    normals: Array
+    distances: Array  # (SEEN,) to the surroundings, from just off the surface
+    groups: Array
+    fingers: Array  # (2, 7) place, normal, and whether it touches
+
+
+def origin_of(touch: Touch) -> Array:
+    return touch.on @ touch.points / jnp.maximum(touch.on.sum(), 1)
+
+
+def view_of(setting: Setting, touch: Touch) -> View:
+    surface, quat, origin = setting.surface, setting.pose[3:], origin_of(touch)
+    points, normals = surface.points[0, :SEEN], surface.normals[0, :SEEN]
+    distances = setting.around.distance(placed(setting.pose, points + TIP * normals))
+    own = rotations.rotate(quat, jnp.stack([(touch.points - origin) / _UNIT, touch.normals], 1))
+    return View(
+        rotations.rotate(quat, points - origin) / _UNIT,
+        rotations.rotate(quat, normals),
+        (distances / TIP - 1).clip(-2, 1),
+        surface.groups,
+        touch.on[:, None] * jnp.column_stack([own.reshape(2, 6), jnp.ones(2)]),
+    )
+
+
+def to_view(setting: Setting, touch: Touch, points: Array) -> Array:
+    return rotations.rotate(setting.pose[3:], points - origin_of(touch)) / _UNIT
+
+
+def from_view(setting: Setting, touch: Touch, points: Array) -> Array:
+    return origin_of(touch) + rotations.rotate(rotations.inverse(setting.pose[3:]), _UNIT * points)
+
+
+class _Seer(nn.Module):
+    inputs: str
+
+    @nn.compact
+    def __call__(self, view: View) -> Array:
+        shape = self.inputs != "sdf"
+        features = jnp.column_stack(
+            [shape * view.normals, (self.inputs != "shape") * view.distances]
+        )
+        points, centres = shape * view.points, view.groups[:, 0]
+        apart = jnp.linalg.norm(points[centres, None] - view.fingers[:, :3], axis=-1)
+        facing = features[centres, :3] @ view.fingers[:, 3:6].T
+        query = jnp.hstack([view.fingers[:, 6] * jnp.exp(-apart), facing, features[centres]])
+        code = PointEncoder()(jnp.tanh(points / 3) * 3, features, view.groups, query)
+        return jnp.append(code, view.fingers)
+
+
+def _head(outputs: int) -> nn.Module:
+    return nn.Sequential([nn.Dense(64), nn.relu, nn.Dense(64), nn.relu, nn.Dense(outputs)])
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """One CVAE serves the thumb, the index finger and both, as it is told which of them touch."""
+
+    inputs: str = "both"
+
+    def init(self, key: Array) -> dict[str, Any]:
+        keys, zeros = jax.random.split(key, 5), jnp.zeros((SEEN, 3))
+        view = View(zeros, zeros, zeros[:, 0], np.zeros((32, 8), int), jnp.zeros((2, 7)))  # type: ignore[arg-type]
+        code, seer = _Seer("both").init_with_output(keys[0], view)
+        size = len(code)
+        return {
+            "scene": seer,
+            "score": _head(1).init(keys[1], jnp.zeros(size)),
+            "encoder": _head(2 * LATENT).init(keys[2], jnp.zeros(size + 15)),
+            "decoder": _head(15).init(keys[3], jnp.zeros(size + LATENT)),
+        }
+
+    def _run(self, weights: Any, name: str, outputs: int, view: View, *more: Array) -> Any:
+        code: Any = _Seer(self.inputs).apply(weights["scene"], view)
+        return _head(outputs).apply(weights[name], jnp.concatenate([code, *more]))
+
+    def score_logit(self, weights: Any, view: View) -> Array:
+        """f_θ: of the share of grasps that will be feasible."""
+        return self._run(weights, "score", 1, view)[0]
+
+    def generate(self, weights: Any, view: View, latent: Array) -> Array:
+        """g_φ: five contacts, as the view has its points."""
+        return self._run(weights, "decoder", 15, view, latent).reshape(5, 3)
+
+    def generator_loss(self, weights: Any, view: View, grasp: Array, key: Array) -> Array:
+        mean, log_variance = jnp.split(
+            self._run(weights, "encoder", 2 * LATENT, view, grasp.ravel()), 2
+        )
+        latent = mean + jnp.exp(log_variance / 2) * jax.random.normal(key, (LATENT,))
+        kl = 0.5 * jnp.sum(mean**2 + jnp.exp(log_variance) - log_variance - 1)
+        return jnp.abs(self.generate(weights, view, latent) - grasp).mean() + 0.03 * kl
