@@ -1,4 +1,4 @@
-# Your own objects, goals and obstacles: play chopsticks/relocate with these keys, or train on them.
+# Your own objects, goals and obstacles: play a file like this one, or train on it.
 extends: chopsticks/relocate
 init: chopsticks/relocate
 task:

@@ -2,4 +2,4 @@
 extends: chopsticks/relocate
 init: chopsticks/relocate
 task: {tool: tongs, objects: 1, shapes: [sphere], practice_holding: 0, practice_noise: 0}
-train.steps: 2e5
+train.steps: 3e5

@@ -1,6 +1,7 @@
 """A SOURCE: a run folder, an exported folder, or the name of a pretrained policy."""
 
 import dataclasses
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from mjxhands.runs.launch import (
 from mjxhands.task import Task
 
 WEIGHTS_FILE = "weights.npz"
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,18 +45,30 @@ def load_policy(source: str | Path, overrides: Overrides = None) -> tuple[Task[A
 
 
 def open_source(source: str | Path, overrides: Overrides = None, baseline: bool = False) -> Trained:
-    """The baseline needs no weights, so its source may also be a launch file."""
-    launch_only = str(source) in shipped_launches().keys() - shipped_policies().keys()
-    if baseline and (launch_only or Path(source).is_file()):
+    """A launch file is a source too, for the baseline or with the policy of its `init`."""
+    if _is_launch(source):
         launch = read_launch(find_launch(source), overrides)
-        return Trained(launch, launch.make_task(), None, 0)
+        if baseline:
+            return Trained(launch, launch.make_task(), None, 0)
+        if launch.init:
+            _log.info("the policy is %s, with no further training", launch.init)
+            return _with_weights(launch, launch.init)
     folder = find_source(source)
     read_meta(folder)
     # The back end that trained a policy may not suit the machine that runs it.
     launch = read_launch(folder / CONFIG_FILE, {"backend": "auto", **(overrides or {})})
+    return (
+        Trained(launch, launch.make_task(), None, 0) if baseline else _with_weights(launch, source)
+    )
+
+
+def _is_launch(source: str | Path) -> bool:
+    launch_only = str(source) in shipped_launches().keys() - shipped_policies().keys()
+    return launch_only or (Path(source).is_file() and Path(source).suffix.lower() != ".npz")
+
+
+def _with_weights(launch: Launch, source: str | Path) -> Trained:
     task = launch.make_task()
-    if baseline:
-        return Trained(launch, task, None, 0)
     parts = launch.make_parts(task)
     weights, steps = load_weights(source, task, parts)
     return Trained(launch, task, Policy(parts.actor, weights), steps)
@@ -106,8 +120,7 @@ def copy_weights(source: Path, file: Path) -> None:
 
 def method_of(source: str | Path) -> str:
     """Of a source, or of a launch file."""
-    is_launch = str(source) in shipped_launches() or Path(source).is_file()
-    path = find_launch(source) if is_launch else find_source(source) / CONFIG_FILE
+    path = find_launch(source) if _is_launch(source) else find_source(source) / CONFIG_FILE
     given = read_given(path).get("method")
     return str(given.value).lower() if given else "ppo"
 

@@ -257,7 +257,8 @@ class Relocate(Tracking):
             index=(index + onward).clip(max=self.count - 1),
             tried=jnp.where(onward, 0, state.tried + ended),
             clock=state.clock * ~ended,
-            planned=state.planned & ~ended,
+            # An episode that is over may still be stepped, and must not ask for plans.
+            planned=~ended | finished | dropped,
             flying=state.flying & ~ended,
             move=select(ended, still(Aim(*(x[-1] for x in state.move.knots))), state.move),
         )

@@ -87,7 +87,7 @@ class Pusher:
         )
         away = jnp.linalg.norm(world.qpos[:3] - setting.pose[:3])
         faults = {
-            "a fingertip has no room": 60 * (on[:, None] * (-room - 0.001).clip(0, 0.01)).max()
+            "a fingertip has no room": 130 * (on[:, None] * (-room - 0.001).clip(0, 0.01)).max()
             + 30 * crowded.max(),
             "a fingertip slips": 1.5 * slips.mean(),
             "the object does not come to rest": jnp.minimum(

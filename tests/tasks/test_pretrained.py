@@ -18,3 +18,18 @@ def test_a_pretrained_policy_does_its_job_and_the_baseline_does_not(name, floor)
 def test_a_grasp_learned_on_native_holds_on_the_other_back_ends(backend):
     result = mjxhands.evaluate("imitate/cube", {"backend": backend}, episodes=10)
     assert result["backend"] == backend and result["metrics"]["success"] >= 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "keys", "episodes", "floor"),
+    [
+        ("materials/gather", {"task.seconds": 20}, 3, 0.6),
+        ("materials/spread", {}, 3, 0.6),
+        ("materials/flip", {"task.direction": "forward"}, 20, 0.9),
+        ("chopsticks/grip", {"task.seconds": 3}, 4, 1.0),
+        ("chopsticks/stack", {"task.objects": 2}, 6, 0.8),
+    ],
+)
+def test_a_pretrained_policy_keeps_its_floor(name, keys, episodes, floor):
+    assert mjxhands.evaluate(name, keys, episodes=episodes)["metrics"]["success"] >= floor
