@@ -2,5 +2,5 @@
 extends: chopsticks/relocate
 init: chopsticks/relocate
 task: {skill: throw, objects: 1, practice_holding: 0, practice_noise: 0}
-train.steps: 3e5
+train.steps: 2e5
 ppo.discount: 0.97

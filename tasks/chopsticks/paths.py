@@ -48,7 +48,9 @@ class Move(NamedTuple):
         opened = jnp.where(self.eased[index], smooth, eased((3 * share).clip(max=1)))
         gap, pinch = (a + opened * (b - a) for a, b in zip(start[2::2], end[2::2], strict=True))
         swivel = start.swivel + smooth * (end.swivel - start.swivel)
-        return Aim(place, slerp(start.turn, end.turn, smooth), gap, swivel, pinch)
+        swung = jnp.where(index == PHASES.index("swing"), share**2, 1 - (1 - share) ** 2)
+        turned = jnp.where(self.eased[index], smooth, swung)
+        return Aim(place, slerp(start.turn, end.turn, turned), gap, swivel, pinch)
 
 
 def still(aim: Aim) -> Move:

@@ -30,9 +30,9 @@ _YAWS = np.array([0, -0.3, 0.3, -0.6, 0.6, -1.0, 1.0])  # by which an object may
 _OPEN, _BITE = 0.013, 0.001  # m wider and narrower than the object
 _EASY = 0.15  # rad of slack beyond which the arm is no better off
 _LIFT, _DROP = 0.025, 0.0005  # m after a release, and from which an object is let go
-_LAUNCH, _SWING, _FOLLOW = np.radians(30), 20, 15  # a throw's angle, and its steps
+_LAUNCH, _SWING, _FOLLOW = np.radians(22), 20, 15  # a throw's angle, and its steps
 _ARM_SPEED = 1.8  # rad/s at any joint
-_FROM = 0.14  # m over the object, from where it is thrown
+_FROM = np.array([0.42, 0.42, 0.11])  # m from under the shoulder, and up, at which it is let go
 
 
 class Errand(NamedTuple):
@@ -61,8 +61,8 @@ class Planner:
         grasp, drop = (aim._replace(gap=aim.gap - _BITE) for aim in (grasp, drop))
         velocity = self._velocity(drop.place, errand.goal)
         back, on = (velocity * steps / HZ for steps in (_SWING, _FOLLOW))
-        wound = drop._replace(place=drop.place - back / 2)
-        released = drop._replace(place=drop.place + on / 2, gap=wide, pinch=0 * wide)
+        wound = _swung(drop, -back / 2)
+        released = _swung(drop, on / 2)._replace(gap=wide, pinch=0 * wide)
         away = released._replace(place=released.place + _LIFT * _Z * (not self.throws))
 
         sticks = self._probes(carriage, wide)
@@ -145,7 +145,8 @@ class Planner:
         yaws = jnp.broadcast_to(_YAWS, (len(turns), len(_YAWS)))
         if self.throws:
             # The object must leave sideways between the tips.
-            way, there = errand.goal - errand.pos, errand.pos + _FROM * _Z
+            there = _FROM * jnp.append(errand.pos[:2] / jnp.linalg.norm(errand.pos[:2]), 1)
+            way = errand.goal - there
             across = jnp.arctan2(way[1], way[0]) - jnp.arctan2(lines[:, 1], lines[:, 0])
             yaws = (across[:, None] % np.pi - np.pi / 2) + 0.2 * yaws
         ends = rotations.multiply(rotations.from_rotvec(yaws[..., None] * _Z), turns[:, None])
@@ -174,6 +175,11 @@ class Planner:
                 carriage.slack(between),
             )
         )
+        swung = jnp.zeros(yaws.shape)
+        for steps in (-_SWING, _FOLLOW) * self.throws:
+            release = Aim(there, ends, gaps[:, None], second[0], gaps)
+            far = _swung(release, self._velocity(there, errand.goal) * steps / HZ / 2)
+            swung = jnp.minimum(swung, carriage.slack(far) - 0.05)
         faults = jnp.stack([slacks[0] < 0, slacks[1:].min(0) < 0, room < 0])
         merit = (
             scores[:, None]
@@ -181,12 +187,21 @@ class Planner:
             - jnp.abs(yaws)
             + 20 * slacks.min(0).clip(max=_EASY)
         )
-        merit -= jnp.tensordot(np.array([400.0, 200.0, 100.0]), faults, 1)
+        merit += 100 * swung - jnp.tensordot(np.array([400.0, 200.0, 100.0]), faults, 1)
         i, j = jnp.unravel_index(merit.argmax(), merit.shape)
         refusal = jnp.where(faults[:, i, j].any(), 1 + faults[:, i, j].argmax(), 0)
         pinch = jnp.asarray(self.pinch)
         grasp = Aim(place, turns[i], gaps[i], first[0][i], pinch)
         return grasp, Aim(there, ends[i, j], gaps[i], second[0][i, j], pinch), wide[i], refusal
+
+
+def _swung(aim: Aim, way: Array) -> Aim:
+    """So far along, and turned as an arm that swings from the shoulder turns it."""
+    place = aim.place + way
+    angle = jnp.arctan2(place[1], place[0]) - jnp.arctan2(aim.place[1], aim.place[0])
+    return aim._replace(
+        place=place, turn=rotations.multiply(rotations.from_rotvec(angle * _Z), aim.turn)
+    )
 
 
 def _arm_seconds(carriage: Carriage, start: Aim, end: Aim, controls: Array) -> Array:

@@ -35,7 +35,7 @@ FINGERS = ARM + 7  # where they begin in qpos
 HandName = Literal["standard", "long", "large", "tri_finger"]
 # A torque is capped as it would be at the start of a step, so stiffer servos would saturate.
 _SHOULDER_SERVO, _WRIST_SERVO = Servo(800.0, 100.0, 0.05, 0.0), Servo(120.0, 15.0, 0.01, 0.0)
-_SWIFT_SERVO = Servo(300.0, 50.0, 0.05, 0.0)  # for throwing
+_SWIFT_SERVOS = [Servo(200.0, 30.0, 0.05, 0.0)] * 4 + [Servo(40.0, 3.0, 0.01, 0.0)] * 3  # to throw
 # The default pose. For a finger: cup, roll, flex, spread, middle, distal.
 _DEFAULT = {
     "thumb": (0.15, 0.2, 0.0, 0.2, 0.0, 0.1),
@@ -115,7 +115,7 @@ class Rig:
         shoulder = spec.worldbody.add_body(name="shoulder", pos=SHOULDER)
         self._pivot = self.hand.size * np.array([0.1, -0.04, 0.025])
         palm = self._add_palm(spec, self.arm.add_to(shoulder, "wrist"))
-        self.arm_servos = [_SWIFT_SERVO if swift else _SHOULDER_SERVO] * 4 + [_WRIST_SERVO] * 3
+        self.arm_servos = _SWIFT_SERVOS if swift else [_SHOULDER_SERVO] * 4 + [_WRIST_SERVO] * 3
         for (name, _, _, cap), servo in zip(arm.HINGES, self.arm_servos, strict=True):
             add_servo(
                 spec, name, name, Servo(servo.stiffness, servo.damping, 0, cap * self.hand.size**3)

@@ -149,7 +149,7 @@ class Table:
         if config.skill == "stack":
             to, up = jnp.tile(to[0], (count, 1)), 2 * jnp.cumsum(height) - height
         if config.skill == "throw":
-            way = 1.7 + 0.2 * draws[count:, 2]
+            way = jnp.arctan2(at[:, 1], at[:, 0]) + 1.6 + 0.2 * draws[count:, 2]
             to = at + config.distance * jnp.column_stack([jnp.cos(way), jnp.sin(way)])
         if config.pairs:
             below = np.arange(count) // 2 * 2

@@ -55,7 +55,7 @@ def test_every_shipped_grip_touches_as_its_style_says_while_it_opens():
 
 
 def test_a_grip_of_format_1_opens_and_a_damaged_one_is_refused(tmp_path):
-    sample = ROOT / "tests" / "samples" / "grip-1.npz"
+    sample = ROOT / "tests" / "samples" / "v1" / "grip.npz"
     assert load_grip(sample)[1:] == ("tri_finger", "chopsticks")
     np.savez(tmp_path / "grip.npz", format_version=1)
     with pytest.raises(UserError, match="damaged"):

@@ -113,5 +113,5 @@ def test_a_book_is_tipped_out_and_lifted(tmp_path):
 
 
 def test_a_plan_of_format_1_plays(tmp_path):
-    sample = ROOT / "tests" / "samples" / "plan-1"
+    sample = ROOT / "tests" / "samples" / "v1" / "plan"
     assert mjxhands.play(sample, out=tmp_path / "a.npz")["seconds"] == pytest.approx(0.05)

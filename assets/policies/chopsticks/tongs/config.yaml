@@ -14,7 +14,7 @@ ppo:
   rollout: 32
   epochs: 4
   minibatches: 4
-  discount: 0.97
+  discount: 0.95
   gae_lambda: 0.9
   clip: 0.2
   learning_rate: 0.001
@@ -76,7 +76,7 @@ task:
   name: relocate
   hand: null
   style: null
-  tool: chopsticks
+  tool: tongs
   grip: null
   contacts: []
   pose: searched
@@ -91,9 +91,7 @@ task:
   obstacles: []
   shapes:
   - sphere
-  - capsule
-  - box
-  skill: throw
+  skill: move
   distance: 0.5
   density:
   - 500.0
