@@ -18,6 +18,7 @@ from mjxhands.errors import UserError, unknown
 from mjxhands.files import read_text
 
 T = TypeVar("T")
+_MOST_VALUES = 200_000
 
 
 def setting(
@@ -74,6 +75,17 @@ class _Loader(yaml.SafeLoader):
         for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
 
+    def construct_document(self, node: yaml.Node) -> Any:
+        @functools.cache
+        def size(node: yaml.Node) -> int:
+            if isinstance(node, yaml.MappingNode):
+                return 1 + sum(size(key) + size(value) for key, value in node.value)
+            return 1 + sum(map(size, node.value if isinstance(node, yaml.SequenceNode) else ()))
+
+        if size(node) > _MOST_VALUES:
+            raise ValueError(f"its anchors unfold into more than {_MOST_VALUES:,} values")
+        return super().construct_document(node)
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
@@ -89,7 +101,16 @@ def parse_yaml(text: str, where: object) -> Any:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise UserError(f"{where}{line}: {error.problem}") from None
-    except (yaml.YAMLError, ValueError) as error:
+    except RecursionError:
+        raise UserError(
+            f"{where}: an anchor holds itself, or lists are nested too deeply"
+        ) from None
+    except (
+        yaml.YAMLError,
+        ValueError,
+        LookupError,
+        AttributeError,
+    ) as error:  # the last, of !!tags
         raise UserError(f"{where}: not YAML ({str(error).splitlines()[0]})") from None
 
 
@@ -98,10 +119,7 @@ def read_file(path: Path) -> dict[str, Given]:
     tree = parse_yaml(read_text(path), path)
     if not isinstance(tree, dict):
         raise UserError(f"{path}: expected lines of `key: value`, such as `task: {{name: ...}}`")
-    try:
-        return flatten(tree, path)
-    except RecursionError:
-        raise UserError(f"{path}: an anchor holds itself") from None
+    return flatten(tree, path)
 
 
 def flatten(

@@ -20,8 +20,8 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> UserError:
     """The error for a name that is not among the choices, with the nearest of them."""
     choices = sorted(choices)
     misplaced = [choice for choice in choices if choice.endswith(f".{str(name).split('.')[-1]}")]
-    nearest = difflib.get_close_matches(str(name), misplaced or choices, 1, 0 if misplaced else 0.6)
-    hint = f" Did you mean {nearest[0]}?" if nearest else ""
+    nearest = misplaced or difflib.get_close_matches(str(name), choices, 1)
+    hint = f" Did you mean {' or '.join(nearest[:3])}?" if nearest else ""
     return UserError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}")
 
 

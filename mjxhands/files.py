@@ -2,8 +2,10 @@
 
 import codecs
 import contextlib
+import io
 import os
 import shutil
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -20,6 +22,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNPACKED, _PACKING = (
+    2**26,
+    100,
+)  # bytes that any archive may unpack to, and more for each of its own
 
 
 def cache_folder(name: str) -> Path:
@@ -40,7 +46,10 @@ def read_text(path: Path, *, fallback: str | None = None) -> str:
 
     `fallback` is the encoding to use for other bytes, where a wrong letter does no harm.
     """
-    raw = read_bytes(path)
+    return as_text(read_bytes(path), path, fallback)
+
+
+def as_text(raw: bytes, path: Path, fallback: str | None) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and raw[:2].count(0) == 1:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
@@ -57,12 +66,50 @@ def read_text(path: Path, *, fallback: str | None = None) -> str:
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
     """The arrays of an NPZ file. Pickled objects are refused, so no code runs."""
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
-            return {name: np.asarray(arrays[name]) for name in arrays.files}
+        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+            entries = archive.infolist()
+            if sum(e.file_size for e in entries) > _UNPACKED + _PACKING * path.stat().st_size:
+                raise ValueError("it unpacks to far more than its size")
+            return {e.filename.removesuffix(".npy"): _array(unzip(archive, e)) for e in entries}
     except OSError as error:
         raise UserError(f"{path}: {error.strerror or error}") from None
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (ValueError, NotImplementedError, zipfile.BadZipFile) as error:
         raise UserError(f"{path}: not a readable NPZ file ({error})") from None
+
+
+def unzip(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    """No more than the size that the entry announces, or else a ValueError."""
+    # The other methods are unpacked in one piece, however large.
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{entry.filename} is packed in an unusual way")
+    try:
+        with archive.open(entry) as file:
+            return file.read(entry.file_size)
+    except (RuntimeError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(str(error) or f"{entry.filename} is cut off") from None
+
+
+def read_array(path: Path) -> np.ndarray:
+    """That of an NPY file."""
+    try:
+        return _array(read_bytes(path))
+    except ValueError as error:
+        raise UserError(f"{path}: not a readable NPY file ({error})") from None
+
+
+def _array(data: bytes) -> np.ndarray:
+    """`np.load` would allocate whatever the header announces."""
+    stream, npy = io.BytesIO(data), np.lib.format
+    try:
+        old = npy.read_magic(stream) == (1, 0)
+        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+        shape, by_column, kind = read_header(stream)
+        if kind.hasobject or not kind.itemsize:
+            raise ValueError("it holds Python objects")
+        values = np.frombuffer(data, kind, offset=stream.tell())
+        return np.array(values.reshape(shape, order="F" if by_column else "C"))
+    except (SyntaxError, TypeError, OverflowError, tokenize.TokenError) as error:
+        raise ValueError(error) from None
 
 
 def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:

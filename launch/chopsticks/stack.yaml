@@ -1,4 +1,4 @@
-# Stack three boxes. The pretrained policy is that of chopsticks/relocate, with no further training.
+# Stack three boxes, by the policy of chopsticks/relocate.
 extends: chopsticks/relocate
 init: chopsticks/relocate
 task: {skill: stack, objects: 3}

@@ -1,4 +1,4 @@
-# Move a ball with sprung tongs. Their grip is from: train chopsticks/grip task.tool=tongs
+# Move a ball with sprung tongs, by the policy of chopsticks/relocate.
 extends: chopsticks/relocate
 init: chopsticks/relocate
 task: {tool: tongs, objects: 1, shapes: [sphere], practice_holding: 0, practice_noise: 0}

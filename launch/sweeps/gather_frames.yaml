@@ -2,8 +2,8 @@
 # world's. Both copy the same teacher, as PPO alone would need days.
 extends: materials/gather
 task: {network: paper, material: viscoplastic}
-train: {steps: 2e5, eval_episodes: 25}
-ppo: {layers: [64, 64], cloning_steps: 1.8e5}
+train: {steps: 1e5, eval_episodes: 25}
+ppo: {layers: [64, 64], cloning_steps: 9e4}
 sweep:
   grid:
     task.frame: [tool, world]

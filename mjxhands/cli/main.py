@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import json
 import logging
 import os
@@ -27,6 +28,7 @@ _FORMS: dict[str, Callable[[Any], str]] = {
 def main(argv: Sequence[str] | None = None) -> int:
     # Video is drawn by a child process. Here, a GL platform that is missing could only crash.
     os.environ["MUJOCO_GL"] = "disable"
+    gc.set_threshold(100_000)  # importing and tracing make millions of objects that live on
     try:
         arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
         with _output_to_stderr():

@@ -94,8 +94,8 @@ def read_bvh(path: Path) -> Motion:
         _numbers([header[name][1].partition(":")[2]], path, header[name][0])[0]
         for name in ("frames", "frametime")
     )
-    if seconds <= 0:
-        raise UserError(f"{path}: Frame Time must be above 0, not {seconds:g}")
+    if not 1e-6 <= seconds <= 1e6:
+        raise UserError(f"{path}: Frame Time must be above 0 and in seconds, not {seconds:g}")
     if frames != len(rows) - 2 or not frames:
         raise UserError(f"{path}: the header says {frames:g} frames, but {len(rows) - 2} follow")
     width = sum(len(joint.channels) for joint in joints)

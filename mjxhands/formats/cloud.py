@@ -1,6 +1,7 @@
 """Point clouds: PCD, PLY, XYZ and NPY."""
 
 import io
+import itertools
 import re
 import struct
 from pathlib import Path
@@ -8,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from mjxhands.errors import UserError
-from mjxhands.files import read_bytes, read_text
+from mjxhands.files import read_array, read_bytes, read_text
 from mjxhands.formats.mesh import MAX_BYTES
 
 ENDINGS = (".pcd", ".ply", ".xyz", ".npy")
 _KINDS = {"F": "f", "I": "i", "U": "u"}
+_POINT = re.compile(r"\s*[-+]?(\.?\d|nan)[^\s,;]*[\s,;]+\S", re.I)
 
 
 def is_cloud(path: Path) -> bool:
@@ -142,8 +144,8 @@ def _xyz(path: Path) -> np.ndarray:
         re.sub(r"(#|//).*", "", read_text(path, fallback="latin-1")).replace('"', "").splitlines()
     )
     lines = [line for line in lines if line.strip(" ,;\t")]
-    while lines and not re.match(r"\s*[-+]?(\.?\d|nan)\S*[\s,;]+\S", lines[0], re.I):
-        lines.pop(0)  # a title, the columns' names or a count
+    # A title, the columns' names or a count may come first.
+    lines = list(itertools.dropwhile(lambda line: not _POINT.match(line), lines))
     if not lines:
         return np.zeros((0, 3))
     text = "\n".join(lines)
@@ -165,8 +167,7 @@ def _table(text: str, columns: int) -> np.ndarray:
 
 
 def _npy(path: Path) -> np.ndarray:
-    read_bytes(path)
-    array = np.load(path, mmap_mode="r", allow_pickle=False)  # a header cannot make this allocate
-    if getattr(array, "ndim", 0) < 2 or array.shape[-1] < 3 or array.dtype.kind not in "fiu":
+    array = read_array(path)
+    if array.ndim < 2 or array.shape[-1] < 3 or array.dtype.kind not in "fiu":
         raise ValueError("it must be an array of numbers, (points, 3) or (rows, columns, 3)")
     return array[..., :3].reshape(-1, 3)

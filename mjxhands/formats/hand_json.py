@@ -47,7 +47,7 @@ def read_hand_capture(path: Path) -> HandCapture:
             turns = [Rotation.from_quat(column(f"{digit}{n}", 4)) for n in (1, 2, 3)]
             before = (_TO_PALM, own, own)
             joints.append([a * turn * own.inv() for a, turn in zip(before, turns, strict=True)])
-    except (KeyError, TypeError, ValueError, RecursionError) as error:
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
         why = f"it has no {error}" if isinstance(error, KeyError) else error
         raise UserError(f"{path} is not a capture of a right hand in JSON: {why}") from None
     return HandCapture(fps, wrist, palm, joints)

@@ -1,6 +1,7 @@
 """MJCF and URDF files, gathered with everything that they refer to."""
 
 import dataclasses
+import os
 import re
 import struct
 import urllib.parse
@@ -11,10 +12,12 @@ import mujoco
 
 from mjxhands.errors import UserError
 from mjxhands.files import read_bytes, read_text
+from mjxhands.formats.markup import parse_xml
 from mjxhands.formats.mesh import read_mesh
 
 _FOLDER_OF = {"mesh": "meshdir", "skin": "meshdir", "hfield": "meshdir", "texture": "texturedir"}
 _MAX_DEPTH = 16  # of files that include one another
+_MAX_ELEMENTS = 50_000
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -66,13 +69,16 @@ def write_mjcf(spec: mujoco.MjSpec, path: Path) -> None:
 
 def read_robot(path: Path) -> RobotFile:
     root, assets = _parse(path), dict[str, bytes]()
-    if root.tag == "robot":
-        _gather_urdf(root, path, assets)
-    elif root.tag == "mujoco":
-        _gather_mjcf(root, path, assets, 0)
-    else:
+    if root.tag not in ("robot", "mujoco"):
         raise UserError(f"{path}: neither MJCF nor URDF, as it begins with <{root.tag}>")
-    return RobotFile(path.name, ET.tostring(root, "unicode"), assets)
+    try:
+        if root.tag == "robot":
+            _gather_urdf(root, path, assets)
+        else:
+            _gather_mjcf(root, path, assets, 0)
+        return RobotFile(path.name, ET.tostring(root, "unicode"), assets)
+    except RecursionError:
+        raise UserError(f"{path}: its elements are nested too deeply") from None
 
 
 def _parse(path: Path) -> ET.Element:
@@ -80,9 +86,8 @@ def _parse(path: Path) -> ET.Element:
     if re.search(r"<xacro:|\$\(find ", re.sub(r"<!--.*?-->", "", text, flags=re.S)):
         raise UserError(f"{path} is a xacro template. Expand it: xacro {path.name} > hand.urdf")
     try:
-        # The declaration may name an encoding that the file no longer has.
-        return ET.fromstring(re.sub(r"<\?xml.*?\?>", "", text, count=1, flags=re.S))
-    except ET.ParseError as error:
+        return parse_xml(text)
+    except ValueError as error:
         raise UserError(f"{path}: not MJCF or URDF ({error})") from None
 
 
@@ -111,8 +116,8 @@ def _gather_mjcf(root: ET.Element, path: Path, assets: dict[str, bytes], depth: 
 def _inline_includes(
     parent: ET.Element, path: Path, homes: dict[ET.Element, Path], depth: int
 ) -> None:
-    if depth > _MAX_DEPTH:
-        raise UserError(f"{path}: its files include one another in a circle")
+    if depth > _MAX_DEPTH or len(homes) > _MAX_ELEMENTS:
+        raise UserError(f"{path}: its files include one another in a circle, or too often")
     children = []
     for child in parent:
         if child.tag != "include":
@@ -177,7 +182,7 @@ def _urdf_places(path: Path, folder: str, name: str) -> list[Path]:
 
 def _first_file(model: Path, name: str, places: list[Path]) -> Path:
     for place in places:
-        if place.is_file():
+        if os.path.isfile(place):  # noqa: PTH113 (Path.is_file raises for too long a name)
             return place
     raise UserError(f"{model} needs {name!r}, which is not at {places[0]}")
 

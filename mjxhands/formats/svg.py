@@ -1,13 +1,14 @@
 """The outlines in an SVG drawing."""
 
 import io
-import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
 from mjxhands.errors import UserError
 from mjxhands.files import read_text
+from mjxhands.formats.markup import parse_xml, without_declaration
 
 _POINTS = 24  # on each curve
 
@@ -16,9 +17,7 @@ def read_strokes(path: Path) -> list[np.ndarray]:
     """Lines (points, 2) in the file's units, with y downwards. Text and images are left out."""
     import svgelements as svg
 
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path, fallback="latin-1"))
-    if re.search(r"<!ENTITY[^>]*&", text):
-        raise UserError(f"{path}: its entities hold entities. Save it as plain SVG.")
+    text = without_declaration(read_text(path, fallback="latin-1"))
     strokes = []
     try:
         _check_nesting(text)
@@ -43,9 +42,7 @@ def read_strokes(path: Path) -> list[np.ndarray]:
 
 def _check_nesting(text: str) -> None:
     """`use` elements that use one another would unfold without bound."""
-    from xml.etree import ElementTree
-
-    elements = list(ElementTree.fromstring(text).iter())
+    elements = list(parse_xml(text).iter())
     named = {f"#{element.get('id')}": element for element in elements}
     sizes: dict[int, int] = {}
 

@@ -12,7 +12,13 @@ from jax import Array
 
 from mjxhands.learn.normaliser import Normaliser
 
-ACTIVATIONS = {"tanh": jnp.tanh, "elu": nn.elu, "relu": nn.relu, "silu": nn.silu}
+
+def _elu(x: Array) -> Array:
+    """Without `expm1`, which is slow on a CPU."""
+    return jnp.where(x > 0, x, jnp.exp(jnp.where(x > 0, 0, x)) - 1)
+
+
+ACTIVATIONS = {"tanh": jnp.tanh, "elu": _elu, "relu": nn.relu, "silu": nn.silu}
 
 
 class Gaussian(struct.PyTreeNode):

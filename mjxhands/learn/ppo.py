@@ -13,6 +13,7 @@ from mjxhands.errors import UserError
 from mjxhands.learn import losses
 from mjxhands.learn.agent import Parts, Policy, PpoConfig, Weights, initial_weights, parts_for
 from mjxhands.learn.networks import Gaussian, pop_art
+from mjxhands.sim.backend import compiled_loops
 from mjxhands.sim.world import Fault
 from mjxhands.task import (
     Observation,
@@ -72,8 +73,7 @@ class Ppo:
         self._clones = bool(config.cloning_steps or config.cloning)
         if self._clones and self.parts.teacher is None:
             raise UserError("ppo.cloning_steps and ppo.cloning need a task that has a teacher")
-        self.iterate = jax.jit(self.iteration, donate_argnums=0)
-        self.iterate_seeds = jax.jit(jax.vmap(self.iteration), donate_argnums=0)
+        self.iterate, self.iterate_seeds = compiled_loops(self.iteration)
         self._adam = optax.chain(
             optax.clip_by_global_norm(config.max_gradient_norm), optax.scale_by_adam(b2=0.99)
         )
@@ -249,9 +249,8 @@ class Ppo:
             return (params, optimiser), log
 
         size = self.steps_per_iteration // config.minibatches
-        order = jax.vmap(lambda key: jax.random.permutation(key, self.steps_per_iteration))(
-            jax.random.split(key, config.epochs)
-        )
+        # `jax.random.permutation` sorts twice, and a CPU sorts slowly.
+        order = jnp.argsort(jax.random.bits(key, (config.epochs, self.steps_per_iteration)))
         minibatches = order[:, : size * config.minibatches].reshape(-1, size)
         start = (learner.weights.params, learner.optimiser)
         (params, optimiser), log = jax.lax.scan(descend, start, minibatches)

@@ -1,8 +1,10 @@
 """Which engine runs, and how JAX is set up for it."""
 
 import dataclasses
+import functools
 import os
-from typing import Literal
+from collections.abc import Callable
+from typing import Any, Literal
 
 import jax
 
@@ -59,3 +61,13 @@ def configure_jax() -> None:
     if jax.config.values["jax_compilation_cache_dir"] is None:
         jax.config.update("jax_compilation_cache_dir", str(cache_folder("compiled")))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+
+
+def compiled_loops(iteration: Callable[[Any], Any]) -> tuple[Any, Any]:
+    """An iteration that takes over its argument's buffers, and the same for a batch of seeds."""
+    options = {}
+    if jax.default_backend() == "cpu" and jax.__version__.startswith("0.10."):
+        # YNNPACK's threads cost more than they give on products as small as a minibatch's.
+        options["xla_cpu_experimental_ynn_fusion_type"] = ""
+    jit = functools.partial(jax.jit, donate_argnums=0, compiler_options=options)
+    return jit(iteration), jit(jax.vmap(iteration))

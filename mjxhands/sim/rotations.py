@@ -1,10 +1,15 @@
-"""Unit quaternions (wxyz) in JAX. Every function broadcasts over leading axes."""
+"""Unit quaternions (wxyz) in JAX. Every function broadcasts over leading axes.
 
+They are jitted so that a program traces each once for a shape, and not at every call.
+"""
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 
+@jax.jit
 def multiply(a: ArrayLike, b: ArrayLike) -> Array:
     a, b = jnp.asarray(a), jnp.asarray(b)
     aw, av, bw, bv = a[..., :1], a[..., 1:], b[..., :1], b[..., 1:]
@@ -16,17 +21,20 @@ def inverse(quat: ArrayLike) -> Array:
     return jnp.asarray(quat) * jnp.array([1.0, -1.0, -1.0, -1.0])
 
 
+@jax.jit
 def rotate(quat: ArrayLike, vector: ArrayLike) -> Array:
     quat, vector = jnp.asarray(quat), jnp.asarray(vector)
     twice = 2 * jnp.cross(quat[..., 1:], vector)
     return vector + quat[..., :1] * twice + jnp.cross(quat[..., 1:], twice)
 
 
+@jax.jit
 def from_rotvec(rotvec: ArrayLike) -> Array:
     half = _norm(jnp.asarray(rotvec)) / 2
     return jnp.concatenate([jnp.cos(half), jnp.sin(half) / (2 * half) * rotvec], -1)
 
 
+@jax.jit
 def to_rotvec(quat: ArrayLike) -> Array:
     """Axis times angle, the short way round."""
     quat = jnp.asarray(quat)

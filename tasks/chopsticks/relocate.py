@@ -85,6 +85,8 @@ class Relocate(Tracking):
         size = 0.05 * self.rig.scale
         self.planner = Planner(weights, config.speed, config.pinch, self.throws, size)
         self._first = FINGERS + self.rig.joints + self.rig.tool.coordinates
+        # Jitted, so that each is traced once however often a program calls it.
+        self._plan, self._start = jax.jit(self._plan_move), jax.jit(self._first_state)
         if self.table.items:
             self._refuse_what_cannot_be_done()
 
@@ -95,10 +97,10 @@ class Relocate(Tracking):
         return 40 + 8 * self.table.count
 
     def _refuse_what_cannot_be_done(self) -> None:
-        state, plan = self.reset(jax.random.PRNGKey(0)), jax.jit(self._plan)
+        state = self.reset(jax.random.PRNGKey(0))
         poses = self._poses(state)
         for index, goal in enumerate(state.layout.goals):
-            if refusal := int(plan(self._briefing(state.replace(index=index), poses))[1]):
+            if refusal := int(self._plan(self._briefing(state.replace(index=index), poses))[1]):
                 raise UserError(f"task.objects, number {index + 1}: {REFUSALS[refusal]}")
             poses = poses.at[index, :3].set(goal)
 
@@ -118,7 +120,7 @@ class Relocate(Tracking):
         quota = (ended.training * ended.quota + outcome.success).clip(1, self.count)
         return state.replace(quota=quota, training=jnp.array(True))
 
-    def _start(self, key: Array, shift: Array, noise: Any) -> RelocateState:
+    def _first_state(self, key: Array, shift: Array, noise: Any) -> RelocateState:
         keys, grip = jax.random.split(key, 3), jax.tree.map(jnp.asarray, self.grip)
         (layout, poses), zero = self.table.draw(keys[0]), jnp.zeros((), int)
         carriage, place, turn = (
@@ -154,7 +156,7 @@ class Relocate(Tracking):
         now = Aim(*(x[-1] for x in state.move.knots))
         return state.grip, state.shift, now, state.layout, poses, state.index, state.noise[:3]
 
-    def _plan(self, briefing: tuple[Any, ...]) -> tuple[Move, Array]:
+    def _plan_move(self, briefing: tuple[Any, ...]) -> tuple[Move, Array]:
         grip, shift, now, layout, poses, index, noise = briefing
         pose, clutter = poses[index], self.table.clutter(layout.solids, poses)
         errand = Errand(layout.solids.take(index), pose[:3], pose[3:], layout.goals[index], noise)

@@ -79,11 +79,10 @@ class Rig:
         # How much longer than ours its fingers are. Gains follow, so that fingertips are as stiff.
         self.reach = self.hand.digits[1].lengths[0] / human_hand().digits[1].lengths[0]
         self.scale = np.sqrt(self.reach * self.hand.size)  # of distances within a grip
-        # How far behind a bar's middle the hand bears it. Large hands and tongs need more room.
-        self.rear = 0.064 if self.reach == 1 and tool != "tongs" else 0.105
+        # How far behind a bar's middle the hand bears it. A larger hand needs more of the bar.
+        self.rear = 0.064 if self.reach == 1 else 0.105
         self.tool = Tool(tool, self.rear - 0.022 * self.scale)
-        firm = self.reach**2 * (3 if tool == "tongs" else 1)  # tongs are held by their very end
-        self.servo = Servo(3.0 * firm, 0.1 * self.reach**2, 0.001 * self.reach**2, 0.0)
+        self.servo = Servo(3.0 * self.reach**2, 0.1 * self.reach**2, 0.001 * self.reach**2, 0.0)
         integrator, cone = mujoco.mjtIntegrator.mjINT_DISCRETE, mujoco.mjtCone.mjCONE_ELLIPTIC
         settings = Contacts(HZ, integrator, cone, 0.004, contacts.impedance, contacts.impratio)
 

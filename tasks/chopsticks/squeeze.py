@@ -58,7 +58,8 @@ class _Held:
         self.frame = rotations.inverse(quat[LOWER])  # in which the tips are measured
         self.start = rotations.rotate(self.frame, tips(pos, quat))
         # A unit of each number moves things by about this many m.
-        tool = np.tile([1.0, 1, 1, 0.1, 0.1, 0.1], 2)[: rig.tool.freedoms]
+        bar = [1.0, 1, 1, 0.1, 0.1, 0.1]
+        tool = (bar + (bar if rig.tool.name == "chopsticks" else [0.1]))[: rig.tool.freedoms]
         self.units = np.append(np.full(rig.joints, 0.04 * rig.reach), tool)
 
     def _linearised(self, x: Array) -> tuple[Meeting, tuple[Array, ...], tuple[Array, ...]]:

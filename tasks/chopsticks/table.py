@@ -59,7 +59,9 @@ class TableConfig:
     shapes: tuple[Literal["sphere", "capsule", "box"], ...] = setting(SHAPES, "of random objects")
     skill: Literal["move", "stack", "throw"] = setting("move", "what random objects' goals are")
     distance: float = setting(0.5, "m from an object to where it is thrown", above=0, most=2)
-    density: tuple[float, ...] = setting((500, 1500), "kg/m³, or [low, high]", above=0, most=2e4)
+    density: tuple[float, ...] = setting(
+        (500.0, 1500.0), "kg/m³, or [low, high]", above=0, most=2e4
+    )
     friction: tuple[float, ...] = setting(
         (0.8, 1.2), "the objects', or [low, high]", above=0, most=1.5
     )

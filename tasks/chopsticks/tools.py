@@ -26,7 +26,7 @@ DEFAULT_TURN = Rotation.align_vectors([[-0.08, -0.25, -0.97], [0.99, -0.16, -0.0
 ].as_quat(scalar_first=True)
 BRISTLES = 0.012  # m beyond the centre of the brush's end
 _BEND = 0.024  # m between the tongs' bars at their hinge
-SPRING, _REST = 0.2, 0.2  # N·m/rad and rad, of that hinge
+SPRING, _REST = 0.1, 0.2  # N·m/rad and rad, of that hinge
 _COLOURS = {
     "chopsticks": (0.55, 0.13, 0.1, 1),
     "tongs": (0.7, 0.72, 0.76, 1),
@@ -55,8 +55,8 @@ class Tool:
             turn = rotations.multiply(
                 upper[1], rotations.from_rotvec(numbers[6] * np.array([0, 0, 1.0]))
             )
-            hinge = upper[0] + rotations.rotate(upper[1], np.array([HALF, -_BEND / 2, 0]))
-            lower = hinge - rotations.rotate(turn, np.array([HALF, _BEND / 2, 0])), turn
+            hinge = upper[0] + rotations.rotate(upper[1], np.array([self.pivot, -_BEND / 2, 0]))
+            lower = hinge - rotations.rotate(turn, np.array([self.pivot, _BEND / 2, 0])), turn
         return jnp.stack([upper[0], lower[0]]), jnp.stack([upper[1], lower[1]])
 
     def numbers(self, upper: Array, lower: Array) -> Array:
@@ -82,9 +82,11 @@ class Tool:
         elif self.name == "tongs":
             lower = self._add_bar(upper, "lower", (0, -_BEND, 0))
             lower.add_joint(
-                axis=(0, 0, 1), pos=(HALF, _BEND / 2, 0), stiffness=SPRING, springref=_REST
+                axis=(0, 0, 1), pos=(self.pivot, _BEND / 2, 0), stiffness=SPRING, springref=_REST
             )
-            self._add_rod(upper, (HALF, 0, 0, HALF, -_BEND, 0), RADIUS, _COLOURS["tongs"])
+            self._add_rod(
+                upper, (self.pivot, 0, 0, self.pivot, -_BEND, 0), RADIUS / 2, _COLOURS["tongs"]
+            )
         else:
             self._add_rod(
                 upper,

@@ -1,6 +1,6 @@
 """The scene that is drawn: table, tool, and an arm and hand that follow the tool (section 4.4).
 
-The cook stands at -x. qpos is the tool's pose, the shoulder's lean, the arm, and the fingers.
+The cook stands at -x. qpos is the tool's pose, the shoulder's lean and turn, the arm, and the fingers.
 """
 
 from typing import Any
@@ -24,9 +24,9 @@ UNIT = 0.075  # m, which makes the table 60 cm wide and the scraper 15 cm
 _GEOM, _JOINT = mujoco.mjtGeom, mujoco.mjtJoint
 _STEEL, _IRON, _WOOD = (0.75, 0.77, 0.8, 1), (0.16, 0.16, 0.18, 1), (0.45, 0.27, 0.14, 1)
 _SHOULDER = np.array([-0.42, -0.12, 0.46])  # m, before the cook leans or steps
-_LEAN = np.array([[-0.4, -0.55, -0.14], [0.42, 0.55, 0.12]])
+_LEAN = np.array([[-0.4, -0.55, -0.14, -0.9], [0.5, 0.55, 0.18, 0.9]])  # m, and rad of the trunk
 _LOWER, _UPPER = np.append(_LEAN[0], arm.LOWER), np.append(_LEAN[1], arm.UPPER)
-_EASY = np.array([0, 0, 0, 0.5, 0.4, 0.5, 1.2, 1.8, 0.0, 0.1])
+_EASY = np.array([0, 0, 0, 0, 0.5, 0.4, 0.5, 1.2, 1.8, 0.0, 0.1])
 _HANDLE = 0.011  # m, its radius
 # A fist around a handle: its axis and a point of it in the palm's frame, and the joints' angles.
 _FIST_AXIS, _FIST_AT = np.array([0.42, -0.91, 0.0]), np.array([0.083, 0.0, 0.024])
@@ -50,7 +50,8 @@ class Cook:
         held.add_joint(name="tool_tilt", axis=(0, 1, 0))
         self._grip = (_add_pan if tool.rim else _add_scraper)(held, tool)
         shoulder = _weighed(world.add_body(name="shoulder", pos=_SHOULDER))
-        for joint, limits in zip(_add_slides(shoulder, "lean"), _LEAN.T, strict=True):
+        trunk = [*_add_slides(shoulder, "lean"), shoulder.add_joint(name="trunk", axis=(0, 0, 1))]
+        for joint, limits in zip(trunk, _LEAN.T, strict=True):
             joint.range = limits
         hand = human_hand()
         add_flesh(self.spec, self._arm.add_to(shoulder, hand.links[0]), hand)
@@ -64,8 +65,9 @@ class Cook:
 
         def follow(before: Array, pose: Array) -> tuple[Array, Array]:
             def residual(joints: Array) -> Array:
-                ease = [0.004 * (joints - before), 0.002 * (joints - _EASY)]
-                return jnp.concatenate([self.grip_error(pose, joints), *ease])
+                error, roll = self.grip_error(pose, joints)
+                ease = [0.004 * (joints - before), 0.002 * (joints - _EASY), 0.006 * roll[None]]
+                return jnp.concatenate([error, *ease])
 
             joints = least_squares(residual, before, _LOWER, _UPPER, 12)
             return joints, joints
@@ -74,12 +76,16 @@ class Cook:
         joints = jax.jit(lambda poses: jax.lax.scan(follow, jnp.asarray(_EASY), poses)[1])(poses)
         return np.hstack([qpos[:, :5], joints[5:], qpos[:, 5 + len(_EASY) :]])
 
-    def grip_error(self, pose: Array, joints: Array) -> Array:
-        """From the palm to its place on the handle: m, and tenths of the angle in rad."""
-        turn, (wrist, palm) = orientation(pose), self._arm.palm_pose(joints[3:])
-        wanted = pose[:3] + rotations.rotate(turn, self._grip[0])
-        twist = rotations.difference(rotations.multiply(turn, self._grip[1]), palm)
-        return jnp.concatenate([wanted - (_SHOULDER + joints[:3] + wrist), 0.1 * twist])
+    def grip_error(self, pose: Array, joints: Array) -> tuple[Array, Array]:
+        """From the fist to the handle, in m and tenths of a rad; and its roll around the handle."""
+        turn, (wrist, palm) = orientation(pose), self._arm.palm_pose(joints[4:])
+        trunk = rotations.from_rotvec(joints[3] * np.array([0, 0, 1.0]))
+        fist = rotations.rotate(trunk, wrist + rotations.rotate(palm, _FIST_AT))
+        gap = pose[:3] + rotations.rotate(turn, self._grip[0]) - (_SHOULDER + joints[:3] + fist)
+        wanted, palm = rotations.multiply(turn, self._grip[1]), rotations.multiply(trunk, palm)
+        axes = rotations.rotate(jnp.stack([wanted, palm]), _FIST_AXIS)
+        roll = rotations.difference(wanted, palm) @ axes[0]
+        return jnp.concatenate([gap, 0.1 * (axes[0] - axes[1])]), roll
 
 
 def _add_scraper(body: Any, tool: Tool) -> tuple[np.ndarray, np.ndarray]:
@@ -116,11 +122,11 @@ def _add_pan(body: Any, tool: Tool) -> tuple[np.ndarray, np.ndarray]:
 def _gripping(
     at: Any, thumbward: Any, fingers: Any, roll: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The palm's pose in the tool's frame, around a handle through `at`."""
+    """In the tool's frame: a point of the handle, and the palm's usual orientation around it."""
     along = np.array([0.91, 0.42, 0.0])
     palm = Rotation.align_vectors([thumbward, fingers], [_FIST_AXIS, along], [np.inf, 1])[0]
     palm = Rotation.from_rotvec(roll * np.array(thumbward)) * palm
-    return at - palm.apply(_FIST_AT), palm.as_quat(scalar_first=True)
+    return at, palm.as_quat(scalar_first=True)
 
 
 def _add_rod(body: Any, start: np.ndarray, end: np.ndarray, radius: float) -> None:

@@ -226,7 +226,7 @@ class Pregrasp(Problem):
         focus = qpos[:, -7:-4].clip(-0.2, 0.4)
         reach = 0.1 + self.scenery.mesh.extents.max() / 3 + np.ptp(focus, axis=0).max() / 2
         return Motion(
-            qpos, HZ, (focus.min(0) + focus.max(0)) / 2, reach, np.array([-1, -0.7, 0.6])
+            qpos, HZ, (focus.min(0) + focus.max(0)) / 2, reach, np.array([-0.5, -1, 0.5])
         ), figures | quality
 
 

@@ -27,8 +27,8 @@ class Thing:
 
     size: tuple[float, ...] = setting((), "m along x, y and z, of a box", above=0)
     mesh: Path | None = setting(None, "in metres, in the place of a box")
-    at: tuple[float, ...] = setting((0, 0, 0), "m, a box's middle or a mesh's origin")
-    turn_deg: tuple[float, ...] = setting((0, 0, 0), "about x, y and z")
+    at: tuple[float, ...] = setting((0.0, 0.0, 0.0), "m, a box's middle or a mesh's origin")
+    turn_deg: tuple[float, ...] = setting((0.0, 0.0, 0.0), "about x, y and z")
     colour: tuple[float, ...] = setting(_WOOD[:3], "red, green and blue", least=0, most=1)
 
 
@@ -38,8 +38,8 @@ class SceneConfig:
     units: Literal["auto", "m", "dm", "cm", "mm", "in"] = setting("auto", "of that file")
     shape: Shape = setting("box", "of the primitive, whose axis is z")
     size: tuple[float, ...] = setting((0.2, 0.15, 0.01), "m, its extents", above=0, most=2)
-    scale: tuple[float, ...] = setting((1, 1, 1), "on the object along x, y and z", above=0)
-    turn_deg: tuple[float, ...] = setting((0, 0, 0), "of the object about x, y and z")
+    scale: tuple[float, ...] = setting((1.0, 1.0, 1.0), "on the object along x, y and z", above=0)
+    turn_deg: tuple[float, ...] = setting((0.0, 0.0, 0.0), "of the object about x, y and z")
     mass: float | None = setting(None, "kg before scaling; by default from its volume", above=0)
     friction: float = setting(0.4, "between it and its surroundings", above=0, most=1.5)
     finger_friction: float = setting(1.0, "between it and the fingers", above=0, most=1.5)

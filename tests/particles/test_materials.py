@@ -81,7 +81,7 @@ def test_fluid_levels_out_more_slowly_when_thicker_and_keeps_its_volume():
     still_to_go = heights(early) - heights(late)
     assert 0 < 2 * still_to_go[0] < still_to_go[1]
     for points in np.array(late.position):
-        spacing = KDTree(points).query(points, 2)[0][:, 1]
+        spacing = KDTree(points).query(points, 4)[0][:, 1:]
         assert np.mean(spacing) ** 3 == pytest.approx(SIZE**3, rel=0.12)
 
 

@@ -15,10 +15,11 @@ def test_metrics_count_each_episode_up_to_its_end():
         reward=np.ones(6),
         peaks={"penetration_mm": np.array([1, 1, 1, 50, 1, 50])},
         metrics={"error": np.array([1, 2, 3, 99, 6, 99.0])},
+        finals={"creep": np.array([0, 0, 0, 0, 4, 0.0])},
     )
     assert evaluate.summarise(record, 2) == pytest.approx(
         {"success": 0.5, "error": 3, "penetration_mm": 1, "reward": 1, "episode_steps": 2.5}
-        | {"diverged": 0, "overflowed": 1}
+        | {"diverged": 0, "overflowed": 1, "creep": 4}
     )
 
 

@@ -20,7 +20,7 @@ from mjxhands.formats.songs.score import (
 )
 
 _LINE = re.compile(
-    r"\s*(?P<name>[A-Ga-g][#b]?(?=[\s|:\-]))?\s*"
+    r"\s*+(?P<name>[A-Ga-g][#b]?(?=[\s|:\-]))?\s*+"
     r"(?P<body>[^\s-]*-\S*(?: [^\s-]*-\S*)*)(?P<rest>.*)"
 )
 # The pitch that a string is bent to, as in 7b9 or 7b(9)r7, is not a note.
@@ -28,7 +28,7 @@ _FRET = re.compile(r"(1\d|2[0-4]|\d|[xX])(?:b\(?\d*\)?(?:r\(?\d*\)?)?)?")
 _TIME = re.compile(r"(?i)time\D{0,12}\b([1-9]\d?)/(2|4|8|16)\b|\b([1-9]\d?)/(2|4|8|16) time")
 _TEMPO = re.compile(r"(?i)\b(\d{2,3})(?: ?- ?\d+)? ?bpm|(?:tempo|bpm)\W{1,3}(\d{2,3})\b")
 _CAPO = re.compile(r"(?i)\bcapo\W{0,3}(?:on |at )?(?:the )?(?:fret )?(\d\d?)(?!\d)")
-_TIMES = re.compile(r"[x\u00d7]\s*(\d+)|(\d+)\s*(?:[x\u00d7]|times)")
+_TIMES = re.compile(r"[x\u00d7]\s*(\d+)|(\d{1,6})\s*(?:[x\u00d7]|times)")
 _USUAL_TUNINGS = {4: (43, 38, 33, 28), 5: (43, 38, 33, 28, 23), 7: (*STANDARD_TUNING, 35)}
 _DASHES = str.maketrans("\u2012\u2013\u2014\u2212\xa0", "---- ")
 _COLUMNS = 16  # of a bar, in a tab without bar lines

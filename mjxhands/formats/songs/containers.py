@@ -4,15 +4,17 @@ import io
 import struct
 import zipfile
 
-LARGEST = 64 * 2**20  # bytes, of a song's file or what it unpacks to
+from mjxhands.files import unzip
+
+LARGEST = 32 * 2**20  # bytes, of a song's file or what it unpacks to
 _SECTOR = 4096
 _FILE, _NAME, _SIZE, _SECTORS = 2, slice(4, 131), 0x8C, 0x94  # in a sector that lists a file
 
 
 def from_zip(raw: bytes, name: str) -> bytes:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        _check_size(archive.getinfo(name).file_size)
-        return archive.read(name)
+        _check_size((entry := archive.getinfo(name)).file_size)
+        return unzip(archive, entry)
 
 
 def from_gpx(raw: bytes, name: str) -> bytes:
@@ -22,6 +24,7 @@ def from_gpx(raw: bytes, name: str) -> bytes:
         entry = disk[start : start + _SECTOR]
         if entry[0] == _FILE and entry[_NAME].split(b"\0")[0] == name.encode():
             (size,) = struct.unpack_from("<I", entry, _SIZE)
+            _check_size(size)
             numbers = struct.unpack_from(f"<{-(-size // _SECTOR)}I", disk, start + _SECTORS)
             return b"".join(disk[n * _SECTOR : (n + 1) * _SECTOR] for n in numbers)[:size]
     raise ValueError(f"it holds no {name}")

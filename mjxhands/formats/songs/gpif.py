@@ -1,11 +1,21 @@
 """Guitar Pro 6 to 8: an archive around one XML document of tables that refer to each other."""
 
 import re
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from mjxhands.formats.markup import parse_xml
 from mjxhands.formats.songs.containers import from_gpx, from_zip
-from mjxhands.formats.songs.score import Bar, Beats, Jump, Score, Track, Written, bar_length
+from mjxhands.formats.songs.score import (
+    Bar,
+    Beats,
+    Jump,
+    Score,
+    Track,
+    Written,
+    bar_length,
+    check_count,
+    fraction,
+)
 
 _VALUES = ("Long", "DoubleWhole", "Whole", "Half", "Quarter", "Eighth", "16th", "32nd", "64th")
 _LENGTHS = {name: Beats(16, 2**n) for n, name in enumerate([*_VALUES, "128th", "256th"])}
@@ -18,7 +28,7 @@ Tables = dict[str, dict[str, Element]]
 def read_gpif(raw: bytes) -> Score:
     zipped = raw.startswith(b"PK")
     text = from_zip(raw, "Content/score.gpif") if zipped else from_gpx(raw, "score.gpif")
-    root = ElementTree.fromstring(text.rstrip(b"\0").decode(errors="replace"))
+    root = parse_xml(text.rstrip(b"\0").decode(errors="replace"))
     tables = {
         name: {each.attrib["id"]: each for each in root.iterfind(f"{name}/*")}
         for name in ("Bars", "Voices", "Beats", "Notes", "Rhythms")
@@ -28,7 +38,7 @@ def read_gpif(raw: bytes) -> Score:
     for change in root.iterfind("MasterTrack/Automations/Automation[Type='Tempo']"):
         tempo, unit, *_ = [*_words(change, "Value"), "2"]
         for bar in bars[int(change.findtext("Bar", "0")) :][:1]:
-            beat = bar.length * Beats(change.findtext("Position", "0"))
+            beat = bar.length * fraction(change.findtext("Position", "0"))
             bar.tempos[beat] = float(tempo) * _TEMPO_UNITS.get(unit, 1.0)
     if root.find("MasterTrack/Anacrusis") is not None:
         bars[0].length = Beats(0)
@@ -37,10 +47,22 @@ def read_gpif(raw: bytes) -> Score:
         for track in root.iterfind("Tracks/Track")
         for staff in track.findall("Staves/Staff") or [track]
     ]
+    check_count(_unfolded(tables, masters))
     for master, bar in zip(masters, bars, strict=True):
         for track, number in zip(staves, _words(master, "Bars"), strict=False):
             track.bars.append(_notes(tables, number, bar, len(track.tuning)))
     return Score(bars, staves)
+
+
+def _unfolded(tables: Tables, masters: list[Element]) -> int:
+    """How many beats and notes the bars come to, each time that they are referred to."""
+    sizes = {n: 1 + len(_words(beat, "Notes")) for n, beat in tables["Beats"].items()}
+    for table, held in (("Voices", "Beats"), ("Bars", "Voices")):
+        sizes = {
+            number: sum(sizes.get(child, 0) for child in _words(each, held))
+            for number, each in tables[table].items()
+        }
+    return sum(sizes.get(number, 0) for master in masters for number in _words(master, "Bars"))
 
 
 def add_direction(bar: Bar, name: str) -> None:
@@ -112,7 +134,7 @@ def _notes(tables: Tables, number: str, bar: Bar, strings: int) -> list[Written]
 def _length(rhythm: Element) -> Beats:
     length = _LENGTHS[rhythm.findtext("NoteValue", "")]
     for dots in rhythm.iterfind("AugmentationDot"):
-        length *= 2 - Beats(1, 2 ** int(dots.attrib["count"]))
+        length *= 2 - Beats(1, 2 ** min(int(dots.attrib["count"]), 8))
     for tuplet in rhythm.iterfind("*[@num]"):
         length *= Beats(int(tuplet.attrib["den"]), int(tuplet.attrib["num"]))
     return length

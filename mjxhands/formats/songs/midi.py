@@ -9,7 +9,16 @@ from typing import Any
 import mido
 
 from mjxhands.files import read_bytes
-from mjxhands.formats.songs.score import MOST_BARS, Bar, Beats, Score, Track, Written, bar_length
+from mjxhands.formats.songs.score import (
+    MOST_BARS,
+    Bar,
+    Beats,
+    Score,
+    Track,
+    Written,
+    bar_length,
+    check_count,
+)
 
 _DRUM_CHANNEL = 9
 
@@ -36,6 +45,7 @@ def read_midi(path: Path) -> Score:
             drums = channel == _DRUM_CHANNEL
             key = (number, -1 if drums else programs.get(channel, 0))
             if key not in parts:
+                check_count(len(parts) * len(bars))
                 name, empty = file.tracks[number].name, [list[Written]() for _ in bars]
                 parts[key] = Track(name, empty, program=programs.get(channel), drums=drums)
             at = bisect.bisect_right(starts, start) - 1

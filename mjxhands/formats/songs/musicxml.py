@@ -2,12 +2,22 @@
 
 import re
 from pathlib import Path
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from mjxhands.files import read_bytes, read_text
+from mjxhands.files import as_text, read_bytes
+from mjxhands.formats.markup import parse_xml
 from mjxhands.formats.songs.containers import from_zip
-from mjxhands.formats.songs.score import SEMITONES, Bar, Beats, Jump, Score, Track, Written
+from mjxhands.formats.songs.score import (
+    SEMITONES,
+    Bar,
+    Beats,
+    Jump,
+    Score,
+    Track,
+    Written,
+    check_count,
+    fraction,
+)
 
 _UNITS = {"whole": 4.0, "half": 2.0, "quarter": 1.0, "eighth": 0.5, "16th": 0.25}
 _EXITS = frozenset({"fine", "coda"})
@@ -24,6 +34,7 @@ def read_musicxml(path: Path) -> Score:
     else:
         raise ValueError(f"its root is <{root.tag}>, not <score-partwise>")
     bars = [Bar(Beats(0)) for _ in range(max(map(len, parts.values()), default=0))]
+    check_count(len(bars) * len(parts))
     entries = {entry.get("id"): entry for entry in root.iterfind("part-list/score-part")}
     tracks = [_track(entries.get(name, Element("")), each, bars) for name, each in parts.items()]
     return Score(bars, tracks)
@@ -31,11 +42,10 @@ def read_musicxml(path: Path) -> Score:
 
 def _document(path: Path) -> Element:
     raw = read_bytes(path)
-    if not raw.startswith(b"PK"):
-        return ElementTree.fromstring(read_text(path, fallback="latin-1").strip())
-    index = ElementTree.fromstring(from_zip(raw, "META-INF/container.xml"))
-    name = index.findall(".//{*}rootfile")[0].attrib["full-path"]
-    return ElementTree.fromstring(from_zip(raw, name))
+    if raw.startswith(b"PK"):
+        index = parse_xml(as_text(from_zip(raw, "META-INF/container.xml"), path, "latin-1"))
+        raw = from_zip(raw, index.findall(".//{*}rootfile")[0].attrib["full-path"])
+    return parse_xml(as_text(raw, path, "latin-1").strip())
 
 
 def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> Track:
@@ -59,9 +69,9 @@ def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> Track:
     for measure, bar, notes in zip(measures, bars, track.bars, strict=False):
         now = start = end = Beats(0)
         for item in measure:
-            length = Beats(item.findtext("duration", "0").strip()) / divisions
+            length = fraction(item.findtext("duration", "0")) / divisions
             if item.tag == "attributes":
-                divisions = Beats(item.findtext("divisions", "").strip() or divisions)
+                divisions = fraction(item.findtext("divisions", "").strip() or divisions)
                 shift = _transposition(item, shift)
                 signature = _signature(item) or signature
             elif item.tag in ("backup", "forward"):

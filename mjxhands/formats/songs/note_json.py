@@ -14,6 +14,8 @@ from mjxhands.formats.songs.score import (
     Score,
     Track,
     Written,
+    check_count,
+    fraction,
 )
 
 _BAR = Beats(4)
@@ -25,12 +27,13 @@ def read_note_json(path: Path) -> Score:
     entries = entries if isinstance(entries, list) else [entries]
     if not all(isinstance(each, dict) and {"tempo", "notes"} <= each.keys() for each in entries):
         raise ValueError('each track needs "tempo" and "notes"')
-    tempos = [Beats(str(each["tempo"])) for each in entries]
+    tempos = [fraction(each["tempo"]) for each in entries]
     if not tempos or min(tempos) <= 0:
         raise ValueError("it needs a track with a tempo above 0")
     played = [_notes(e["notes"], tempos[0] / t) for e, t in zip(entries, tempos, strict=True)]
     end = max(end for _, end in played)
     bars = [Bar(min(_BAR, end - _BAR * at)) for at in range(-(-end // _BAR))]
+    check_count(len(bars) * len(played))
     for first in bars[:1]:
         first.tempos[Beats(0)] = float(tempos[0])
     tracks = [
@@ -43,7 +46,7 @@ def _notes(events: list[Any], stretch: Beats) -> tuple[dict[int, list[Written]],
     """By bar, and where the last event ends."""
     now, notes = Beats(0), collections.defaultdict[int, list[Written]](list)
     for number, event in enumerate(events):
-        length, effects = 4 * stretch * Beats(str(event["t"])), event.get("effects") or {}
+        length, effects = 4 * stretch * fraction(event["t"]), event.get("effects") or {}
         frets, shape = event["frets"], effects.get("chords", [])
         if length <= 0 or now + length > _BAR * MOST_BARS:
             raise ValueError(f"event {number} has a length of {event['t']}")

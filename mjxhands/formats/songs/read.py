@@ -4,10 +4,8 @@ import itertools
 import re
 import struct
 import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
-from xml.etree import ElementTree
 
 from mjxhands.errors import UserError, unknown
 from mjxhands.formats.songs.ascii_tab import read_ascii_tab
@@ -35,12 +33,11 @@ _DAMAGE = (
     EOFError,
     LookupError,
     OSError,
+    RuntimeError,
     TypeError,
     ValueError,
-    ElementTree.ParseError,
     struct.error,
     zipfile.BadZipFile,
-    zlib.error,
 )
 
 

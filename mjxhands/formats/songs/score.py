@@ -1,10 +1,11 @@
 """Music as it is written: bars with their signs, and the notes of each track in each bar."""
 
 import dataclasses
+import re
 from fractions import Fraction
 
 STANDARD_TUNING = (64, 59, 55, 50, 45, 40)
-MOST_BARS = 100_000
+MOST_BARS, _MOST_NOTES = 20_000, 300_000
 SEMITONES = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
 
 Beats = Fraction  # quarter notes
@@ -63,3 +64,16 @@ class Score:
 def bar_length(beats: int, unit: int) -> Beats:
     """Of a time signature."""
     return Beats(4 * beats, unit)
+
+
+def fraction(number: object) -> Beats:
+    """A number from a file. Held exactly, 1e999999999 would fill the memory."""
+    if re.search(r"[eE][-+]?[\d_]{3}", text := str(number)) or len(text.strip()) > 40:
+        raise ValueError(f"the number {text[:40]} is out of range")
+    return Beats(text)
+
+
+def check_count(count: int) -> None:
+    """Repeats and references can make any number of notes out of a small file."""
+    if count > _MOST_NOTES:
+        raise ValueError(f"it makes more than {_MOST_NOTES:,} notes or bars")

@@ -4,7 +4,15 @@ import bisect
 import dataclasses
 from collections.abc import Callable, Sequence
 
-from mjxhands.formats.songs.score import STANDARD_TUNING, Bar, Beats, Score, Track, Written
+from mjxhands.formats.songs.score import (
+    STANDARD_TUNING,
+    Bar,
+    Beats,
+    Score,
+    Track,
+    Written,
+    check_count,
+)
 
 _USUAL_TEMPO = 120.0
 
@@ -35,6 +43,7 @@ class Song:
 
 def perform(score: Score, track: Track, order: Sequence[int]) -> Song:
     """Play these bars of the track."""
+    check_count(sum(len(track.bars[at]) + len(score.bars[at].tempos) for at in order))
     tuning, assumed = track.tuning or STANDARD_TUNING, list(score.assumed)
     if 0 not in score.bars[0].tempos:
         assumed.append(f"a tempo of {_USUAL_TEMPO:g}")

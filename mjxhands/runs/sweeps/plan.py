@@ -150,7 +150,7 @@ def _ranges(axis: Mapping[str, Given]) -> dict[str, dict[str, Given]]:
     found: dict[str, dict[str, Given]] = {}
     for name, item in axis.items():
         key, _, part = name.rpartition(".")
-        if part in ("min", "max", "scale"):
+        if part in ("min", "max", "scale") and not isinstance(item.value, list | tuple):
             raise item.error(f"{name}: a range is written as {{low: 1e-4, high: 1e-2, log: true}}")
         key, part = (key, part) if part in _RANGE else (name, "")
         found.setdefault(key, {})[part] = item

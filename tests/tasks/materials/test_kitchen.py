@@ -77,10 +77,10 @@ def test_the_cook_reaches_the_tool_at_the_ends_of_its_range(task):
     corners = np.where(np.random.default_rng(0).random((8, 5)) < 0.5, low, high)
     path = np.vstack([np.linspace(a, b, 40) for a, b in itertools.pairwise(corners)])
     qpos = cook.holding(np.array(jax.vmap(cook.qpos)(path)))
-    errors = jax.vmap(cook.grip_error)(qpos[:, :5], qpos[:, 5:15])
+    errors, _ = jax.vmap(cook.grip_error)(qpos[:, :5], qpos[:, 5:16])
     assert np.linalg.norm(errors[:, :3], axis=1).max() < 0.005
     assert np.linalg.norm(errors[:, 3:], axis=1).max() < 0.1 * np.radians(8)
-    assert (qpos[:, 8:15] >= arm.LOWER - 1e-5).all() and (qpos[:, 8:15] <= arm.UPPER + 1e-5).all()
+    assert (qpos[:, 9:16] >= arm.LOWER - 1e-5).all() and (qpos[:, 9:16] <= arm.UPPER + 1e-5).all()
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ backend: auto
 init: null
 pair: []
 train:
-  steps: 300000
+  steps: 200000
   minutes: null
   envs: 128
   checkpoint_seconds: 30.0
@@ -14,7 +14,7 @@ ppo:
   rollout: 32
   epochs: 4
   minibatches: 4
-  discount: 0.95
+  discount: 0.97
   gae_lambda: 0.9
   clip: 0.2
   learning_rate: 0.001
@@ -76,7 +76,7 @@ task:
   name: relocate
   hand: null
   style: null
-  tool: tongs
+  tool: chopsticks
   grip: null
   contacts: []
   pose: searched
@@ -91,7 +91,9 @@ task:
   obstacles: []
   shapes:
   - sphere
-  skill: move
+  - capsule
+  - box
+  skill: throw
   distance: 0.5
   density:
   - 500.0
