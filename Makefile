@@ -6,14 +6,14 @@ RUN ?= runs/demo-$(shell date +%Y%m%d-%H%M%S)
 RUN := $(RUN)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test quick installs lint install
+.PHONY: demo test quick installs lint install browser results reproduce benchmarks
 
 # Train a hand to turn a cube, and film it.
 demo: install
 	$(BIN)/mjxhands train imitate/cube train.minutes=2.5 train.eval_episodes=500 --out $(RUN)
 	$(BIN)/mjxhands play $(RUN) --out $(RUN)/demo.mp4
 
-test: lint
+test: lint browser
 	$(PYTEST)
 
 quick: $(VENV)/.tools
@@ -22,6 +22,23 @@ quick: $(VENV)/.tools
 # From a wheel and from git, outside the checkout: make installs PYTHONS="python3.11 python3.12"
 installs: $(VENV)/.tools
 	MJXHANDS_PYTHONS="$(or $(PYTHONS),$(PYTHON))" $(BIN)/pytest -q tests/test_install.py
+
+# Measure the pretrained policies; or train everything anew as well. Both go on where they stopped.
+results: install
+	$(BIN)/python -m benchmarks.reproduce benchmarks/pretrained.txt --only '$(ONLY)'
+
+reproduce: install
+	$(BIN)/python -m benchmarks.reproduce benchmarks/pretrained.txt benchmarks/retrained.txt --only '$(ONLY)'
+	$(if $(ONLY),,$(MAKE) benchmarks)
+
+# Speed beside the peers, on a quiet machine: make benchmarks ONLY="sb3 brax"
+benchmarks: $(VENV)/.tools
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# For the replay's test, which says that it is skipped where there is no Chromium.
+browser:
+	@if ! command -v chromium >/dev/null && command -v apt-get >/dev/null && [ "$$(id -u)" = 0 ]; then \
+		apt-get update -qq && apt-get install -qqy --no-install-recommends chromium >/dev/null; fi
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -97,6 +97,10 @@ class Task(abc.ABC, Generic[S]):
         """The orientation that the object should have, for replays to show."""
         return None
 
+    def reference_qpos(self, state: S) -> Array | None:
+        """The pose that the scene should have, which the browser shows as a ghost."""
+        return None
+
     def observation_parts(self, state: S) -> dict[str, Array]:
         """What the actor sees, in order and by meaning, for an export's card."""
         return {}

@@ -95,10 +95,11 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add("--baseline", action="store_true", help="use zero actions instead of the policy")
     add("--plot", metavar="FILE.png", help="the share alive at each frame (default: in the run)")
 
-    add = keyed("play", "write an episode or a clip to a file", "source", f"{_SOURCE}, or a clip")
+    add = keyed("play", "show an episode, plan or clip", "source", f"{_SOURCE}, a plan or a clip")
     add(
-        "--out", required=True, metavar="FILE", help="ends in .mp4, .gif, .html, .npz, .bvh or .wav"
+        "--out", metavar="FILE", help=".mp4, .gif, .html, .npz, .bvh or .wav (default: the browser)"
     )
+    add("--port", type=int, default=8080, help="for the browser, or the next that is free")
     add("--baseline", action="store_true", help="use zero actions instead of the policy")
     add("--smooth", type=float, default=0.0, metavar="SECONDS", help="blur the motion in time")
 

@@ -49,6 +49,11 @@ class Replay:
     sound: tuple[np.ndarray, int] | None = None  # samples within ±1, and how many a second
     snapshots: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)  # the task's
     grains: tuple[Grains, ...] = ()
+    reference: np.ndarray | None = None  # (frames, nq) what the task wants
+    forces: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)  # (frames, 3) by link
+    terms: dict[str, np.ndarray] = dataclasses.field(
+        default_factory=dict
+    )  # (frames,) of the reward
 
     @property
     def spec(self) -> mujoco.MjSpec:

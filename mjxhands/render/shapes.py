@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from mjxhands.files import atomic
 from mjxhands.formats.mesh import Mesh
+from mjxhands.render.curves import new_figure
 from mjxhands.sim.convex import convex_parts
 
 _LIGHT = np.array([-0.35, 0.5, 0.79])
@@ -18,25 +18,22 @@ _PIXELS = 260
 
 def draw_shapes(meshes: Sequence[Mesh], labels: Sequence[str], path: Path) -> None:
     from matplotlib import colormaps
-    from matplotlib.figure import Figure
 
     # From where the last is broadest, and a little to one side.
     axes = np.linalg.eigh(np.cov(meshes[-1].vertices.T))[1][:, ::-1]
     view = Rotation.from_euler("yx", (20, 15), degrees=True).as_matrix() @ axes.T
     reach = max(np.linalg.norm(mesh.vertices, axis=1).max() for mesh in meshes)
-    figure = Figure(figsize=(2.2 * len(meshes), 4.6), layout="constrained")
-    columns = figure.subplots(2, len(meshes), squeeze=False).T
-    for (top, bottom), mesh, label in zip(columns, meshes, labels, strict=True):
-        parts = [part[ConvexHull(part).simplices] for part in convex_parts(mesh)]
-        colours = [[colormaps["tab20"](n % 20)[:3]] * len(part) for n, part in enumerate(parts)]
-        top.imshow(_image(mesh.vertices[mesh.faces] @ view.T / reach, (0.3, 0.6, 0.85)))
-        bottom.imshow(_image(np.vstack(parts) @ view.T / reach, np.vstack(colours)))
-        top.set(title=label)
-        bottom.set_title(f"{len(parts)} convex part{'s' * (len(parts) > 1)}", fontsize=9)
-        top.set_axis_off()
-        bottom.set_axis_off()
-    with atomic(path) as draft:
-        figure.savefig(draft, format="png", dpi=110)
+    with new_figure(path, (2.4 * len(meshes), 5)) as figure:
+        columns = figure.subplots(2, len(meshes), squeeze=False).T
+        for (top, bottom), mesh, label in zip(columns, meshes, labels, strict=True):
+            parts = [part[ConvexHull(part).simplices] for part in convex_parts(mesh)]
+            colours = [[colormaps["tab20"](n % 20)[:3]] * len(p) for n, p in enumerate(parts)]
+            top.imshow(_image(mesh.vertices[mesh.faces] @ view.T / reach, (0.3, 0.6, 0.85)))
+            bottom.imshow(_image(np.vstack(parts) @ view.T / reach, np.vstack(colours)))
+            top.set(title=label)
+            bottom.set_title(f"{len(parts)} convex part{'s' * (len(parts) > 1)}", fontsize=9)
+            top.set_axis_off()
+            bottom.set_axis_off()
 
 
 def _image(triangles: np.ndarray, colours: Any) -> np.ndarray:

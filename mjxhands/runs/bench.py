@@ -76,7 +76,7 @@ def _time(settings: Launch) -> dict[str, Any]:
         first_iteration, warm_up = iterate(), [iterate()]
         while len(warm_up) < _WARM_UP and sum(warm_up) < _PATIENCE / 2:
             warm_up.append(iterate())
-        record = jax.jit(functools.partial(_rollout_inputs, ppo))
+        record = jax.jit(functools.partial(rollout_inputs, ppo))
         batch = Batch(task.physics.model, worlds, nthread=usable_cores())
         training: list[float] = []
         physics = 0.0
@@ -99,7 +99,7 @@ def _time(settings: Launch) -> dict[str, Any]:
     }
 
 
-def _rollout_inputs(ppo: Ppo, learner: Learner) -> tuple[World, Array]:
+def rollout_inputs(ppo: Ppo, learner: Learner) -> tuple[World, Array]:
     """What the task hands the physics at each step of a rollout: (steps, worlds, ...)."""
     task, policy = ppo.task, Policy(ppo.parts.actor, learner.weights)
 

@@ -38,6 +38,7 @@ class Record(struct.PyTreeNode):
     peaks: dict[str, Array]
     metrics: dict[str, Array]
     finals: dict[str, Array]  # zero but at the last step
+    terms: dict[str, Array] = struct.field(default_factory=dict)
 
 
 def evaluate(
@@ -126,6 +127,7 @@ def episode_step(
         peaks={"penetration_mm": 1e3 * stepped.world.penetration, **task.peaks(stepped)},
         metrics=outcome.metrics,
         finals={name: (running & transition.done) * x for name, x in outcome.finals.items()},
+        terms=outcome.terms,
     )
     return (key, select(running, stepped, state), running & ~transition.done), record
 

@@ -20,6 +20,7 @@ class SearchConfig:
     sampler: Literal["ucb", "random"] = setting("ucb", "GP-UCB, or uniform draws to compare with")
     candidates: int = setting(10, "in all, rounded up to whole rounds", least=1)
     batch: int = setting(2, "candidates of a round, which train side by side", least=1)
+    initial: int = setting(2, "candidates that are uniform draws, before the bound leads", least=2)
     exploration: float = setting(1.0, "standard deviations that the bound adds", least=0)
     episodes: int = setting(8, "over which a candidate's mean reward is taken", least=1)
 
@@ -32,7 +33,7 @@ def propose(
     Each is taken to score as expected, which sends the next elsewhere (Desautels et al. 2014).
     """
     size = points.shape[1]
-    if config.sampler == "random" or len(points) < 2:
+    if config.sampler == "random" or len(points) < config.initial:
         return random.uniform(size=(config.batch, size))
     # By rank, so that one utter failure does not flatten the differences among the rest.
     values = norm.ppf((rankdata(scores) - 0.5) / len(scores))

@@ -39,30 +39,13 @@ class WarpEngine:
         max_contacts: int,
         graph_mode: str,
     ) -> None:
-        start_warp()
         self._host_model = sensors.compile_with_sensors(spec, links)
-        on_cpu = jax.default_backend() == "cpu"  # where Warp refuses its own graph modes
-        mode = wp.JaxCallableGraphMode["JAX" if on_cpu else graph_mode.upper()]
-        model = _put_model(self._host_model, impl="warp", graph_mode=mode)
-        # A contact sensor sets bit 42 of these masks, and JAX refuses so large a Python int.
-        masks = ("sensor_plain_types", "sensor_maybe_plain_types")
-        self._model = model.tree_replace(
-            {f"_impl.{name}": np.int64(getattr(model._impl, name)) for name in masks}
-            | {"opt._impl.warn_overflow": 0, "opt._impl.contact_sensor_maxmatch": max_contacts}
-        )
+        self._model = warp_model(self._host_model, max_contacts, graph_mode)
         self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
 
     def __call__(self, worlds: World, drives: Drive) -> World:
-        host = self._host_model
-        rows_per_contact = max(1, 2 * (int(host.geom_condim.max()) - 1))
-        # All worlds share one buffer, which also holds the broad phase's candidate pairs.
         with jax.ensure_compile_time_eval():
-            blank = mjx.make_data(
-                host,
-                impl="warp",
-                naconmax=2 * self._max_contacts * len(worlds.qpos),
-                njmax=rows_per_contact * self._max_contacts + 2 * host.nv + 6 * host.neq,
-            )
+            blank = warp_data(self._host_model, self._max_contacts, len(worlds.qpos))
 
         def advance(world: World, drive: Drive) -> tuple[World, Array, Array]:
             model, data = _load(self._model, jax.tree.map(_as_zeros, blank), world, drive)
@@ -75,6 +58,30 @@ class WarpEngine:
         force, _, depth = sensors.read(sensordata, self._links)
         full = (overflow & _DROPS_CONTACTS) != 0
         return worlds.replace(contact_force=force, penetration=depth, fault=_fault(full))
+
+
+def warp_model(host: mujoco.MjModel, max_contacts: int, graph_mode: str) -> Any:
+    start_warp()
+    on_cpu = jax.default_backend() == "cpu"  # where Warp refuses its own graph modes
+    mode = wp.JaxCallableGraphMode["JAX" if on_cpu else graph_mode.upper()]
+    model = _put_model(host, impl="warp", graph_mode=mode)
+    # A contact sensor sets bit 42 of these masks, and JAX refuses so large a Python int.
+    masks = ("sensor_plain_types", "sensor_maybe_plain_types")
+    return model.tree_replace(
+        {f"_impl.{name}": np.int64(getattr(model._impl, name)) for name in masks}
+        | {"opt._impl.warn_overflow": 0, "opt._impl.contact_sensor_maxmatch": max_contacts}
+    )
+
+
+def warp_data(host: mujoco.MjModel, max_contacts: int, worlds: int) -> Any:
+    """All worlds share one buffer of contacts, which also holds the broad phase's pairs."""
+    rows_per_contact = max(1, 2 * (int(host.geom_condim.max()) - 1))
+    return mjx.make_data(
+        host,
+        impl="warp",
+        naconmax=2 * max_contacts * worlds,
+        njmax=rows_per_contact * max_contacts + 2 * host.nv + 6 * host.neq,
+    )
 
 
 class JaxEngine:

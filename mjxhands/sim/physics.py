@@ -24,7 +24,7 @@ class Physics:
 
     `links` names the bodies whose contact forces are reported. `max_contacts` is the scene's
     estimate for one world, which the key `sim.max_contacts` overrules. `model` holds only the
-    geoms that collide, so its geom ids are not those of `spec`.
+    geoms that collide, so its geom ids are not those of `spec`, but of `simulated`.
     """
 
     def __init__(
@@ -38,7 +38,7 @@ class Physics:
     ) -> None:
         self.spec, spec = spec, _without_decoration(spec)
         add_resized_meshes(spec, backend.sizes)
-        self.model = spec.compile()
+        self.simulated, self.model = spec, spec.compile()
         self.backend = backend
         self.links = tuple(links)
         self.substeps = max(1, round(1 / (control_hz * self.model.opt.timestep)))

@@ -115,6 +115,9 @@ class Holding(Tracking):
             parts["the arm's plan at those times, from now, rad"] = ahead.arm[1:] - ahead.arm[0]
         return parts
 
+    def reference_qpos(self, state: HoldingState) -> Array:
+        return self.first_qpos(state.grip, state.shift, self.plan(state.course, state.steps))
+
     def design_space(self) -> "Grips":
         return Grips(self)
 

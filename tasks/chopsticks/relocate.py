@@ -313,6 +313,11 @@ class Relocate(Tracking):
             "the pinch: filtered, times 0.5, added as a share",
         ]
 
+    def reference_qpos(self, state: RelocateState) -> Array:
+        now = Carriage(self.rig, state.grip, state.shift).planned(state.move.at(state.clock))
+        placed = self._poses(state).at[:, :3].set(state.layout.goals)
+        return jnp.append(self.first_qpos(state.grip, state.shift, now), placed)
+
     def snapshot(self, state: RelocateState) -> dict[str, Array]:
         return state.layout.solids._asdict() | {"goals": state.layout.goals}
 

@@ -120,6 +120,10 @@ class Trace(Tracking):
     def observation_parts(self, state: TraceState) -> dict[str, Array]:
         return self.hand_parts(state)
 
+    def reference_qpos(self, state: TraceState) -> Array:
+        now = self._planned(state.origin, state.first + state.steps)[0]
+        return self.first_qpos(state.grip, state.shift, now)
+
     def shown(self, replay: Replay) -> Replay:
         """Ink is left where the brush really was. Until then, each dot waits under the table."""
         ends = np.array(jax.vmap(lambda qpos: tips(*self.rig.bars(qpos))[0])(replay.qpos))

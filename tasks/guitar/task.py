@@ -197,6 +197,9 @@ class Guitar(Task[GuitarState]):
             for unit, name in zip(units, limb.names, strict=True)
         ]
 
+    def reference_qpos(self, state: GuitarState) -> Array:
+        return self._start(self._plan(state), state.frame).world.qpos
+
     def scores(self, qpos: np.ndarray) -> dict[str, float]:
         found = scores(self.notes, self._listen(qpos))
         return found | {"success": float(found.get(self.score_names[-3], 0) >= _GOOD)}

@@ -172,6 +172,9 @@ class Imitate(Task[ImitateState]):
     def goal_orientation(self, state: ImitateState) -> Array:
         return self.reference(state.frame, state.shape).pose.object_quat
 
+    def reference_qpos(self, state: ImitateState) -> Array:
+        return self.reference(state.frame, state.shape).qpos
+
     def peaks(self, state: ImitateState) -> dict[str, Array]:
         ours = [hand for hand in self.scene.hands if isinstance(hand, Hand)]
         if not ours:

@@ -1,6 +1,6 @@
 """The scene that is drawn: table, tool, and an arm and hand that follow the tool (section 4.4).
 
-The cook stands at -x. qpos is the tool's pose, the shoulder's lean and turn, the arm, and the fingers.
+The cook stands at -x. qpos is the tool's pose, the trunk's lean and turn, the arm and the fingers.
 """
 
 from typing import Any

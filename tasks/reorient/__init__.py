@@ -157,6 +157,9 @@ class Reorient(Task[ReorientState]):
     def goal_orientation(self, state: ReorientState) -> Array:
         return rotations.multiply(state.world.qpos[3:7], state.goal)
 
+    def reference_qpos(self, state: ReorientState) -> Array:
+        return state.world.qpos.at[-4:].set(self.goal_orientation(state))
+
     def fingertip_gaps(self, qpos: Array) -> Array:
         """m from each fingertip to the cube."""
         tips = self.physics.site_positions(qpos, self.scene.tips)

@@ -2,33 +2,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import ROOT
 
 from mjxhands import UserError
 from mjxhands.formats.bvh import format_bvh, read_bvh
 from mjxhands.formats.capture import read_capture
 from mjxhands.formats.conventions import Conventions, convert
 
-ARM = """HIERARCHY
-ROOT upper arm
-{
-  OFFSET 0 0 0
-  CHANNELS 6 Xposition Yposition Zposition Zrotation Xrotation Yrotation
-  JOINT hand
-  {
-    OFFSET 0 2 0
-    CHANNELS 1 Xrotation
-    End Site
-    {
-      OFFSET 0 1 0
-    }
-  }
-}
-MOTION
-Frames: 2
-Frame Time: 0.008333
-1 0 0 90 0 0 0
-0 0 0 90 90 0 5
-"""
+ARM = (ROOT / "tests/samples/formats/arm.bvh").read_text()
 
 
 def read(tmp_path, text, encoding="utf-8"):

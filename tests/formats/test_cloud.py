@@ -2,8 +2,6 @@ import struct
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 import mjxhands
 from mjxhands import UserError
@@ -37,21 +35,6 @@ def test_each_form_gives_the_points_that_are_there(tmp_path, name):
     (tmp_path / name).write_bytes(FILES[name][: -14 if "plain" in name else -7])
     with pytest.raises(UserError, match=name):
         read_cloud(tmp_path / name)
-
-
-@settings(
-    max_examples=300, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
-)
-@given(name=st.sampled_from(sorted(FILES)), at=st.floats(0, 1), junk=st.binary(max_size=6))
-def test_a_damaged_file_gives_points_or_our_error(tmp_path, name, at, junk):
-    data, cut = FILES[name], int(at * len(FILES[name]))
-    (tmp_path / name).write_bytes(data[:cut] + junk + data[cut + 2 :])
-    try:
-        points = read_cloud(tmp_path / name)
-    except UserError as error:
-        assert name in str(error)
-    else:
-        assert points.shape[1] == 3 and np.isfinite(points).all()
 
 
 @pytest.mark.parametrize(

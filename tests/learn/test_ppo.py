@@ -1,5 +1,4 @@
 import dataclasses
-import re
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +7,6 @@ import pytest
 from slider_task import Slider
 from support import make_slider
 
-import mjxhands
 from mjxhands.learn.agent import Policy, PpoConfig, parts_for
 from mjxhands.learn.networks import Critic
 from mjxhands.learn.ppo import Ppo
@@ -97,28 +95,3 @@ def test_it_takes_objectives_a_critics_own_view_frozen_layers_and_a_reward_model
     assert learner.reward_model == 25
     policy = Policy(parts_for(task, CONFIG).actor, learner.weights)
     assert policy({"actor": jnp.full(1, 0.5), "critic": jnp.zeros(2)})[0] > 0.2
-
-
-def cuda_calls(launch, backend):
-    """The foreign calls of one whole iteration, lowered for CUDA."""
-    ppo = Ppo(mjxhands.make(launch, {"backend": backend}), PpoConfig(), 64)
-    traced = ppo.iterate.trace(jax.eval_shape(ppo.init, jax.random.PRNGKey(0)))
-    text = traced.lower(lowering_platforms=("cuda",)).as_text()
-    return set(re.findall(r"custom_call @([\w.]+|\"[^\"]+\")", text))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("launch", "backend", "engine_call"),
-    [
-        ("imitate/cube", "warp", "jax_callable_variadic_tuple"),
-        ("reorient/cube", "warp", "jax_callable_variadic_tuple"),
-        ("imitate/cube", "jax", "solver"),
-        ("materials/gather", "warp", "advance"),
-        ("chopsticks/grip", "warp", "jax_callable_variadic_tuple"),
-    ],
-)
-def test_an_iteration_lowers_for_cuda_with_no_host_callback(launch, backend, engine_call):
-    calls = cuda_calls(launch, backend)
-    assert any(engine_call in call for call in calls), calls
-    assert not any("callback" in call or "row_function" in call for call in calls), calls

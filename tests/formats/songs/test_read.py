@@ -5,41 +5,16 @@ import guitarpro
 import mido
 import numpy as np
 import pytest
+from support import ROOT
 
 import mjxhands
 from mjxhands import UserError
 from mjxhands.formats.songs.read import ENDINGS, read_song
 
-TAB = """Capo 2, 60 bpm, time: 2/4
-
-e|-0-------|---------|
-B|-----1---|-10--7b9-|
-G|---------|--9------|   x2
-D|---------|---------|
-A|---------|-----x---|
-D|-3-------|---------|
-"""
-PITCH = "<pitch><step>{}</step><octave>5</octave></pitch><duration>{}</duration>"
-SCORE = f"""<?xml version="1.0"?><score-partwise><part id="P">
-<measure><attributes><divisions>3</divisions>
-  <transpose><octave-change>-1</octave-change></transpose></attributes><sound tempo="60"/>
-  <note><grace/>{PITCH.format("D", 0)}</note><note>{PITCH.format("C", 1)}</note>
-  <note>{PITCH.format("E", 2)}</note><note><chord/>{PITCH.format("G", 2)}</note></measure>
-<measure><sound tempo="120"/><note>{PITCH.format("E", 3)}<tie type="stop"/></note>
-  <barline><repeat direction="backward"/></barline></measure></part></score-partwise>"""
-GPIF = """<GPIF><MasterTrack><Automations><Automation><Type>Tempo</Type><Bar>0</Bar>
-<Position>0</Position><Value>40 3</Value></Automation></Automations></MasterTrack>
-<Tracks><Track><Name>Lute</Name><Properties><Property name="Tuning"><Pitches>40 45</Pitches>
-</Property><Property name="CapoFret"><Fret>1</Fret></Property></Properties></Track></Tracks>
-<MasterBars><MasterBar><Time>1/4</Time><Repeat start="true" end="true" count="2"/>
-<TripletFeel>Triplet8th</TripletFeel><Bars>0</Bars></MasterBar></MasterBars>
-<Bars><Bar id="0"><Voices>0 -1</Voices></Bar></Bars>
-<Voices><Voice id="0"><Beats>1 0 0</Beats></Voice></Voices>
-<Beats><Beat id="0"><Rhythm ref="0"/><Notes>0</Notes></Beat>
-<Beat id="1"><GraceNotes>BeforeBeat</GraceNotes><Rhythm ref="0"/><Notes>0</Notes></Beat></Beats>
-<Notes><Note id="0"><Properties><Property name="String"><String>0</String></Property>
-<Property name="Fret"><Fret>3</Fret></Property></Properties></Note></Notes>
-<Rhythms><Rhythm id="0"><NoteValue>Eighth</NoteValue></Rhythm></Rhythms></GPIF>"""
+TAB, SCORE, GPIF = (
+    (ROOT / "tests/samples/formats" / name).read_text()
+    for name in ("song.txt", "song.musicxml", "score.gpif")
+)
 
 
 def timed(path, **options):

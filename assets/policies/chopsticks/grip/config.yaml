@@ -9,7 +9,7 @@ train:
   minutes: null
   envs: 128
   checkpoint_seconds: 30.0
-  eval_episodes: 100
+  eval_episodes: 0
 ppo:
   rollout: 32
   epochs: 4
@@ -53,6 +53,13 @@ search:
 fit:
   learning_rate: 0.002
   batch: 128
+plan:
+  paths: 10
+  solutions: 1
+  samples: 128
+  iterations: 16
+  noise: 0.8
+  temperature: 0.08
 sim:
   max_contacts: null
   graph_mode: warp

@@ -1,0 +1,29 @@
+import jax
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import mjxhands
+from benchmarks.against_peers import write_scene
+from benchmarks.peers.cube_gym import CubeEnv
+
+
+@pytest.mark.slow
+def test_the_peers_cube_is_our_task(tmp_path):
+    write_scene(tmp_path)
+    env, task = CubeEnv(tmp_path), mjxhands.make("reorient/cube", {"backend": "native"})
+    state, step, observe = (
+        task.reset(jax.random.PRNGKey(0)),
+        jax.jit(task.step),
+        jax.jit(task.observe),
+    )
+    env.data.qpos, env.goal = (
+        state.world.qpos,
+        Rotation.from_quat(state.goal, scalar_first=True).as_matrix(),
+    )
+    env._observe()
+    for action in np.random.default_rng(0).normal(0, 0.5, (12, task.action_size)):
+        (state, outcome), (seen, reward, *_) = step(state, action), env.step(action)
+        np.testing.assert_allclose(seen, observe(state), atol=5e-3)
+        assert reward == pytest.approx(outcome.reward, abs=2e-3)
+    assert state.world.contact_force.any()

@@ -1,0 +1,87 @@
+import io
+import json
+import re
+import shutil
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+from support import COMMAND, wait_until
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
+SCENE = {"x": 0, "y": 180, "width": 380, "height": 300}  # clear of the panel and of notices
+
+
+@pytest.fixture
+def served(monkeypatch):
+    monkeypatch.setenv("BROWSER", "true")
+    command = [*COMMAND, "play", "imitate/cube", "--baseline", "--port", "0", "--json"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as process:
+        try:
+            yield (
+                process,
+                next(found[0] for line in process.stderr if (found := re.search(r"http\S+", line))),
+            )
+        finally:
+            process.kill()
+
+
+def pixels(page):
+    return np.array(Image.open(io.BytesIO(page.screenshot(clip=SCENE))).convert("RGB"), int)
+
+
+def settled(page):
+    frames = [pixels(page)]
+    wait_until(lambda: frames.append(pixels(page)) or (frames[-1] == frames[-2]).all())
+    return frames[-1]
+
+
+def change(page, action):
+    """Of colour, at the pixels that the action changes."""
+    before = settled(page)
+    action()
+    wait_until(lambda: (pixels(page) != before).any())
+    difference = settled(page) - before
+    return difference[np.abs(difference).max(-1) > 10]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
+def test_the_replay_is_scrubbed_orbited_and_explained(served):
+    process, url = served
+    assert url.startswith("http://127.0.0.1:")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        page, elsewhere = browser.new_page(viewport={"width": 800, "height": 600}), []
+        page.route(
+            re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda r: (elsewhere.append(r), r.abort())
+        )
+        page.set_default_timeout(120_000)
+        expect.set_options(timeout=120_000)
+        page.goto(url)
+
+        page.get_by_label("Play").uncheck()
+        page.locator(".mantine-NumberInput-input").fill("24")
+        expect(page.get_by_text("0.40 s")).to_be_visible()
+        expect(page.get_by_text(re.compile(r"right_\w+ [\d.]+ N"))).to_be_visible()
+        expect(page.locator(".u-legend")).to_contain_text("object_rotation")
+
+        red, green, _ = change(page, page.get_by_label("Reference").uncheck).mean(0)
+        assert red > green  # the green ghost has gone
+        red, green, _ = change(page, page.get_by_label("Contact forces").uncheck).mean(0)
+        assert green > red  # and the red arrows
+
+        def orbit():
+            page.mouse.move(50, 400)
+            page.mouse.down()
+            page.mouse.move(250, 400, steps=2)
+            page.mouse.up()
+
+        assert len(change(page, orbit)) > 5000
+        assert elsewhere == []
+    process.send_signal(signal.SIGINT)
+    assert json.loads(process.communicate()[0])["url"] == url and process.returncode == 0

@@ -1,0 +1,62 @@
+"""The GPU path, as far as it can be tested without one."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from support import ROOT
+
+from mjxhands.learn.ppo import Ppo
+from mjxhands.runs.launch import find_launch, read_launch
+from mjxhands.tasks.pregrasp import graph
+from mjxhands.tasks.pregrasp.pushing import Pusher, first_guess
+
+pytestmark = pytest.mark.slow
+_WARP = "jax_callable_variadic_tuple"
+_SONG = {"task.song": ROOT / "tests" / "samples" / "formats" / "song.txt"}
+
+
+def check(traced, engine_call):
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
+    calls = set(re.findall(r"custom_call @([\w.]+|\"[^\"]+\")", text))
+    assert any(engine_call in call for call in calls), calls
+    assert not any("callback" in call or "row_function" in call for call in calls), calls
+
+
+@pytest.mark.parametrize(
+    ("launch", "keys", "engine_call"),
+    [
+        ("imitate/cube", {}, _WARP),
+        ("imitate/cube", {"backend": "jax"}, "solver"),
+        ("reorient/cube", {}, _WARP),
+        ("guitar/duet", _SONG, _WARP),
+        ("materials/gather", {}, "advance"),
+        ("materials/spread", {}, "advance"),
+        ("materials/flip", {}, "advance"),
+        ("chopsticks/hold", {}, _WARP),
+        ("chopsticks/relocate", {}, _WARP),
+        ("chopsticks/brush", {}, _WARP),
+    ],
+)
+def test_an_iteration_lowers_with_no_host_callback(launch, keys, engine_call):
+    settings = read_launch(find_launch(launch), {"backend": "warp"} | keys)
+    task = settings.make_task()
+    ppo = Ppo(task, settings.ppo, 64, settings.make_parts(task))
+    check(ppo.iterate.trace(jax.eval_shape(ppo.init, jax.random.PRNGKey(0))), engine_call)
+
+
+def test_the_planners_rollouts_lower_with_no_host_callback():
+    problem, backend = read_launch(
+        find_launch("pregrasp/ruler"), {"backend": "warp"}
+    ).make_problem()
+    pushes = jax.jit(jax.vmap(Pusher(problem.scenery, 1.0, backend).push, (None, None, 0)))
+    samples = np.stack([first_guess(graph.CASES[0])] * 8)
+    check(pushes.trace(problem.setting, np.zeros((2, 2, 3, 3), "f"), samples), _WARP)
+
+
+def test_the_check_notices_the_native_engine():
+    settings = read_launch(find_launch("reorient/cube"), {"backend": "native"})
+    ppo = Ppo(settings.make_task(), settings.ppo, 8)
+    with pytest.raises(AssertionError, match="callback"):
+        check(ppo.iterate.trace(jax.eval_shape(ppo.init, jax.random.PRNGKey(0))), "")
