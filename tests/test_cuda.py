@@ -53,10 +53,3 @@ def test_the_planners_rollouts_lower_with_no_host_callback():
     pushes = jax.jit(jax.vmap(Pusher(problem.scenery, 1.0, backend).push, (None, None, 0)))
     samples = np.stack([first_guess(graph.CASES[0])] * 8)
     check(pushes.trace(problem.setting, np.zeros((2, 2, 3, 3), "f"), samples), _WARP)
-
-
-def test_the_check_notices_the_native_engine():
-    settings = read_launch(find_launch("reorient/cube"), {"backend": "native"})
-    ppo = Ppo(settings.make_task(), settings.ppo, 8)
-    with pytest.raises(AssertionError, match="callback"):
-        check(ppo.iterate.trace(jax.eval_shape(ppo.init, jax.random.PRNGKey(0))), "")

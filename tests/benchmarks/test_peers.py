@@ -25,5 +25,5 @@ def test_the_peers_cube_is_our_task(tmp_path):
     for action in np.random.default_rng(0).normal(0, 0.5, (12, task.action_size)):
         (state, outcome), (seen, reward, *_) = step(state, action), env.step(action)
         np.testing.assert_allclose(seen, observe(state), atol=5e-3)
-        assert reward == pytest.approx(outcome.reward, abs=2e-3)
+        assert reward == pytest.approx(float(outcome.reward), abs=2e-3)
     assert state.world.contact_force.any()
