@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import mujoco
 import numpy as np
@@ -66,3 +67,20 @@ def box_distances(points: Array, centres: Array, axes: Array, halves: Array) -> 
     outside = jnp.sqrt(sum(jnp.maximum(b, 0) ** 2 for b in beyond) + 1e-12)
     inside = jnp.minimum(jnp.maximum(jnp.maximum(*beyond[:2]), beyond[2]), 0)
     return (outside + inside).reshape(len(centres), *points.shape[:-1])
+
+
+@jax.custom_jvp
+def least(distances: Array) -> Array:
+    """The minimum over the first axis, for code that is differentiated.
+
+    JAX's own derivative divides by how many entries equal the minimum. Where XLA computes the
+    entries twice and rounds them differently, none does.
+    """
+    return distances.min(0)
+
+
+@least.defjvp
+def _least_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    (distances,), (slopes,) = primals, tangents
+    chosen = jax.nn.one_hot(distances.argmin(0), len(distances), axis=0)
+    return least(distances), (chosen * slopes).sum(0)

@@ -9,7 +9,7 @@ import optax
 from jax import Array
 
 from mjxhands.sim import rotations
-from mjxhands.sim.segments import box_distances
+from mjxhands.sim.segments import box_distances, least
 
 from .carriage import Aim
 from .fitting import barrier
@@ -84,7 +84,7 @@ class Clutter(NamedTuple):
     def distance(self, points: Array) -> Array:
         """From points (…, 3) to the nearest."""
         axes, flat = rotations.rotate(self.quat[:, None], np.eye(3)), points.reshape(-1, 3)
-        nearest = (box_distances(flat, self.pos, axes, self.core) - self.rounding[:, None]).min(0)
+        nearest = least(box_distances(flat, self.pos, axes, self.core) - self.rounding[:, None])
         return jnp.minimum(nearest, flat[:, 2]).reshape(points.shape[:-1])
 
 

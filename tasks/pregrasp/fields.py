@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull, KDTree
 from mjxhands.formats.mesh import Mesh
 from mjxhands.sim import rotations
 from mjxhands.sim.convex import convex_parts
-from mjxhands.sim.segments import box_distances
+from mjxhands.sim.segments import box_distances, least
 
 from .scenery import Scenery, turn_of
 
@@ -76,7 +76,7 @@ class Surroundings(NamedTuple):
         return cls(centres, axes, halves)
 
     def distance(self, points: Array) -> Array:
-        nearest = box_distances(points, self.centres, self.axes, self.halves).min(0)
+        nearest = least(box_distances(points, self.centres, self.axes, self.halves))
         for field in self.fields:
             nearest = jnp.minimum(nearest, field.distance(points))
         return nearest

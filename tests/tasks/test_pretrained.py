@@ -1,6 +1,9 @@
 import pytest
+from support import ROOT
 
 import mjxhands
+
+SONG = {"task.song": ROOT / "assets" / "songs" / "ode_to_joy.txt", "task.bars": "1:2"}
 
 
 @pytest.mark.slow
@@ -29,7 +32,23 @@ def test_a_grasp_learned_on_native_holds_on_the_other_back_ends(backend):
         ("materials/flip", {"task.direction": "forward"}, 20, 0.9),
         ("chopsticks/grip", {"task.seconds": 3}, 4, 1.0),
         ("chopsticks/stack", {"task.objects": 2}, 6, 0.8),
+        ("chopsticks/throw", {}, 8, 0.7),
+        ("pregrasp/networks", {}, 40, 0.65),
     ],
 )
 def test_a_pretrained_policy_keeps_its_floor(name, keys, episodes, floor):
     assert mjxhands.evaluate(name, keys, episodes=episodes)["metrics"]["success"] >= floor
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "keys", "episodes", "metric", "low", "high"),
+    [
+        ("guitar/left", SONG, 1, "left_f1", 0.99, 1),
+        ("guitar/right", SONG, 1, "right_f1", 0.99, 1),
+        ("chopsticks/brush", {"task.width": 0.05}, 1, "curve_error_mm", 0, 0.25),
+        ("chopsticks/grasping", {}, 100, "reach_accuracy", 0.95, 1),
+    ],
+)
+def test_a_pretrained_policy_keeps_its_figure(name, keys, episodes, metric, low, high):
+    assert low <= mjxhands.evaluate(name, keys, episodes=episodes)["metrics"][metric] <= high
