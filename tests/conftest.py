@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -13,6 +14,7 @@ _FLAGS = ["--xla_backend_optimization_level=0"]
 if installed("jaxlib").startswith("0.10."):
     _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
+gc.set_threshold(100_000)  # as the command does; tracing makes millions of objects
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """mjxhands and somebody's task package, installed into a new environment outside the checkout.
 
-The wheel on this Python always runs. MJXHANDS_PYTHONS, a list of interpreters, adds the rest.
+Each interpreter in MJXHANDS_PYTHONS installs everything, from the wheel and from git. Without that,
+the wheel borrows its dependencies, and no extras, from this environment.
 """
 
 import json
@@ -8,8 +9,10 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
+from packaging.requirements import Requirement
 from support import ROOT, TINY, slider_file, words
 
 from mjxhands import catalog
@@ -19,6 +22,21 @@ OTHERS = [
     for python in os.environ.get("MJXHANDS_PYTHONS", "").split()
     for how in ("wheel", "git")
 ]
+
+
+def lend_dependencies(site):
+    """Link the packages that a plain install would have brought, and no others."""
+    seen, wanted = set(), [Requirement("mjxhands")]
+    while wanted:
+        asked = wanted.pop()
+        found = metadata.distribution(asked.name)
+        for extra in {"", *asked.extras} - {e for name, e in seen if name == found.name}:
+            seen.add((found.name, extra))
+            needs = map(Requirement, found.requires or [])
+            wanted += [n for n in needs if not n.marker or n.marker.evaluate({"extra": extra})]
+        for top in {file.parts[0] for file in found.files} - {".."}:
+            if found.name != "mjxhands" and not (site / top).exists():
+                (site / top).symlink_to(found.locate_file(top))
 
 
 @pytest.mark.slow
@@ -38,19 +56,22 @@ def test_an_install_with_no_extras_has_every_command(tmp_path, python, how):
     def mjxhands(*arguments):
         return json.loads(run(tmp_path / "env" / "bin" / "mjxhands", *arguments, "--json"))
 
-    run(python, "-m", "venv", "env")
-    pip, package = tmp_path / "env" / "bin" / "pip", f"git+{ROOT.resolve().as_uri()}"
+    run(python, "-m", "venv", "--without-pip", "env")
+    pip, package = [sys.executable, "-m", "pip"], f"git+{ROOT.resolve().as_uri()}"
     if how == "wheel":
         left_out = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
         for name in ("mjxhands", "tasks", "assets", "launch"):
             shutil.copytree(ROOT / name, tmp_path / "source" / name, ignore=left_out)
         for name in ("pyproject.toml", "README.md", "LICENSE"):
             shutil.copy(ROOT / name, tmp_path / "source")
-        run(pip, "wheel", "--no-deps", "./source")
+        run(*pip, "wheel", "--no-deps", "./source")
         shutil.rmtree(tmp_path / "source")
         (package,) = tmp_path.glob("mjxhands-*.whl")
     shutil.copytree(ROOT / "tests" / "plugin", tmp_path / "plugin")
-    run(pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", package, "./plugin")
+    pins = ["-c", ROOT / "constraints.txt"] if OTHERS else ["--no-deps"]
+    run(*pip, "--python", "env", "install", "--no-compile", *pins, package, "./plugin")
+    if not OTHERS:
+        lend_dependencies(next(tmp_path.glob("env/lib/*/site-packages")))
     shutil.rmtree(tmp_path / "plugin")
 
     assert mjxhands("list")["tasks"] == catalog()["tasks"]

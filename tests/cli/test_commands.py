@@ -44,7 +44,7 @@ def test_keys_and_flags_come_in_any_order():
         (["eval", "nowhere"], "no such folder"),
         (["eval", "imitate/paper"], "no pretrained policy"),
         (["eval", "imitate/cube", "--episodes", "0"], "at least 1"),
-        (["play", "imitate/cube"], "--out"),
+        (["play", "imitate/cube", "--out", "a.avi"], ".mp4"),
         (["inspect", "nothing.stl"], "no such file"),
         (["retarget", ".", "--out", "a.npz"], "no .bvh file"),
     ],

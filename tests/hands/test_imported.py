@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import mujoco
 import numpy as np
 import pytest
-import trimesh
+from makers import urdf_hand
 from support import CLIP, SHADOW, TINY
 
 import mjxhands
@@ -21,42 +21,6 @@ from mjxhands.hands.transmission import transmission
 
 _WRIST_TENDON = """<fixed><joint joint="rh_WRJ1" coef="1"/></fixed></tendon>
 <equality><joint joint1="rh_WRJ1" joint2="rh_WRJ2"/><weld body1="rh_forearm"/></equality>"""
-DIGITS = {"c": (0.0, 0.0), "a": (0.028, 0.0), "d": (-0.028, 0.0), "b": (0.04, 1.0)}
-
-
-def urdf_hand(folder, mirror=1):
-    """A ROS package with no actuators: fingers along z that close towards x, and last joints that
-    mimic. Digit b is the thumb, and its palm is an ASCII STL in millimetres."""
-    (folder / "meshes").mkdir(parents=True)
-    (folder / "urdf").mkdir()
-    palm = trimesh.creation.box((20, 85, 85)).apply_translation((0, 0, 42))
-    (folder / "meshes" / "Palm.STL").write_text(palm.export(file_type="stl_ascii"))
-    mesh = '<geometry><mesh filename="package://bot/meshes/{}" scale=".001 .001 .001"/></geometry>'
-    parts = [
-        f'<link name="mount"/><link name="base"><visual>{mesh.format("palm.dae")}</visual>'
-        f'<collision>{mesh.format("Palm.STL")}</collision></link><joint name="bolt" type="fixed">'
-        '<parent link="mount"/><child link="base"/><origin xyz="1 2 3" rpy="0.3 1 2"/></joint>'
-    ]
-    for name, (y, out) in DIGITS.items():
-        parent, place = (
-            "base",
-            f'xyz="0 {mirror * y} {0.09 - 0.06 * out}" rpy="{-mirror * out} 0 0"',
-        )
-        for index, (axis, low, high) in enumerate(
-            [("1 0 0", -0.5, 0.5), *[("0 1 0", -0.1, 1.6)] * 3]
-        ):
-            link, length = f"{name}{index}", 0.033 if index else 0.004
-            mimic = f'<mimic joint="{name}2_joint" multiplier="0.7"/>' * (index == 3)
-            parts.append(
-                f'<link name="{link}"><collision><origin xyz="0 0 {length / 2}"/><geometry>'
-                f'<box size="0.016 0.016 {length}"/></geometry></collision></link>'
-                f'<joint name="{link}_joint" type="revolute"><parent link="{parent}"/>'
-                f'<child link="{link}"/><origin {place}/><axis xyz="{axis}"/>{mimic}'
-                f'<limit lower="{low}" upper="{high}" effort="0.8" velocity="5"/></joint>'
-            )
-            parent, place = link, f'xyz="0 0 {length}"'
-    (folder / "urdf" / "hand.urdf").write_text(f'<robot name="bot">{"".join(parts)}</robot>')
-    return folder / "urdf" / "hand.urdf"
 
 
 def edited_shadow(folder, edit):

@@ -20,6 +20,8 @@ def served(monkeypatch):
     monkeypatch.setenv("BROWSER", "true")
     command = [*COMMAND, "play", "imitate/cube", "--baseline", "--port", "0", "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A background job ignores Ctrl-C, and its children would too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen(command, **pipes) as process:
         try:
             yield (

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.slow
 
 GRID = "sweep: {grid: {task.strength: [0, 30], seed: [0, 1]}, metric: distance, workers: 2}\n"
 LEARNS = "train: {envs: 64, steps: 20480, checkpoint_seconds: 0.1}\nppo.learning_rate: 3e-3\n"
+BRIEF = "train: {envs: 64, steps: 512}\n"
 
 
 def table(out):
@@ -78,7 +79,7 @@ def test_a_folder_takes_no_other_sweep(killed):
 
 
 def test_a_failed_trial_is_recorded_and_tried_again_only_when_asked(killed, tmp_path):
-    file = slider_file(tmp_path, LEARNS + f"sweep.grid.init: [later, '{killed[1]}/trial-002']")
+    file = slider_file(tmp_path, BRIEF + f"sweep.grid.init: [later, '{killed[1]}/trial-002']")
     result = mjxhands.sweep(file, out=tmp_path / "out")
     assert result["trials"] == {"failed": 1, "finished": 1}
     assert table(tmp_path / "out")[1]["status"] == "failed"
@@ -90,7 +91,7 @@ def test_a_failed_trial_is_recorded_and_tried_again_only_when_asked(killed, tmp_
 
 def test_bayes_draws_its_trials_and_a_larger_budget_adds_more(tmp_path):
     text = "sweep: {bayes: {seed: {low: 0, high: 1000}}, trials: 1, metric: distance}\n"
-    file, out = slider_file(tmp_path, LEARNS + text), tmp_path / "out"
+    file, out = slider_file(tmp_path, BRIEF + text), tmp_path / "out"
     assert mjxhands.sweep(file, out=out)["trials"] == {"finished": 1}
     assert mjxhands.sweep(file, {"sweep.trials": 3}, out=out)["trials"] == {"finished": 3}
     assert len({read_launch(run / "config.yaml").seed for run in out.glob("trial-*")}) == 3
