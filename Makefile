@@ -6,7 +6,7 @@ RUN ?= runs/demo-$(shell date +%Y%m%d-%H%M%S)
 RUN := $(RUN)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
 
-.PHONY: demo test quick installs lint install browser results reproduce benchmarks
+.PHONY: demo test thorough quick installs lint install browser results reproduce benchmarks
 
 # Train a hand to turn a cube, and film it.
 demo: install
@@ -14,10 +14,14 @@ demo: install
 	$(BIN)/mjxhands play $(RUN) --out $(RUN)/demo.mp4
 
 test: lint browser
-	$(PYTEST)
+	$(PYTEST) -m "not thorough"
+
+# What would take `make test` past a quarter of an hour on two cores. Run it before a release.
+thorough: $(VENV)/.tools
+	$(PYTEST) -m thorough
 
 quick: $(VENV)/.tools
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not thorough"
 
 # From a wheel and from git, outside the checkout: make installs PYTHONS="python3.11 python3.12"
 installs: $(VENV)/.tools

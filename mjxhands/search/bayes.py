@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial.distance import cdist
-from scipy.stats import norm, rankdata
 
 from mjxhands.config import setting
 
@@ -32,6 +31,11 @@ def propose(
 
     Each is taken to score as expected, which sends the next elsewhere (Desautels et al. 2014).
     """
+    from scipy.stats import (
+        norm,
+        rankdata,
+    )  # slow to import, and every launch file needs this module
+
     size = points.shape[1]
     if config.sampler == "random" or len(points) < config.initial:
         return random.uniform(size=(config.batch, size))

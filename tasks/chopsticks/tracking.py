@@ -61,9 +61,6 @@ class TrackingConfig:
     tip_weight: float = setting(
         150.0, "ours: of the tips' errors in m, in the exponent of Eq. 3", least=0
     )
-    touch_weight: float = setting(
-        0.0, "ours: of the gaps in m under fingertips that lift off, in the same", least=0
-    )
     contact: ContactConfig = dataclasses.field(default_factory=ContactConfig)
 
 
@@ -263,8 +260,7 @@ class Tracking(Task[Any]):
             * jnp.hypot(errors.gaps, errors.places)[3:].sum()
             * (self.config.pose != "default"),  # Eq. 7
             "tips": -self.config.tip_weight
-            * (length(errors.tips).sum() + 0.004 * ~errors.touching)
-            - self.config.touch_weight * errors.gaps[3:].clip(min=0).sum(),
+            * (length(errors.tips).sum() + 0.004 * ~errors.touching),
         }
 
     def ppo_parts(self, default: Parts) -> Parts:

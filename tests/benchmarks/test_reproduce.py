@@ -35,6 +35,7 @@ def test_every_listed_command_is_valid_and_every_policy_is_measured(monkeypatch,
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_second_pass_repeats_only_what_failed(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("MJXHANDS_REAL", str(tmp_path / "absent"))
     lines = f"train {slider_file(tmp_path)} --out run\nretarget $REAL/a --out a.npz\ninspect a.npz"

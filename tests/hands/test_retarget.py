@@ -134,6 +134,7 @@ def test_a_missing_file_is_explained(capture, tmp_path, missing, message):
         ("wineglass3", "3480:3960", ["right"], None),
     ],
 )
+@pytest.mark.thorough
 def test_real_captures_fit_closely(real, tmp_path, name, frames, hands, table):
     report = mjxhands.retarget(real / "motions" / name, tmp_path / "clip.npz", frames=frames)
     clip = load_clip(tmp_path / "clip.npz")

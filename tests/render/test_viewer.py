@@ -58,7 +58,10 @@ def test_the_replay_is_scrubbed_orbited_and_explained(served):
     assert url.startswith("http://127.0.0.1:")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        page, elsewhere = browser.new_page(viewport={"width": 800, "height": 600}), []
+        page, elsewhere = (
+            browser.new_page(viewport={"width": 800, "height": 600}, device_scale_factor=0.5),
+            [],
+        )
         page.route(
             re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda r: (elsewhere.append(r), r.abort())
         )
@@ -83,7 +86,7 @@ def test_the_replay_is_scrubbed_orbited_and_explained(served):
             page.mouse.move(250, 400, steps=2)
             page.mouse.up()
 
-        assert len(change(page, orbit)) > 5000
+        assert len(change(page, orbit)) > 1250
         assert elsewhere == []
     process.send_signal(signal.SIGINT)
     assert json.loads(process.communicate()[0])["url"] == url and process.returncode == 0

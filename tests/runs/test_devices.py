@@ -90,6 +90,7 @@ def test_each_librarys_own_error_is_recognised(zeros):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_bench_has_a_row_for_each_back_end(tmp_path):
     result = mjxhands.bench(slider_file(tmp_path), {"backend": "auto"})
     assert [row["backend"] for row in result["backends"]] == ["native", "warp", "jax"]

@@ -128,6 +128,7 @@ def test_the_manuals_program_succeeds_without_mjxhands(shipped):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_an_export_outlives_its_run_and_clip(tmp_path):
     clip = shutil.copy(CLIP, tmp_path / "mine.npz")
     keys = TINY | {"task.clip": clip, "train.steps": 32, "train.eval_episodes": 8}

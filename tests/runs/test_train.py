@@ -147,6 +147,7 @@ def test_a_signal_saves_first(tmp_path, number):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_second_run_finds_its_iteration_in_the_compile_cache(tmp_path):
     environment = os.environ | {"MJXHANDS_CACHE": str(tmp_path / "cache")}
     entries = []

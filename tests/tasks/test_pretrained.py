@@ -17,7 +17,7 @@ def test_a_pretrained_policy_does_its_job_and_the_baseline_does_not(name, floor)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("backend", ["warp", "jax"])
+@pytest.mark.parametrize("backend", ["warp", pytest.param("jax", marks=pytest.mark.thorough)])
 def test_a_grasp_learned_on_native_holds_on_the_other_back_ends(backend):
     result = mjxhands.evaluate("imitate/cube", {"backend": backend}, episodes=10)
     assert result["backend"] == backend and result["metrics"]["success"] >= 0.8

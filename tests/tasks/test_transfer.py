@@ -95,7 +95,7 @@ def egg_file(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("backend", ["native", "warp"])
+@pytest.mark.parametrize("backend", ["native", pytest.param("warp", marks=pytest.mark.thorough)])
 def test_each_world_of_one_batch_moves_as_a_model_of_its_shape_alone(egg_file, backend):
     keys = {"task.target": egg_file, "task.morphs": 0, "task.fit.shift": [0.002, 0, 0]}
     task = read_launch(find_launch("imitate/transfer"), keys | {"backend": backend}).make_task(True)
@@ -120,6 +120,7 @@ def test_each_world_of_one_batch_moves_as_a_model_of_its_shape_alone(egg_file, b
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_command_trains_with_all_randomised_and_leaves_its_pictures(egg_file, tmp_path):
     keys = TINY | {"task.target": egg_file, "task.morphs": 0, "train.steps": 64}
     keys |= {"curriculum.episodes": 2, "randomise.size": [0.9, 1.1], "randomise.mass": [0.5, 2]}
@@ -165,6 +166,7 @@ def test_finger_overlap_is_what_mujoco_measures():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_real_teapot_keeps_the_hole_of_its_handle(real):
     teapot = read_solid(real / "meshes" / "teapot.stl")
     teapot = teapot.transformed(np.eye(3) * 0.002)

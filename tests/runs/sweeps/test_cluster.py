@@ -29,6 +29,7 @@ def cluster(monkeypatch):
         nodes.shutdown()
 
 
+@pytest.mark.thorough
 def test_the_trial_of_a_node_that_dies_resumes_on_the_other(cluster, tmp_path):
     text = "train: {steps: 960}\nsweep: {grid: {seed: [0, 1]}, executor: ray}\n"
     file, out = slider_file(tmp_path, text), tmp_path / "out"

@@ -89,6 +89,7 @@ def test_a_failed_trial_is_recorded_and_tried_again_only_when_asked(killed, tmp_
     assert mjxhands.sweep(file, out=tmp_path / "out", retry=True)["trials"] == {"finished": 2}
 
 
+@pytest.mark.thorough
 def test_bayes_draws_its_trials_and_a_larger_budget_adds_more(tmp_path):
     text = "sweep: {bayes: {seed: {low: 0, high: 1000}}, trials: 1, metric: distance}\n"
     file, out = slider_file(tmp_path, BRIEF + text), tmp_path / "out"

@@ -65,6 +65,7 @@ def test_a_grip_of_format_1_opens_and_a_damaged_one_is_refused(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_search_goes_on_after_a_stop_and_leaves_its_best_grip(tmp_path):
     keys = TINY | {"task.hand": "tri_finger", "init": None, "train.steps": 256, "train.envs": 4}
     keys |= {"search.candidates": 4, "search.episodes": 1}

@@ -91,6 +91,7 @@ def test_what_cannot_be_done_is_refused_with_the_reason(objects, reason):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_fit_learns_resumes_and_exports(tmp_path):
     keys = {"task.objects": 8, "task.swarms": 8, "task.poses": 2000, "train.eval_episodes": 0}
     run = tmp_path / "run"

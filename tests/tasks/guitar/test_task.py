@@ -45,6 +45,7 @@ def test_the_pretrained_duet_plays_a_new_song_on_a_left_handed_guitar(song, tmp_
         assert pitches[(after - before).argmax()] == pytest.approx(pitch, abs=0.1)
 
 
+@pytest.mark.thorough
 def test_the_pretrained_hands_are_synchronised_on_a_song_and_stay_as_they_are(song, tmp_path):
     keys = song | TINY | {"train.steps": 64}
     del keys["ppo.layers"]

@@ -84,6 +84,7 @@ def test_the_cook_reaches_the_tool_at_the_ends_of_its_range(task):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_papers_method_trains_exports_and_plays(tmp_path):
     keys = TINY | {"task.name": "spread", "task.seconds": 0.1, "train.steps": 64}
     mjxhands.train("materials/paper", keys, out=tmp_path / "run")
