@@ -1,6 +1,5 @@
 """Film the pretrained policies for the README, and plan the eight scenes for docs/pregrasp.png."""
 
-import itertools
 import sys
 from pathlib import Path
 
@@ -57,7 +56,7 @@ def scenes() -> None:
     for scene in SCENES.split():
         replay = plan_replay(planned(scene))
         tenths = frames(replay, 10 * replay.fps / len(replay.qpos), 300, 225)
-        stills.append(Image.fromarray(next(itertools.islice(tenths, 6, None))))
+        stills.append(Image.fromarray(list(tenths)[6]))
     sheet(stills, 4).quantize(128).save(DOCS / "pregrasp.png")
 
 
