@@ -2,13 +2,14 @@
 
 import codecs
 import contextlib
+import hashlib
 import io
 import os
 import shutil
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,19 @@ def cache_folder(name: str) -> Path:
     """A folder under MJXHANDS_CACHE, else the user's cache. It may not exist yet."""
     base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mjxhands"
     return Path(os.environ.get("MJXHANDS_CACHE") or base) / name
+
+
+def cached_arrays(
+    kind: str, recipe: bytes, make: Callable[[], dict[str, np.ndarray]]
+) -> dict[str, np.ndarray]:
+    """What `make` gave before for this recipe, which must hold all that the result depends on."""
+    path = cache_folder(kind) / f"{hashlib.sha256(recipe).hexdigest()}.npz"
+    with contextlib.suppress(UserError):  # not there yet, or damaged
+        return read_arrays(path)
+    arrays = make()
+    with contextlib.suppress(UserError):  # a read-only cache only costs time
+        write_arrays(path, arrays)
+    return arrays
 
 
 def read_bytes(path: Path) -> bytes:

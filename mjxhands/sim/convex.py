@@ -1,15 +1,12 @@
 """Convex collision shapes for meshes."""
 
-import contextlib
 import functools
-import hashlib
 import logging
 
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
-from mjxhands.errors import UserError
-from mjxhands.files import cache_folder, read_arrays, write_arrays
+from mjxhands.files import cached_arrays
 from mjxhands.formats.mesh import Mesh
 
 _CONVEX_SHARE = 0.96  # of its hull's volume, above which a mesh is one part
@@ -63,21 +60,20 @@ def convex_parts(mesh: Mesh) -> list[np.ndarray]:
     # CoACD takes a mesh with holes for a thin shell. That is the last thing to try.
     closed = rounded.closed()
     recipe = str((_COACD, _MOST_PARTS, _NEAR_ENOUGH, _PART_VERTICES)).encode()
-    digest = hashlib.sha256(closed.vertices.tobytes() + closed.faces.tobytes() + recipe)
-    path = cache_folder("convex") / f"{digest.hexdigest()}.npz"
-    with contextlib.suppress(UserError):  # not there yet, or damaged
-        return list(read_arrays(path).values())
-    _log.info("splitting a mesh into convex parts, which is done once")
-    tried = []
-    for shape, most in zip((closed, closed, rounded), _MOST_PARTS, strict=True):
-        parts = _split(shape, most) or hull
-        tried.append((_distance(mesh, parts), parts))
-        if tried[-1][0] < _NEAR_ENOUGH or (len(parts) < most and closed is rounded):
-            break
-    parts = min(tried, key=lambda each: each[0])[1]
-    with contextlib.suppress(UserError):  # a read-only cache only costs time
-        write_arrays(path, {str(index): part for index, part in enumerate(parts)})
-    return parts
+
+    def split() -> dict[str, np.ndarray]:
+        _log.info("splitting a mesh into convex parts, which is done once")
+        tried = []
+        for shape, most in zip((closed, closed, rounded), _MOST_PARTS, strict=True):
+            parts = _split(shape, most) or hull
+            tried.append((_distance(mesh, parts), parts))
+            if tried[-1][0] < _NEAR_ENOUGH or (len(parts) < most and closed is rounded):
+                break
+        parts = min(tried, key=lambda each: each[0])[1]
+        return {str(index): part for index, part in enumerate(parts)}
+
+    shape = closed.vertices.tobytes() + closed.faces.tobytes()
+    return list(cached_arrays("convex", shape + recipe, split).values())
 
 
 def solid_volume(mesh: Mesh) -> float:

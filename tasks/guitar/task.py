@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+import mjxhands
+from mjxhands.files import cached_arrays
 from mjxhands.formats.hand_json import read_hand_capture
 from mjxhands.formats.songs.read import read_song
 from mjxhands.learn.agent import Parts
@@ -83,9 +85,16 @@ class Guitar(Task[GuitarState]):
         """Made when training first needs it, which is while it compiles."""
         if self.config.song:
             return self.song_plan
-        notes = playable(practice_song(self.config.practice_minutes))[0]
+        config = self.config
+
+        def plan() -> dict[str, np.ndarray]:
+            notes = playable(practice_song(config.practice_minutes))[0]
+            return vars(jax.device_get(self._planned(notes)))
+
+        keys = (config.practice_minutes, config.hands, config.left_handed, config.prior)
         with jax.core.eval_context():
-            return self._planned(notes)
+            arrays = cached_arrays("practice", str(keys).encode() + _sources(), plan)
+            return Plan(**jax.tree.map(jnp.asarray, arrays))
 
     def ppo_parts(self, default: Parts) -> Parts:
         """Section 5.3: beside the left hand, the right one imitates nothing."""
@@ -227,3 +236,10 @@ class Guitar(Task[GuitarState]):
         return bones, jnp.zeros(3) if self.config.hands == "left" else self.limbs[-1].pick_tip(
             poses[-1]
         )
+
+
+def _sources() -> bytes:
+    """The code and the tunes behind a practice plan, so that an edit of either plans anew."""
+    code = (Path(__file__).parent, Path(mjxhands.__file__).parent)
+    files = [*PIECES.glob("*.txt"), *(file for folder in code for file in folder.rglob("*.py"))]
+    return b"".join(file.read_bytes() for file in sorted(files))

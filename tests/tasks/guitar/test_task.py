@@ -57,3 +57,15 @@ def test_the_pretrained_hands_are_synchronised_on_a_song_and_stay_as_they_are(so
                 ours = name.replace("actor.params.", f"actor.params.policies_{index}.")
                 np.testing.assert_array_equal(trained[ours], own[name])
     assert trained["weights.params.actor.params.offsets.Dense_1.kernel"].any()
+
+
+def test_practice_is_planned_once_for_each_setting(tmp_path, monkeypatch):
+    def practice(minutes):
+        keys = {"task.practice_minutes": minutes}
+        return mjxhands.make("guitar/right", keys).training_plan
+
+    monkeypatch.setenv("MJXHANDS_CACHE", str(tmp_path))
+    short, long = practice(0.1), practice(0.5)
+    monkeypatch.delattr("mjxhands.tasks.guitar.task.practice_song")
+    assert len(short.poses) < len(long.poses)
+    np.testing.assert_equal(vars(practice(0.1)), vars(short))
