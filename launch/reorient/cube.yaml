@@ -10,6 +10,8 @@ ppo:
   discount: 0.975
   entropy: 0.004
   gae_lambda: 0.9
-  target_kl: 0.04
+  clip: 0.3
+  target_kl: 0.06
+  critic_learning_rate: 3e-3
   initial_noise: 0.7
   noise_rate: 3

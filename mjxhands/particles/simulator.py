@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -17,8 +18,11 @@ from scipy.spatial import KDTree
 from mjxhands.particles import kernels
 from mjxhands.particles.materials import SLOTS, Material
 from mjxhands.particles.tools import Tool, orientation
+from mjxhands.sim.backend import usable_cores
 from mjxhands.sim.batching import for_one_world
 from mjxhands.sim.warp_runtime import start_warp
+
+_THREADED = 4000  # particles that are worth a CPU thread
 
 
 class Particles(struct.PyTreeNode):
@@ -125,31 +129,54 @@ def _foreign_call(simulator: Simulator, count: int) -> Any:
         marks: wp.array2d[int],
         buffers: wp.array2d[wp.spatial_vector],
     ) -> None:
-        s: Any = kernels.Scene()
-        s.count, s.cells = count, wp.vec3i(*_grid(count))
-        s.dt = simulator.dt / (simulator.frames * simulator.substeps)
-        for name in ("substeps", "diameter", "gravity", "table", "floor"):
-            setattr(s, name, getattr(simulator, name))
-        s.radius, s.height, s.rim, s.thickness, s.friction = simulator.tool
-        s.stuff = wp.array(
-            ptr=material.ptr, dtype=kernels.Stuff, shape=len(material), device=material.device
-        )
-        s.tool, s.position, s.velocity, s.rested = tool, position, velocity, rested
-        s.partner, s.rest, s.report, s.first = partner, rest, report, first
-        s.following, s.mood, s.stirred = marks[0], marks[1], marks[2]
-        launch, old, new = functools.partial(wp.launch, dim=len(position)), buffers[0], buffers[1]
-        report.zero_()
-        for start in range(0, simulator.frames * s.substeps, s.substeps):
-            first.fill_(-1)
-            launch(kernels.prepare, inputs=[s, start, old, new])
-            launch(kernels.connect, inputs=[s, start])
-            for now in range(start, start + s.substeps):
-                launch(kernels.solve, inputs=[s, now, old, new])
-                old, new = new, old
-            launch(kernels.settle, inputs=[s, start + s.substeps, old])
+        state = (material, tool, position, velocity, rested, partner, rest, report, first)
+        arrays = (*state, marks[0], marks[1], marks[2], buffers[0], buffers[1])
+        worlds = len(material)
+        shares = min(usable_cores(), worlds, len(position) // _THREADED)
+        if position.device.is_cuda or shares < 2:
+            return _advance(simulator, count, *arrays)
+
+        def share(start: int, end: int) -> None:
+            own = (x[start * len(x) // worlds : end * len(x) // worlds] for x in arrays)
+            _advance(simulator, count, *own)
+
+        # Warp runs a launch on one core, but lets go of Python's lock meanwhile.
+        wp.load_module(kernels, position.device)
+        edges = [worlds * n // shares for n in range(shares + 1)]
+        list(_threads().map(share, edges[:-1], edges[1:]))
 
     return wp.jax_callable(
         advance,
         num_outputs=9,
         in_out_argnames=["position", "velocity", "rested", "partner", "rest"],
     )
+
+
+@functools.cache
+def _threads() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(usable_cores())
+
+
+def _advance(simulator: Simulator, count: int, material: Any, *arrays: Any) -> None:
+    s: Any = kernels.Scene()
+    s.count, s.cells = count, wp.vec3i(*_grid(count))
+    s.dt = simulator.dt / (simulator.frames * simulator.substeps)
+    for name in ("substeps", "diameter", "gravity", "table", "floor"):
+        setattr(s, name, getattr(simulator, name))
+    s.radius, s.height, s.rim, s.thickness, s.friction = simulator.tool
+    s.stuff = wp.array(
+        ptr=material.ptr, dtype=kernels.Stuff, shape=len(material), device=material.device
+    )
+    s.tool, s.position, s.velocity, s.rested, s.partner, s.rest, report, first = arrays[:8]
+    s.report, s.first = report, first
+    s.following, s.mood, s.stirred, old, new = arrays[8:]
+    launch = functools.partial(wp.launch, dim=len(old), device=old.device)
+    report.zero_()
+    for start in range(0, simulator.frames * s.substeps, s.substeps):
+        first.fill_(-1)
+        launch(kernels.prepare, inputs=[s, start, old, new])
+        launch(kernels.connect, inputs=[s, start])
+        for now in range(start, start + s.substeps):
+            launch(kernels.solve, inputs=[s, now, old, new])
+            old, new = new, old
+        launch(kernels.settle, inputs=[s, start + s.substeps, old])

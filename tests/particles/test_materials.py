@@ -137,6 +137,17 @@ def test_worlds_never_affect_each_other():
     assert not np.allclose(together.position[0], together.position[1], atol=0.05)
 
 
+def test_threads_that_share_the_worlds_change_no_bit(monkeypatch):
+    def swept():
+        batch = worlds(PILE, "granular", "viscoplastic", "fluid")
+        return jax.device_get(follow(BLADE, batch, (40, (-1, 0, 0), (0.5, 0, 0))))
+
+    serial = swept()
+    monkeypatch.setattr("mjxhands.particles.simulator._THREADED", 1)
+    monkeypatch.setattr("mjxhands.particles.simulator.usable_cores", lambda: 2)
+    np.testing.assert_equal(vars(swept()), vars(serial))
+
+
 def test_full_lists_are_counted():
     assert wait(worlds(PILE, "granular"), 1).full_lists[0] == 0
     assert wait(worlds(0.4 * PILE + [0, 0, 1], "granular"), 1).full_lists[0] > 100
