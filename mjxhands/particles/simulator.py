@@ -133,7 +133,7 @@ def _foreign_call(simulator: Simulator, count: int) -> Any:
         arrays = (*state, marks[0], marks[1], marks[2], buffers[0], buffers[1])
         worlds = len(material)
         shares = min(usable_cores(), worlds, len(position) // _THREADED)
-        if position.device.is_cuda or shares < 2:
+        if position.device != "cpu" or shares < 2:
             return _advance(simulator, count, *arrays)
 
         def share(start: int, end: int) -> None:

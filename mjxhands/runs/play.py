@@ -122,6 +122,7 @@ def _episodes(trained: Trained, to_watch: bool) -> tuple[Replay, bool]:
         return state.world.qpos, state.world.contact_force, task.snapshot(state), wanted
 
     # The scene that is drawn has one size of object, and the snapshots of one episode.
+    terms: list[Any]
     views, terms, several = (
         [],
         [],
