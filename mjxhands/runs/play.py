@@ -122,12 +122,8 @@ def _episodes(trained: Trained, to_watch: bool) -> tuple[Replay, bool]:
         return state.world.qpos, state.world.contact_force, task.snapshot(state), wanted
 
     # The scene that is drawn has one size of object, and the snapshots of one episode.
-    terms: list[Any]
-    views, terms, several = (
-        [],
-        [],
-        to_watch and task.rigid and len(set(trained.launch.randomise.size)) == 1,
-    )
+    several = to_watch and task.rigid and len(set(trained.launch.randomise.size)) == 1
+    views, terms = [], list[Any]()
     for episode_key in episode_keys(trained.launch.seed, task.horizon if several else 1):
         reset_key, key = jax.random.split(episode_key)
         carry = (key, reset(reset_key), np.True_)
