@@ -27,7 +27,8 @@ def test_every_listed_command_is_valid_and_every_policy_is_measured(monkeypatch,
         if source in shipped_launches() and given["command"] != "sweep":
             mjxhands.describe(source, given["overrides"])
         assert source is None or source in written | shipped_launches().keys(), command
-        assert set(re.findall(r"(?:init|clip)=(\S+)", command)) <= written | {*shipped_policies()}
+        inputs = re.findall(r" (?:init|task\.clip)=(\S+)", command)
+        assert set(inputs) <= written | {*shipped_policies()}, command
         assert given.get("out") not in written or given["command"] == "train", command
         written |= {given.get("out")} - {None}
         sources.add(source)

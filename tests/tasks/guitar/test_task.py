@@ -1,5 +1,6 @@
 import wave
 
+import jax
 import numpy as np
 import pytest
 from support import ROOT, TINY
@@ -62,7 +63,7 @@ def test_the_pretrained_hands_are_synchronised_on_a_song_and_stay_as_they_are(so
 def test_practice_is_planned_once_for_each_setting(tmp_path, monkeypatch):
     def practice(minutes):
         keys = {"task.practice_minutes": minutes}
-        return mjxhands.make("guitar/right", keys).training_plan
+        return jax.device_get(mjxhands.make("guitar/right", keys).training_plan)
 
     monkeypatch.setenv("MJXHANDS_CACHE", str(tmp_path))
     short, long = practice(0.1), practice(0.5)
