@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 EXTRAS := $(shell nvidia-smi -L >/dev/null 2>&1 && echo "[cuda]")
 RUN ?= runs/demo-$(shell date +%Y%m%d-%H%M%S)
 RUN := $(RUN)
-PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test thorough quick installs lint install browser results reproduce benchmarks
 
@@ -13,7 +13,8 @@ demo: install
 	$(BIN)/mjxhands train imitate/cube train.minutes=2.5 train.eval_episodes=500 --out $(RUN)
 	$(BIN)/mjxhands play $(RUN) --out $(RUN)/demo.mp4
 
-test: lint browser
+test:
+	$(MAKE) -j2 lint browser
 	$(PYTEST) -m "not thorough"
 
 # What would take `make test` past a quarter of an hour on two cores. Run it before a release.

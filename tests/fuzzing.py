@@ -173,6 +173,7 @@ def _bombs():
         "huge.npz": zipped({"header.npy": huge}),
         "anchors.yaml": f"a0: &a0 [1]\n{anchors}task.name: *a10".encode(),
         "deep.yaml": b"a: " + b"[" * 5000,
+        "long_name.yaml": b"extends: " + b"a" * 5000,
         "deep.json": b"[" * 100_000,
         "deep.mjcf": b"<mujoco>" + b"<body>" * 5000 + b"</body>" * 5000 + b"</mujoco>",
         "itself.mjcf": b"<mujoco>" + b'<include file="itself.mjcf"/>' * 10 + b"</mujoco>",

@@ -117,9 +117,12 @@ def describe(launch: str | Path, overrides: Overrides = None) -> dict[str, Any]:
 
 
 def find_launch(name: str | Path, beside: Path = Path()) -> Path:
-    path, shipped = beside / Path(name).expanduser(), shipped_launches()
-    if path.is_file():
-        return path
+    try:
+        path, shipped = beside / Path(name).expanduser(), shipped_launches()
+        if path.is_file():
+            return path
+    except (OSError, RuntimeError) as error:  # a name that is too long, or ~ of no user
+        raise UserError(f"{name}: {getattr(error, 'strerror', error)}") from None
     if str(name) in shipped:
         return shipped[str(name)]
     for file in (path / CONFIG_FILE, Path(f"{path}.yaml")):

@@ -178,6 +178,7 @@ def test_a_urdf_hand_holds_the_cube_at_rest(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_run_its_export_and_its_clip_outlive_the_hands_files(tmp_path):
     (tmp_path / "hand").mkdir()
     keys = {"task.hand": edited_shadow(tmp_path / "hand", with_tendons), "task.seconds": 0.5}

@@ -78,6 +78,7 @@ def test_a_folder_takes_no_other_sweep(killed):
     assert snapshot(out) == before
 
 
+@pytest.mark.thorough
 def test_a_failed_trial_is_recorded_and_tried_again_only_when_asked(killed, tmp_path):
     file = slider_file(tmp_path, BRIEF + f"sweep.grid.init: [later, '{killed[1]}/trial-002']")
     result = mjxhands.sweep(file, out=tmp_path / "out")
