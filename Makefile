@@ -1,12 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-EXTRAS := $(shell nvidia-smi -L >/dev/null 2>&1 && echo "[cuda]")
+CUDA := $(shell nvidia-smi -L >/dev/null 2>&1 && echo cuda)
 RUN ?= runs/demo-$(shell date +%Y%m%d-%H%M%S)
 RUN := $(RUN)
 PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+# The tools are installed with no bytecode, as most of it is never imported. Python keeps the rest.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test thorough quick installs lint install browser results reproduce benchmarks
+.PHONY: demo test suite thorough quick installs lint install browser results reproduce benchmarks
 
 # Train a hand to turn a cube, and film it.
 demo: install
@@ -14,7 +16,9 @@ demo: install
 	$(BIN)/mjxhands play $(RUN) --out $(RUN)/demo.mp4
 
 test:
-	$(MAKE) -j2 lint browser
+	$(MAKE) -j2 lint suite
+
+suite: $(VENV)/.tools browser
 	$(PYTEST) -m "not thorough"
 
 # What would take `make test` past a quarter of an hour on two cores. Run it before a release.
@@ -57,9 +61,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e ".$(EXTRAS)"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".$(CUDA:%=[%])"
 	touch $@
 
-$(VENV)/.tools: $(VENV)/.installed
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[test]"
-	touch $@
+$(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e ".[test$(CUDA:%=,%)]"
+	touch $@ $(VENV)/.installed

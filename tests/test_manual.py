@@ -19,7 +19,9 @@ from mjxhands.cli.main import main
 from mjxhands.hands.clip import Track, load_clip, save_clip
 
 # tests/benchmarks checks the commands of results.md, and tests/runs/sweeps runs those for Ray.
-PAGES = [*sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/results.md"}), ROOT / "README.md"]
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/results.md"})]
+# The README has a command for every system, and no other test in CI trains chopsticks.
+IN_CI = ("README.md", "chopsticks.md")
 _TRAINING = {key: value for key, value in TINY.items() if key != "ppo.layers"} | {"train.steps": 32}
 # Words that make a command small, by what it matches.
 SMALL = {
@@ -106,7 +108,10 @@ def inputs(tiny_run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", commands_by_page())
+@pytest.mark.parametrize(
+    "page",
+    [p if p in IN_CI else pytest.param(p, marks=pytest.mark.thorough) for p in commands_by_page()],
+)
 def test_the_commands_of_a_page_run(page, inputs, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MUJOCO_GL", "disable")

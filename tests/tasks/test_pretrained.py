@@ -16,8 +16,8 @@ def test_a_pretrained_policy_does_its_job_and_the_baseline_does_not(name, floor)
     assert mjxhands.evaluate(name, episodes=100, baseline=True)["metrics"]["success"] <= 0.2
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("backend", ["warp", pytest.param("jax", marks=pytest.mark.thorough)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("backend", ["warp", "jax"])
 def test_a_grasp_learned_on_native_holds_on_the_other_back_ends(backend):
     result = mjxhands.evaluate("imitate/cube", {"backend": backend}, episodes=10)
     assert result["backend"] == backend and result["metrics"]["success"] >= 0.8
