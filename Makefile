@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 CUDA := $(shell nvidia-smi -L >/dev/null 2>&1 && echo cuda)
 RUN ?= runs/demo-$(shell date +%Y%m%d-%H%M%S)
 RUN := $(RUN)
-PYTEST := $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+# The idle BLAS threads of one worker would spin on the core of the other.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 # The tools are installed with no bytecode, as most of it is never imported. Python keeps the rest.
 unexport PYTHONDONTWRITEBYTECODE
 
