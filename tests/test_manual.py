@@ -20,8 +20,6 @@ from mjxhands.hands.clip import Track, load_clip, save_clip
 
 # tests/benchmarks checks the commands of results.md, and tests/runs/sweeps runs those for Ray.
 PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/results.md"})]
-# The README has a command for every system, and no other test in CI trains chopsticks.
-IN_CI = ("README.md", "chopsticks.md")
 _TRAINING = {key: value for key, value in TINY.items() if key != "ppo.layers"} | {"train.steps": 32}
 # Words that make a command small, by what it matches.
 SMALL = {
@@ -52,7 +50,7 @@ def commands_by_page():
     for page in PAGES:
         lines = re.findall(r"^    mjxhands ([^#\n]*)", page.read_text("utf-8"), re.M)
         for command in (c.strip() for line in lines for c in line.split(" && mjxhands ")):
-            form = re.sub(r"=\S*| --out \S+", "", command)
+            form = re.sub(r"=\S*|(?<= --out) \S+", "", command)
             if "executor=ray" not in command and form not in seen:
                 found.setdefault(page.name, []).append(command)
             seen.add(form)
@@ -107,10 +105,13 @@ def inputs(tiny_run):
     }
 
 
-@pytest.mark.slow
+# The README has a command for every system.
 @pytest.mark.parametrize(
     "page",
-    [p if p in IN_CI else pytest.param(p, marks=pytest.mark.thorough) for p in commands_by_page()],
+    [
+        pytest.param(page, marks=pytest.mark.slow if page == "README.md" else pytest.mark.thorough)
+        for page in commands_by_page()
+    ],
 )
 def test_the_commands_of_a_page_run(page, inputs, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -19,7 +19,6 @@ from mjxhands.sim.resizing import object_size
 from mjxhands.sim.stage import add_table, empty_stage
 from mjxhands.task import State, Task
 
-BACKENDS = ["native", *(pytest.param(name, marks=pytest.mark.slow) for name in ("warp", "jax"))]
 ALL = RandomiseConfig(mass=(0.5, 2), friction=(0.3, 0.6), size=(0.7, 1.4), gains=(0.5, 2))
 KEYS = jax.random.split(jax.random.PRNGKey(0), 16)
 
@@ -59,8 +58,15 @@ def skidded(shape, backend):
     return task.physics.model, jax.device_get(run(KEYS))
 
 
-@pytest.mark.parametrize("shape", ["box", "mesh"])
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize(
+    ("shape", "backend"),
+    [
+        ("box", "native"),
+        ("mesh", "native"),
+        *(pytest.param("box", name, marks=pytest.mark.slow) for name in ("warp", "jax")),
+        *(pytest.param("mesh", name, marks=pytest.mark.thorough) for name in ("warp", "jax")),
+    ],
+)
 def test_each_world_behaves_as_its_own_draws_say(shape, backend):
     model, worlds = skidded(shape, backend)
     own = worlds.parameters

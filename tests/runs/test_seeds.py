@@ -30,6 +30,7 @@ def test_each_seed_ends_as_the_run_that_it_would_be_alone(three):
     assert np.abs(weights(home / "all/seed-5") - weights(home / "alone")).max() > 0.1
 
 
+@pytest.mark.thorough
 def test_they_resume_together_even_from_different_steps(three, tmp_path):
     home, _ = three
     copy = shutil.copytree(home / "all", tmp_path / "all")

@@ -13,7 +13,11 @@ import mjxhands
 from mjxhands.sim import parameters
 from mjxhands.sim.world import Fault
 
-BACKENDS = ["native", *(pytest.param(name, marks=pytest.mark.slow) for name in ("warp", "jax"))]
+BACKENDS = [
+    "native",
+    pytest.param("warp", marks=pytest.mark.slow),
+    pytest.param("jax", marks=pytest.mark.thorough),  # CI has its agreement with native
+]
 GRAVITY, WORLDS = 9.81, 64
 IN_AIR, ON_PALM = (0, 0, 1.0), (0.062, 0.014, 0.044)
 
