@@ -23,7 +23,7 @@ suite: $(VENV)/.tools browser
 	$(PYTEST) -m "not thorough"
 
 # What would take `make test` past a quarter of an hour on two cores. Run it before a release.
-thorough: $(VENV)/.tools
+thorough: $(VENV)/.tools browser
 	$(PYTEST) -m thorough
 
 quick: $(VENV)/.tools

@@ -1,3 +1,4 @@
+import contextlib
 import io
 import json
 import re
@@ -13,6 +14,7 @@ from support import COMMAND, wait_until
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 SCENE = {"x": 0, "y": 180, "width": 380, "height": 300}  # clear of the panel and of notices
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
 
 
 @pytest.fixture
@@ -51,30 +53,40 @@ def change(page, action):
     return difference[np.abs(difference).max(-1) > 10]
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
-def test_the_replay_is_scrubbed_orbited_and_explained(served):
-    process, url = served
-    assert url.startswith("http://127.0.0.1:")
+@contextlib.contextmanager
+def scrubbed(url, scale):
+    """The page at frame 24. With no GPU, each of its pixels costs time."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        page, elsewhere = (
-            browser.new_page(viewport={"width": 800, "height": 600}, device_scale_factor=0.5),
-            [],
-        )
+        page = browser.new_page(viewport={"width": 800, "height": 600}, device_scale_factor=scale)
+        elsewhere = []
         page.route(
             re.compile(r"^https?://(?!127\.0\.0\.1:)"), lambda r: (elsewhere.append(r), r.abort())
         )
         page.set_default_timeout(120_000)
         expect.set_options(timeout=120_000)
         page.goto(url)
-
         page.get_by_label("Play").uncheck()
         page.locator(".mantine-NumberInput-input").fill("24")
         expect(page.get_by_text("0.40 s")).to_be_visible()
+        yield page
+        assert elsewhere == []
+
+
+@pytest.mark.slow
+def test_the_replay_is_scrubbed_and_explained(served):
+    process, url = served
+    assert url.startswith("http://127.0.0.1:")
+    with scrubbed(url, scale=0.125) as page:
         expect(page.get_by_text(re.compile(r"right_\w+ [\d.]+ N"))).to_be_visible()
         expect(page.locator(".u-legend")).to_contain_text("object_rotation")
+    process.send_signal(signal.SIGINT)
+    assert json.loads(process.communicate()[0])["url"] == url and process.returncode == 0
 
+
+@pytest.mark.thorough
+def test_the_ghost_and_the_forces_are_drawn_and_the_camera_orbits(served):
+    with scrubbed(served[1], scale=0.5) as page:
         red, green, _ = change(page, page.get_by_label("Reference").uncheck).mean(0)
         assert red > green  # the green ghost has gone
         red, green, _ = change(page, page.get_by_label("Contact forces").uncheck).mean(0)
@@ -87,6 +99,3 @@ def test_the_replay_is_scrubbed_orbited_and_explained(served):
             page.mouse.up()
 
         assert len(change(page, orbit)) > 1250
-        assert elsewhere == []
-    process.send_signal(signal.SIGINT)
-    assert json.loads(process.communicate()[0])["url"] == url and process.returncode == 0
