@@ -10,6 +10,7 @@ from support import ROOT, snapshot
 import mjxhands
 from mjxhands import UserError
 from mjxhands.hands.clip import load_clip
+from mjxhands.runs.checkpoints import load_newest
 
 SAMPLES = ROOT / "tests" / "samples" / "v1"
 
@@ -42,6 +43,30 @@ def test_a_version_1_sweep_of_a_curriculum_is_ranked_and_its_trial_resumes(tmp_p
     assert mjxhands.sweep(SAMPLES / "sweep.yaml", out=sweep)["trials"] == {"finished": 1}
     assert snapshot(sweep / "trial-000") == before
     assert mjxhands.train(sweep / "trial-000", {"train.steps": 96}, resume=True)["steps"] == 96
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_a_version_1_search_that_stopped_in_its_second_round_ends_it(tmp_path):
+    run = shutil.copytree(SAMPLES / "search", tmp_path / "search")
+    before = load_newest(run / "checkpoints")[0]
+    assert np.isfinite(before["book.scores"]).tolist() == [True, True, False, False]
+    assert mjxhands.train(run, resume=True)["steps"] == 64
+    after = load_newest(run / "checkpoints")[0]
+    np.testing.assert_array_equal(after["book.points"], before["book.points"])
+    np.testing.assert_array_equal(after["book.scores"][:2], before["book.scores"][:2])
+    assert np.load(run / "grip.npz")["score"] == after["book.scores"].max() > 0
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_a_version_1_fit_gives_the_metrics_that_it_gave_and_resumes(tmp_path):
+    run = shutil.copytree(SAMPLES / "fit", tmp_path / "fit")
+    metrics = mjxhands.evaluate(run, episodes=8)["metrics"]
+    expected = {"success": 0.625, "score_error": 0.4245, "contact_error_mm": 31.2}
+    assert {key: metrics[key] for key in expected} == pytest.approx(expected, rel=0.02)
+    assert mjxhands.train(run, {"train.steps": 400}, resume=True)["steps"] == 400
+    assert len((run / "metrics.jsonl").read_text().splitlines()) == 2
 
 
 def test_a_newer_format_is_refused(tmp_path):
