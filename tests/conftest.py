@@ -3,18 +3,22 @@ import os
 import shutil
 from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
+import jax
 import pytest
 from support import ROOT, TINY
 
 import mjxhands
 from mjxhands.packages import installed
+from mjxhands.sim import devices
 
 # Tests compile many programs and run each briefly. Unoptimised, they compile six times as fast.
 _FLAGS = ["--xla_backend_optimization_level=0"]
 if installed("jaxlib").startswith("0.10."):
     _FLAGS.append("--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("XLA_FLAGS", " ".join(_FLAGS))
+jax.config.update("jax_num_cpu_devices", 2)  # for train.devices, and to pose as a card
 gc.set_threshold(100_000)  # as the command does; tracing makes millions of objects
 
 
@@ -46,6 +50,22 @@ def slider(tmp_path_factory):
         patch.syspath_prepend(site)
         patch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
         yield
+
+
+@pytest.fixture
+def card(monkeypatch):
+    """JAX's first CPU device poses as an NVIDIA card, which Warp sees until told otherwise."""
+    import warp as wp
+
+    first, cpu = jax.devices()[:2]
+    client = SimpleNamespace(platform_version="cuda 13000")
+    posed = SimpleNamespace(platform="gpu", device_kind="NVIDIA Test", client=client)
+    real = devices.compute_device
+    monkeypatch.setattr(devices, "compute_device", lambda: posed if real() == first else real())
+    monkeypatch.setattr(devices, "cpu_device", lambda: cpu)
+    monkeypatch.setattr(wp, "get_cuda_device_count", lambda: 1)
+    yield SimpleNamespace(cpu=cpu)
+    jax.config.update("jax_default_device", None)
 
 
 @pytest.fixture(scope="session")

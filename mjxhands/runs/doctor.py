@@ -4,6 +4,7 @@ import os
 import platform
 from typing import Any
 
+from mjxhands.errors import UserError
 from mjxhands.files import cache_folder
 from mjxhands.packages import EXTRAS, installed
 
@@ -33,13 +34,17 @@ def doctor() -> dict[str, Any]:
     try:
         import jax
 
-        from mjxhands.runs.gpu import unused_card
-        from mjxhands.sim.backend import choose_backend, usable_cores
+        from mjxhands.runs.gpu import card_problems
+        from mjxhands.sim.backend import choose_backend
+        from mjxhands.sim.devices import configure_jax, usable_cores
 
+        configure_jax()
+        problems += card_problems()
         backend = choose_backend()
         report["devices"] = [f"{device.platform}: {device.device_kind}" for device in jax.devices()]
         report |= {"cores": usable_cores(), "backend": f"{backend.name} ({backend.reason})"}
-        problems += filter(None, [unused_card()])
+    except UserError:  # there is no device to fall back on, which a problem above explains
+        report["backend"] = "none"
     except (ImportError, RuntimeError) as error:
         problems.append(f"JAX does not start: {error}")
     report["video"] = working_opengl() or "warp"

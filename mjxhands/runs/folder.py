@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import filelock
-import jax
 
 import mjxhands
 from mjxhands.errors import UserError, check_version
@@ -17,6 +16,7 @@ from mjxhands.files import atomic, read_text, write_text
 from mjxhands.runs.checkpoints import list_checkpoints
 from mjxhands.runs.doctor import library_versions
 from mjxhands.runs.launch import CONFIG_FILE, Launch, launch_text
+from mjxhands.sim.devices import compute_device
 
 FORMAT_VERSION = 1
 META_FILE, METRICS_FILE, CHECKPOINTS = "meta.json", "metrics.jsonl", "checkpoints"
@@ -60,7 +60,7 @@ def new_folder(folder: Path, kind: str, launch: Launch, **meta: Any) -> Iterator
             "format_version": FORMAT_VERSION,
             "versions": library_versions(),
             "commit": _commit(),
-            "device": jax.devices()[0].device_kind,
+            "device": compute_device().device_kind,
             **meta,
         }
         write_text(draft / META_FILE, json.dumps(meta, indent=1) + "\n")

@@ -1,17 +1,19 @@
-"""The NVIDIA cards of this machine, and why JAX may not use them."""
+"""The NVIDIA cards of this machine, and why JAX or Warp may not use them."""
 
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import jax
 
 from mjxhands.packages import installed
+from mjxhands.sim.backend import warp_trouble
+from mjxhands.sim.devices import OLDEST_DRIVER
 
 _PCI = Path("/sys/bus/pci/devices")
 _NVIDIA, _DISPLAY = "0x10de", "0x03"  # PCI vendor and class
-_OLDEST_DRIVER = {"12": 525, "13": 580}  # for each CUDA release
 
 
 def unused_card() -> str | None:
@@ -34,6 +36,22 @@ def unused_card() -> str | None:
     return f"JAX sees only the CPU, although there is an {name}: {reason}"
 
 
+def card_problems() -> list[str]:
+    """All that keeps JAX or Warp from an NVIDIA card, each with its cure."""
+    problems = [unused_card(), warp_trouble()]
+    if jax.default_backend() == "cpu" and (cards := _cards()):
+        name, driver = cards[0]
+        if not _hidden() and (reason := warp_misses_card()):
+            problems.append(f"Warp cannot use the {name}, whose driver is {driver}. {reason}")
+    return [problem for problem in problems if problem]
+
+
+def warp_misses_card() -> str | None:
+    from mjxhands.sim.warp_runtime import missing_card  # Warp is slow to import
+
+    return missing_card()
+
+
 def visible_cards() -> list[str]:
     """What CUDA_VISIBLE_DEVICES may be set to. Starting JAX to ask would claim memory on each."""
     cards = _cards()
@@ -43,22 +61,32 @@ def visible_cards() -> list[str]:
     return [card.strip() for card in visible.split(",")]
 
 
-def _reason(driver: str) -> str | None:
+def _hidden() -> str | None:
     platforms, visible = map(os.environ.get, ("JAX_PLATFORMS", "CUDA_VISIBLE_DEVICES"))
     if platforms and "cuda" not in platforms and "gpu" not in platforms:
         return f"JAX_PLATFORMS={platforms} hides it. Unset that."
     if visible is not None and visible.strip() in ("", "-1"):
         return f"CUDA_VISIBLE_DEVICES={visible!r} hides it. Unset that."
+    return None
+
+
+def _reason(driver: str) -> str | None:
+    if hidden := _hidden():
+        return hidden
+    if sys.platform == "win32":
+        return "JAX has no CUDA build for Windows itself. Install mjxhands in WSL 2."
     jaxlib = installed("jaxlib")
-    install = f"pip install 'jax[cuda12]=={jaxlib}'"
-    plugins = {cuda: installed(f"jax-cuda{cuda}-plugin") for cuda in _OLDEST_DRIVER}
+    install = f"pip install 'jax[cuda13]=={jaxlib}'"
+    plugins = {cuda: installed(f"jax-cuda{cuda}-plugin") for cuda in OLDEST_DRIVER}
     cuda = next((cuda for cuda, version in plugins.items() if version), None)
     if cuda is None:
         return f"this JAX has no CUDA plugin. Run: {install}"
+    if all(plugins.values()):
+        return "it has two CUDA plugins. Run: pip uninstall jax-cuda12-plugin jax-cuda12-pjrt"
     if plugins[cuda] != jaxlib:
         return f"its CUDA plugin is {plugins[cuda]} and jaxlib is {jaxlib}. Run: {install}"
-    if driver.split(".")[0].isdigit() and int(driver.split(".")[0]) < _OLDEST_DRIVER[cuda]:
-        return f"CUDA {cuda} needs driver {_OLDEST_DRIVER[cuda]} or later, and this is {driver}."
+    if driver.split(".")[0].isdigit() and int(driver.split(".")[0]) < OLDEST_DRIVER[cuda]:
+        return f"CUDA {cuda} needs driver {OLDEST_DRIVER[cuda]} or later, and this is {driver}."
     return None
 
 

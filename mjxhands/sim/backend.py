@@ -1,17 +1,23 @@
-"""Which engine runs, and how JAX is set up for it."""
+"""Which engine runs."""
 
+import contextlib
 import dataclasses
 import functools
-import os
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import jax
 
 from mjxhands.config import setting
-from mjxhands.files import cache_folder
+from mjxhands.errors import UserError
+from mjxhands.sim import devices
+from mjxhands.sim.devices import configure_jax as configure_jax
+from mjxhands.sim.devices import usable_cores as usable_cores
 
 BackendName = Literal["auto", "warp", "jax", "native"]
+HANDFUL = 32  # worlds, up to which `auto` takes MuJoCo's C engine on any machine
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,7 +26,10 @@ class SimConfig:
         None, "contacts that one world may have; by default the task's estimate", least=1
     )
     graph_mode: Literal["warp", "warp_staged", "none"] = setting(
-        "warp", "how `warp` replays a step on a GPU; see docs/backends.md"
+        "warp", "how `warp` replays a step on a GPU; see docs/gpu.md"
+    )
+    deterministic: bool = setting(
+        False, "ask Warp and XLA for the same bits in every run on a GPU, which is slower"
     )
 
 
@@ -30,43 +39,68 @@ class Backend:
     reason: str
     config: SimConfig = dataclasses.field(default_factory=SimConfig)
     sizes: tuple[float, ...] = ()  # factors to which free bodies' meshes must be able to change
+    automatic: bool = False  # whether `auto` chose it
 
 
 def choose_backend(name: BackendName = "auto") -> Backend:
+    """If Warp cannot use the card that JAX has, `auto` moves this process's work to the CPU."""
     configure_jax()
+    if name == "warp" and (trouble := warp_trouble()):
+        raise UserError(f"backend=warp: {trouble} Until then, use backend=auto or backend=jax.")
     if name != "auto":
         return Backend(name, "as asked")
-    device = jax.devices()[0]
-    if device.platform == "cpu":
-        return Backend("native", "JAX sees only the CPU")
-    nvidia = "cuda" in device.client.platform_version.lower()
-    return Backend("warp" if nvidia else "jax", f"JAX sees {device.device_kind}")
+    leave_card_unless_warp_sees_it()
+    device = devices.compute_device()
+    if device.platform != "cpu":
+        engine = "warp" if devices.is_nvidia(device) else "jax"
+        return Backend(engine, f"JAX sees {device.device_kind}", automatic=True)
+    if jax.devices()[0].platform == "cpu":
+        return Backend("native", "JAX sees only the CPU", automatic=True)
+    return Backend("native", "this work is kept on the CPU", automatic=True)
 
 
-def usable_cores() -> int:
-    if os.environ.get("MJXHANDS_THREADS", "").isdigit():
-        return max(1, int(os.environ["MJXHANDS_THREADS"]))
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def warp_trouble() -> str | None:
+    """Why Warp cannot use the NVIDIA card on which JAX computes, and the cure."""
+    device = devices.compute_device()
+    if not devices.is_nvidia(device):
+        return None
+    from mjxhands.sim.warp_runtime import missing_card  # Warp is slow to import
+
+    reason = missing_card()
+    return reason and f"JAX sees {device.device_kind}, but Warp does not. {reason}"
 
 
-def configure_jax() -> None:
-    """Defaults that the user's own environment variables and JAX options overrule."""
-    # JAX would claim 75% of a GPU's memory at once, and leave Warp none.
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    # TF32 products change the contact solver's results and what is learned.
-    if jax.config.values["jax_default_matmul_precision"] is None:
-        jax.config.update("jax_default_matmul_precision", "highest")
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        jax.config.update("jax_compilation_cache_dir", str(cache_folder("compiled")))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+def leave_card_unless_warp_sees_it() -> None:
+    """Warp's kernels run wherever JAX keeps the arrays, so both must have that device."""
+    if not (trouble := warp_trouble()):
+        return
+    if not (cpu := devices.cpu_device()):
+        raise UserError(f"{trouble} To run on the CPU until then, unset JAX_PLATFORMS.")
+    _log.warning("%s Until then, everything runs on the CPU.", trouble)
+    jax.config.update("jax_default_device", cpu)
+
+
+@contextlib.contextmanager
+def suited_to(worlds: int, backend: Backend) -> Iterator[Backend]:
+    """The back end for so many worlds. Build and step them inside the block.
+
+    A step on a GPU is hundreds of launches however few worlds it has, so MuJoCo's manual advises
+    the C engine for a small batch. The whole program goes with it, to spare a copy at every step.
+    """
+    few = backend.automatic and backend.name != "native" and worlds <= HANDFUL
+    if not (few and (cpu := devices.cpu_device())):
+        yield backend
+        return
+    reason = f"a GPU does not pay for {HANDFUL} worlds or fewer"
+    _log.info("%s", reason)
+    with jax.default_device(cpu):
+        yield dataclasses.replace(backend, name="native", reason=reason)
 
 
 def compiled_loops(iteration: Callable[[Any], Any]) -> tuple[Any, Any]:
     """An iteration that takes over its argument's buffers, and the same for a batch of seeds."""
     options = {}
-    if jax.default_backend() == "cpu" and jax.__version__.startswith("0.10."):
+    if devices.on_cpu() and jax.__version__.startswith("0.10."):
         # YNNPACK's threads cost more than they give on products as small as a minibatch's.
         options["xla_cpu_experimental_ynn_fusion_type"] = ""
     jit = functools.partial(jax.jit, donate_argnums=0, compiler_options=options)

@@ -13,7 +13,7 @@ import numpy as np
 from mujoco.batch import Batch, SimulationError
 
 from mjxhands.sim import host, sensors
-from mjxhands.sim.backend import usable_cores
+from mjxhands.sim.devices import usable_cores
 from mjxhands.sim.world import Drive, Fault, World
 
 _WARNING = mujoco.mjtWarning

@@ -33,6 +33,7 @@ _OPEN = 0.003  # m between the free fingertips and the object, at first
 _TRIED = 6  # grasps
 # The least force, in the object's weights, and whether only the digits opposite the thumb go on.
 _SQUEEZES, _PINCHES = np.array([0.6, 1.5, 1.0, 2.0, 4.0]), np.array([0, 0, 1, 1, 1], bool)
+WORLDS = _TRIED * len(_SQUEEZES)
 _CONTACTS = Contacts(
     240, mujoco.mjtIntegrator.mjINT_IMPLICITFAST, mujoco.mjtCone.mjCONE_ELLIPTIC, 0.009, 0.98, 30
 )

@@ -20,12 +20,12 @@ from mjxhands.hands.scene import as_rotation
 from mjxhands.runs.source import copy_weights, lesson_weights
 from mjxhands.search.mppi import PlanConfig, minimise
 from mjxhands.search.planning import Motion, Plan, Problem
-from mjxhands.sim.backend import Backend
+from mjxhands.sim.backend import Backend, suited_to
 
 from . import graph
 from .fields import Surroundings
 from .lesson import Networks, NetworksConfig
-from .lifting import lift, stage_with
+from .lifting import WORLDS, lift, stage_with
 from .limb import Limb
 from .motion import follow
 from .networks import LATENT, from_view, view_of
@@ -208,15 +208,16 @@ class Pregrasp(Problem):
         last, after = min(attempt.grasps, key=lambda grasp: float(grasp.overlap)).posture, []
         figures = {"lifted": 0.0, "penetration_mm": 0.0}
         if attempt.feasible:
-            done = lift(
-                self.limb,
-                self.scenery,
-                config.finger_friction,
-                self.backend,
-                end,
-                attempt.feasible,
-                np.asarray(push.touches.on[-1]),
-            )
+            with suited_to(WORLDS, self.backend) as backend:
+                done = lift(
+                    self.limb,
+                    self.scenery,
+                    config.finger_friction,
+                    backend,
+                    jax.device_get(end),
+                    attempt.feasible,
+                    np.asarray(push.touches.on[-1]),
+                )
             last, after = done.opened, [done.qpos]
             figures = {"lifted": done.lifted, "penetration_mm": 1e3 * done.penetration}
         postures, quality = follow(
