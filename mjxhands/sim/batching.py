@@ -1,11 +1,16 @@
 """Let `vmap` reach code that has a batch axis of its own."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+
+from mjxhands.sim import devices
+
+_CHUNK = 512  # worlds
 
 
 def for_one_world(batched: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,16 +36,31 @@ def for_one_world(batched: Callable[..., Any]) -> Callable[..., Any]:
     return one
 
 
+def map_batch(function: Callable[[Any], Any], batch: Any) -> Any:
+    """`vmap` on a GPU. A CPU gains nothing from a batch of large problems, so it takes turns."""
+    return jax.lax.map(function, batch) if devices.on_cpu() else jax.vmap(function)(batch)
+
+
 def where_needed(function: Callable[[Any], Any], needed: Array, given: Any, otherwise: Any) -> Any:
-    """`function(given)` if it is `needed`. Unlike `cond` under `vmap`, other worlds pay nothing."""
+    """`function(given)` if it is `needed`. Unlike `cond` under `vmap`, other worlds pay nothing.
+
+    A GPU takes the worlds that need it in chunks of hundreds, at about the cost of one. A CPU
+    would pay in full for every spare place in a chunk, so it takes them singly.
+    """
 
     def of_all(needed: Array, given: Any, results: Any) -> Any:
-        order = jnp.argsort(~needed)
+        worlds = len(needed)
+        size = 1 if devices.on_cpu() else min(worlds, _CHUNK)
+        # Places past the last that is needed name no world, so their results are dropped.
+        order = jnp.flatnonzero(needed, size=size * math.ceil(worlds / size), fill_value=worlds)
 
-        def one(place: Array, results: Any) -> Any:
-            result = function(jax.tree.map(lambda x: x[order[place]], given))
-            return jax.tree.map(lambda all_, x: all_.at[order[place]].set(x), results, result)
+        def chunk(number: Array, results: Any) -> Any:
+            rows = order.reshape(-1, size)[number]
+            inside = jnp.where(rows < worlds, rows, rows[0])
+            found = jax.vmap(function)(jax.tree.map(lambda x: x[inside], given))
+            return jax.tree.map(lambda all_, x: all_.at[rows].set(x, mode="drop"), results, found)
 
-        return jax.lax.fori_loop(0, needed.sum(), one, results)
+        chunks = (needed.sum() + size - 1) // size
+        return jax.lax.fori_loop(0, chunks, chunk, results)
 
     return for_one_world(of_all)(needed, given, otherwise)

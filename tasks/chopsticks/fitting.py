@@ -14,6 +14,7 @@ from jax import Array
 
 from mjxhands.hands.ik import least_squares
 from mjxhands.sim import rotations
+from mjxhands.sim.batching import map_batch
 from mjxhands.sim.segments import Capsules, gaps, nearest
 
 from .rig import Rig
@@ -183,6 +184,6 @@ def fit_pose(rig: Rig, style: Array, contacts: Array) -> tuple[Array, Array, Arr
         x, costs = jax.lax.scan(stage, x, jnp.array([0.0, 0.4, 1.0, 1.0]))
         return x, costs[-1]
 
-    xs, costs = jax.lax.map(from_start, jnp.asarray(_STARTS))
+    xs, costs = map_batch(from_start, jnp.asarray(_STARTS))
     x = xs[jnp.argmin(costs)]
     return x[:count], x[count : -len(sizes)], costs.min()

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from mjxhands.sim import rotations
+from mjxhands.sim.batching import map_batch
 
 from .carriage import Aim, Carriage
 from .grasping import CONFIGURATIONS, configuration_logits, continuity, reachability_logit
@@ -71,7 +72,7 @@ class Planner:
         )
         legs = [(now, ready, sticks, others), (grasp, wound, load, without)]
         stacked = jax.tree.map(lambda *x: jnp.stack(x), *legs)
-        curves, lengths, gaps = jax.lax.map(lambda leg: shortest(*leg), stacked)
+        curves, lengths, gaps = map_batch(lambda leg: shortest(*leg), stacked)
         refusal = jnp.where((refusal == 0) & (gaps.min() < -0.002), 3, refusal)
 
         arm_seconds = functools.partial(_arm_seconds, carriage)

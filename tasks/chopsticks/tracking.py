@@ -16,6 +16,7 @@ from mjxhands.errors import UserError
 from mjxhands.learn.agent import Parts
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
+from mjxhands.sim.batching import map_batch
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.segments import gaps
 from mjxhands.sim.world import World
@@ -147,7 +148,7 @@ class Tracking(Task[Any]):
     def make_grips(self) -> Any:
         """From a style and a batch of contact positions (n, digits)."""
         return jax.jit(
-            lambda style, batch: jax.lax.map(functools.partial(make_grip, self.rig, style), batch)
+            lambda style, batch: map_batch(functools.partial(make_grip, self.rig, style), batch)
         )
 
     def grips_at(self, points: np.ndarray) -> Grip:
