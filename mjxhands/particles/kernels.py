@@ -170,6 +170,28 @@ def prepare(
 
 
 @wp.kernel
+def order_cells(first: wp.array[int], following: wp.array[int]) -> None:
+    """Sort each cell's list, highest particle first. A GPU's threads fill it in any order."""
+    cell = wp.tid()
+    head = int(-1)
+    i = int(first[cell])
+    while i >= 0:
+        waiting = following[i]
+        before = int(-1)
+        after = int(head)
+        while after > i:
+            before = after
+            after = following[after]
+        following[i] = after
+        if before < 0:
+            head = i
+        else:
+            following[before] = i
+        i = waiting
+    first[cell] = head
+
+
+@wp.kernel
 def connect(s: Scene, now: int) -> None:
     """Algorithm 1: springs yield, break and form. Other neighbours follow them in the list."""
     i = wp.tid()

@@ -18,8 +18,9 @@ from scipy.spatial import KDTree
 from mjxhands.particles import kernels
 from mjxhands.particles.materials import SLOTS, Material
 from mjxhands.particles.tools import Tool, orientation
-from mjxhands.sim.backend import usable_cores
+from mjxhands.sim.backend import leave_card_unless_warp_sees_it
 from mjxhands.sim.batching import for_one_world
+from mjxhands.sim.devices import usable_cores
 from mjxhands.sim.warp_runtime import start_warp
 
 _THREADED = 4000  # particles that are worth a CPU thread
@@ -77,6 +78,10 @@ class Simulator:
     substeps: int = 7  # in a frame
     table: float = 4.0  # half its width
     floor: float = -2.0
+    deterministic: bool = False  # on a GPU too: neighbours are listed in a fixed order
+
+    def __post_init__(self) -> None:
+        leave_card_unless_warp_sees_it()
 
     def step(self, particles: Particles, poses: Array) -> Particles:
         """`poses` (frames * substeps + 1, 5) are the tool's, from now to the end of the step."""
@@ -175,6 +180,8 @@ def _advance(simulator: Simulator, count: int, material: Any, *arrays: Any) -> N
     for start in range(0, simulator.frames * s.substeps, s.substeps):
         first.fill_(-1)
         launch(kernels.prepare, inputs=[s, start, old, new])
+        if simulator.deterministic:
+            launch(kernels.order_cells, dim=len(first), inputs=[first, s.following])
         launch(kernels.connect, inputs=[s, start])
         for now in range(start, start + s.substeps):
             launch(kernels.solve, inputs=[s, now, old, new])

@@ -11,10 +11,11 @@ import warp as wp
 from jax import Array
 from mujoco import mjx
 from mujoco.mjx._src.support import contact_force_dim
-from mujoco.mjx.third_party.mujoco_warp import OverflowType
+from mujoco.mjx.third_party.mujoco_warp import DeterminismType, OverflowType
 
 from mjxhands.errors import UserError
-from mjxhands.sim import sensors
+from mjxhands.sim import devices, sensors
+from mjxhands.sim.batching import map_batch
 from mjxhands.sim.warp_runtime import start_warp
 from mjxhands.sim.world import Drive, Fault, World
 
@@ -38,9 +39,10 @@ class WarpEngine:
         substeps: int,
         max_contacts: int,
         graph_mode: str,
+        deterministic: bool = False,
     ) -> None:
         self._host_model = sensors.compile_with_sensors(spec, links)
-        self._model = warp_model(self._host_model, max_contacts, graph_mode)
+        self._model = warp_model(self._host_model, max_contacts, graph_mode, deterministic)
         self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
 
     def __call__(self, worlds: World, drives: Drive) -> World:
@@ -60,16 +62,20 @@ class WarpEngine:
         return worlds.replace(contact_force=force, penetration=depth, fault=_fault(full))
 
 
-def warp_model(host: mujoco.MjModel, max_contacts: int, graph_mode: str) -> Any:
+def warp_model(
+    host: mujoco.MjModel, max_contacts: int, graph_mode: str, deterministic: bool = False
+) -> Any:
     start_warp()
-    on_cpu = jax.default_backend() == "cpu"  # where Warp refuses its own graph modes
-    mode = wp.JaxCallableGraphMode["JAX" if on_cpu else graph_mode.upper()]
+    # On a CPU, Warp refuses its own graph modes.
+    mode = wp.JaxCallableGraphMode["JAX" if devices.on_cpu() else graph_mode.upper()]
+    order = DeterminismType.ALL if deterministic else DeterminismType.NONE
     model = _put_model(host, impl="warp", graph_mode=mode)
     # A contact sensor sets bit 42 of these masks, and JAX refuses so large a Python int.
     masks = ("sensor_plain_types", "sensor_maybe_plain_types")
     return model.tree_replace(
         {f"_impl.{name}": np.int64(getattr(model._impl, name)) for name in masks}
         | {"opt._impl.warn_overflow": 0, "opt._impl.contact_sensor_maxmatch": max_contacts}
+        | {"opt._impl.deterministic": int(order)}
     )
 
 
@@ -99,11 +105,9 @@ class JaxEngine:
         self._substeps, self._max_contacts = substeps, max_contacts
 
     def __call__(self, worlds: World, drives: Drive) -> World:
-        if jax.default_backend() == "cpu":
-            # In jaxlib 0.10 a batched Cholesky holds a thread of the pool while it waits for the
-            # others. A step has two that are independent, which on two cores wait for ever.
-            return jax.lax.map(lambda pair: self._advance(*pair), (worlds, drives))
-        return jax.vmap(self._advance)(worlds, drives)
+        # A CPU must take turns. In jaxlib 0.10 a batched Cholesky holds a thread of the pool while
+        # it waits for the others. A step has two at once, which on two cores wait for ever.
+        return map_batch(lambda pair: self._advance(*pair), (worlds, drives))
 
     def _advance(self, world: World, drive: Drive) -> World:
         model, start = _load(self._model, self._blank, world, drive)

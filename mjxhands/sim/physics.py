@@ -104,7 +104,10 @@ def _engine_class(backend: Backend) -> Callable[..., Engine]:
 
     if backend.name == "jax":
         return JaxEngine
-    return functools.partial(WarpEngine, graph_mode=backend.config.graph_mode)
+    config = backend.config
+    return functools.partial(
+        WarpEngine, graph_mode=config.graph_mode, deterministic=config.deterministic
+    )
 
 
 def _without_decoration(spec: mujoco.MjSpec) -> mujoco.MjSpec:

@@ -80,7 +80,13 @@ class Kitchen(Task[KitchenState]):
         fineness = (config.particles / self.usual[0]) ** (1 / 3)
         self.diameter, frames = self.usual[1] / fineness, math.ceil(fineness - 0.1)
         self.simulator = Simulator(
-            self.diameter, self.tool, GRAVITY, 1 / CONTROL_HZ, frames, self.substeps
+            self.diameter,
+            self.tool,
+            GRAVITY,
+            1 / CONTROL_HZ,
+            frames,
+            self.substeps,
+            deterministic=backend.config.deterministic,
         )
         self.action_size = len(self.steered)
         self.horizon = max(1, round(config.seconds * CONTROL_HZ))
@@ -169,7 +175,9 @@ class Kitchen(Task[KitchenState]):
         position = state.particles.position - self.origin(state)
         position = position.at[:, :2].set(self.to_frame(state, position[:, :2]))
         printed = self.config.weights == "paper"
-        density, height = density_and_height(position, self.volumes(state), printed)
+        density, height = density_and_height(
+            position, self.volumes(state), printed, self.simulator.deterministic
+        )
         return density / (12 if printed else 1), height  # Eq. 3 sums to about 12 for a particle
 
     def volumes(self, state: KitchenState) -> Array:

@@ -65,7 +65,9 @@ class Spread(Kitchen):
 
     def judge(self, before: KitchenState, after: KitchenState) -> tuple[dict[str, Array], Outcome]:
         position, volumes = after.particles.position, self.volumes(after)
-        density, _ = density_and_height(position, volumes)
+        density, _ = density_and_height(
+            position, volumes, deterministic=self.simulator.deterministic
+        )
         cells, occupied = covered_cells(density, self.usual[0]), 1.0 * (density > 0).sum()
         if self.config.reward.covered:
             occupied = (density * 4 * _CELLS / self.usual[0]).clip(max=1).sum()

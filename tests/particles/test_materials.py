@@ -165,6 +165,30 @@ def test_maps_keep_the_volume_and_do_not_change_with_resolution():
     assert seen(18, True)[0].sum() / seen(6, True)[0].sum() == pytest.approx(27, rel=0.05)
 
 
+def test_cells_that_threads_filled_in_any_order_end_in_one_order():
+    cells = np.random.default_rng(0).integers(0, 7, 60)
+
+    def lists(arrivals):
+        first, following = np.full(8, -1, np.int32), np.zeros(60, np.int32)
+        for particle in arrivals:
+            following[particle], first[cells[particle]] = first[cells[particle]], particle
+        return first, following
+
+    arrays = [wp.array(x, device="cpu") for x in lists(np.random.default_rng(1).permutation(60))]
+    wp.launch(kernels.order_cells, 8, arrays, device="cpu")
+    for found, expected in zip(arrays, lists(range(60)), strict=True):
+        np.testing.assert_array_equal(found.numpy(), expected)
+
+
+def test_the_deterministic_kernels_give_the_bits_of_one_thread():
+    start = worlds(TOWER, "granular", "viscoplastic")
+    plain, ordered = wait(start, 5), wait(start, 5, dataclasses.replace(BLADE, deterministic=True))
+    np.testing.assert_array_equal(ordered.position, plain.position)
+    seen = [maps.density_and_height(plain.position[0], jnp.ones(200), False, x) for x in (0, 1)]
+    np.testing.assert_array_equal(*seen)
+    assert seen[0][0].sum() == pytest.approx(200, rel=1e-4)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("module", [kernels, maps])
 def test_the_kernels_compile_for_cuda(module, tmp_path):

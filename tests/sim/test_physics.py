@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import mujoco
 import numpy as np
 import pytest
+from support import slider_file
 
 import mjxhands
 from mjxhands.sim import parameters
@@ -16,7 +17,7 @@ from mjxhands.sim.world import Fault
 BACKENDS = [
     "native",
     pytest.param("warp", marks=pytest.mark.slow),
-    pytest.param("jax", marks=pytest.mark.thorough),  # CI has its agreement with native
+    pytest.param("jax", marks=pytest.mark.thorough),
 ]
 GRAVITY, WORLDS = 9.81, 64
 IN_AIR, ON_PALM = (0, 0, 1.0), (0.062, 0.014, 0.044)
@@ -130,3 +131,16 @@ def test_nested_vmaps_give_what_one_does():
     flat = (qpos, qvel, ctrl, np.linspace(0.5, 2, WORLDS), force)
     nested = jax.jit(jax.vmap(step))(*(x.reshape(4, -1, *x.shape[1:]) for x in flat))
     np.testing.assert_allclose(nested.qpos.reshape(WORLDS, -1), step(*flat).qpos, atol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("deterministic", [False, True])
+def test_the_key_for_repeatable_runs_reaches_mujoco_warp(deterministic, monkeypatch, tmp_path):
+    from mjxhands.sim import mjx
+
+    models, step = [], mjx.mjx.step
+    monkeypatch.setattr(mjx.mjx, "step", lambda m, data: models.append(m) or step(m, data))
+    keys = {"backend": "warp", "sim.deterministic": deterministic}
+    physics = mjxhands.make(slider_file(tmp_path), keys).physics
+    jax.eval_shape(physics.step, physics.make_world(jnp.zeros(1)), jnp.zeros(1))
+    assert models[0].opt._impl.deterministic == deterministic * mjx.DeterminismType.ALL
