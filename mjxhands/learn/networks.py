@@ -13,12 +13,22 @@ from jax import Array
 from mjxhands.learn.normaliser import Normaliser
 
 
+@jax.custom_jvp
 def _elu(x: Array) -> Array:
     """Without `expm1`, which is slow on a CPU."""
     return jnp.where(x > 0, x, jnp.exp(jnp.where(x > 0, 0, x)) - 1)
 
 
-ACTIVATIONS = {"tanh": jnp.tanh, "elu": _elu, "relu": nn.relu, "silu": nn.silu}
+# The slope follows from the result, so the backward pass needs no other array.
+_elu.defjvps(lambda tangent, result, _: tangent * jnp.where(result > 0, 1, result + 1))
+
+
+ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
+    "tanh": jnp.tanh,
+    "elu": _elu,
+    "relu": nn.relu,
+    "silu": nn.silu,
+}
 
 
 class Gaussian(struct.PyTreeNode):

@@ -1,6 +1,7 @@
 """Proximal policy optimisation. An iteration is one pure function of the learner's state."""
 
 import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ from mjxhands.errors import UserError
 from mjxhands.learn import losses
 from mjxhands.learn.agent import Parts, Policy, PpoConfig, Weights, initial_weights, parts_for
 from mjxhands.learn.networks import Gaussian, pop_art
+from mjxhands.learn.sharding import Shards
 from mjxhands.sim.backend import compiled_loops
 from mjxhands.sim.world import Fault
 from mjxhands.task import (
@@ -25,6 +27,7 @@ from mjxhands.task import (
 )
 
 _DRIVEN = 0.25  # share of the cloning steps by which the teacher has let go of every world
+_MOST_INDEX_BITS = 16  # of 32, beyond which too few would be left for the random draw
 
 
 class Learner(struct.PyTreeNode):
@@ -65,18 +68,30 @@ class Samples(struct.PyTreeNode):
 
 class Ppo:
     def __init__(
-        self, task: Task[Any], config: PpoConfig, worlds: int, parts: Parts | None = None
+        self,
+        task: Task[Any],
+        config: PpoConfig,
+        worlds: int,
+        parts: Parts | None = None,
+        devices: Sequence[jax.Device] = (),
     ) -> None:
+        """`devices` share the worlds evenly. By default all are on JAX's default device."""
         self.task, self.config, self.worlds = task, config, worlds
+        self.shards = Shards(devices)
         self.parts = parts or parts_for(task, config)
         self.steps_per_iteration = worlds * config.rollout
         self._clones = bool(config.cloning_steps or config.cloning)
         if self._clones and self.parts.teacher is None:
             raise UserError("ppo.cloning_steps and ppo.cloning need a task that has a teacher")
-        self.iterate, self.iterate_seeds = compiled_loops(self.iteration)
+        self.iterate, self.iterate_seeds = self.compiled(self.iteration)
         self._adam = optax.chain(
             optax.clip_by_global_norm(config.max_gradient_norm), optax.scale_by_adam(b2=0.99)
         )
+
+    def compiled(self, iteration: Callable[[Learner], Any]) -> tuple[Any, Any]:
+        """An iteration as one program on these devices, and the same for a batch of seeds."""
+        one, many = compiled_loops(iteration)
+        return self.shards.placing(one), self.shards.placing(many)
 
     def init(self, key: Array) -> Learner:
         weights_key, worlds_key, model_key, key = jax.random.split(key, 4)
@@ -110,9 +125,10 @@ class Ppo:
         learner, log = self.optimise(learner, samples, shuffle_key)
 
         after = self._actor(learner.weights.params, samples.observation)
-        kl = losses.masked_mean(_flat(rollout.distribution).kl_to(after), samples.valid)
+        before, transitions = self.shards.rows((rollout.distribution, rollout.transition))
+        kl = losses.masked_mean(before.kl_to(after), samples.valid)
         log |= {"kl": kl, "learning_rate": learner.learning_rate}
-        log |= {"noise": jnp.exp(after.log_std).mean(), **_episode_log(_flat(rollout.transition))}
+        log |= {"noise": jnp.exp(after.log_std).mean(), **_episode_log(transitions)}
         return self._steered(learner, kl), log
 
     def _steered(self, learner: Learner, kl: Array) -> Learner:
@@ -135,6 +151,12 @@ class Ppo:
         self, weights: Weights, states: Any, key: Array, cloned: Array | None = None
     ) -> tuple[Any, Rollout]:
         """While `cloned` is small the teacher drives some worlds; it labels all (DAgger)."""
+        return self.shards.roll_out(self._collect_shard, states, key, (weights, cloned))
+
+    def _collect_shard(
+        self, states: Any, key: Array, shared: tuple[Weights, Array | None]
+    ) -> tuple[Any, Rollout]:
+        (weights, cloned), worlds = shared, self.worlds // self.shards.count
         policy, teacher = Policy(self.parts.actor, weights), self.parts.teacher
 
         def step(states: Any, key: Array) -> tuple[Any, Rollout]:
@@ -145,10 +167,10 @@ class Ppo:
             taught = None
             if teacher and cloned is not None:
                 taught = jax.vmap(teacher)(states)
-                driven = jnp.arange(self.worlds) / self.worlds < 1 - cloned / _DRIVEN
+                driven = jnp.arange(worlds) / worlds < 1 - cloned / _DRIVEN
                 action += driven[:, None] * (taught - distribution.mean)
             states, transition = jax.vmap(functools.partial(step_and_restart, self.task))(
-                jax.random.split(restart_key, self.worlds), states, action
+                jax.random.split(restart_key, worlds), states, action
             )
             return states, Rollout(observation, distribution, action, transition, taught)
 
@@ -178,8 +200,8 @@ class Ppo:
         )
         log_prob = rollout.distribution.log_prob(rollout.action)
         extras = (rollout.distribution if self.config.kl_penalty else None, rollout.taught)
-        rows = _flat((rollout.observation, rollout.action, log_prob, advantages, values, extras))
-        valid = valid.ravel()
+        columns = (rollout.observation, rollout.action, log_prob, advantages, values, extras)
+        rows, valid = self.shards.rows((columns, valid))
         # A weight of zero is not enough: zero times NaN is NaN, in the gradient too.
         observation, action, log_prob, advantages, values, extras = jax.tree.map(
             lambda x: jnp.where(valid.reshape(-1, *[1] * (x.ndim - 1)), x, 0), rows
@@ -238,7 +260,7 @@ class Ppo:
 
         def descend(carry: Any, rows: Array) -> tuple[Any, dict[str, Array]]:
             params, optimiser = dict(carry[0]), dict(carry[1])
-            batch = jax.tree.map(lambda x: x[rows], samples)
+            batch = self.shards.take(samples, rows)
             gradients, log = jax.grad(self.loss, has_aux=True)(
                 params, batch, learner.kl_weight, cloning
             )
@@ -248,16 +270,20 @@ class Ppo:
                 params[name] = optax.tree.add_scale(params[name], -rate, steps)
             return (params, optimiser), log
 
-        size = self.steps_per_iteration // config.minibatches
-        # `jax.random.permutation` sorts twice, and a CPU sorts slowly.
-        order = jnp.argsort(jax.random.bits(key, (config.epochs, self.steps_per_iteration)))
-        minibatches = order[:, : size * config.minibatches].reshape(-1, size)
         start = (learner.weights.params, learner.optimiser)
-        (params, optimiser), log = jax.lax.scan(descend, start, minibatches)
+        (params, optimiser), log = jax.lax.scan(descend, start, self._minibatches(key))
         learner = learner.replace(
             weights=learner.weights.replace(params=params), optimiser=optimiser
         )
         return learner, jax.tree.map(jnp.mean, log)
+
+    def _minibatches(self, key: Array) -> Array:
+        """Row numbers (gradient steps, devices, rows). Each device shuffles its own samples."""
+        config, devices = self.config, self.shards.count
+        samples = self.steps_per_iteration // devices
+        size = samples // config.minibatches
+        order = _permutations(key, (devices, config.epochs, samples))
+        return order[..., : size * config.minibatches].reshape(devices, -1, size).swapaxes(0, 1)
 
     def _actor(self, params: dict[str, Any], observation: Observation) -> Any:
         return self.parts.actor.apply(params["actor"], observation)
@@ -274,8 +300,15 @@ class Ppo:
         return jax.tree.map_with_path(mask, gradients)
 
 
-def _flat(tree: Any) -> Any:
-    return jax.tree.map(lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), tree)
+def _permutations(key: Array, shape: tuple[int, ...]) -> Array:
+    """Random orders along the last axis. `jax.random.permutation` takes a CPU ten times as long."""
+    draws, index_bits = jax.random.bits(key, shape), (shape[-1] - 1).bit_length()
+    if index_bits > _MOST_INDEX_BITS:
+        return jnp.argsort(draws)
+    # Sorting one array is far quicker than sorting two, so each index rides in its draw's low bits.
+    mask = jnp.uint32(2**index_bits - 1)
+    packed = (draws & ~mask) | jnp.arange(shape[-1], dtype=jnp.uint32)
+    return (jnp.sort(packed, stable=False) & mask).astype(jnp.int32)
 
 
 def _episode_log(transition: Transition) -> dict[str, Array]:

@@ -13,10 +13,12 @@ from mujoco.batch import Batch
 from mjxhands.errors import UserError
 from mjxhands.learn.agent import Policy
 from mjxhands.learn.ppo import Learner, Ppo
+from mjxhands.learn.sharding import first_devices
 from mjxhands.runs.doctor import library_versions
 from mjxhands.runs.launch import Launch, Overrides, find_launch, read_launch
 from mjxhands.runs.memory import explained_exhaustion, training_advice, with_worlds
-from mjxhands.sim.backend import choose_backend, usable_cores
+from mjxhands.sim.backend import choose_backend
+from mjxhands.sim.devices import compute_device, usable_cores
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.world import Drive, World
 from mjxhands.task import step_and_restart
@@ -48,7 +50,7 @@ def bench(launch: str | Path = "imitate/cube", overrides: Overrides = None) -> d
     versions = library_versions()
     return {
         "task": settings.task_name,
-        "device": jax.devices()[0].device_kind,
+        "device": compute_device().device_kind,
         "cores": usable_cores(),
         "versions": {name: versions[name] for name in ("mjxhands", "jax", "mujoco", "warp-lang")},
         **rows[0],
@@ -61,7 +63,9 @@ def _time(settings: Launch) -> dict[str, Any]:
     without sensors, so that both figures see the same contacts and load."""
     task = settings.make_task()
     settings, worlds = with_worlds(settings, task.physics)
-    ppo = Ppo(task, settings.ppo, worlds, settings.make_parts(task))
+    ppo = Ppo(
+        task, settings.ppo, worlds, settings.make_parts(task), first_devices(settings.train.devices)
+    )
 
     learner: Learner
 

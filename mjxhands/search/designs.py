@@ -9,7 +9,6 @@ from jax import Array
 from mjxhands.learn.agent import Policy, Weights
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.search.bayes import SearchConfig
-from mjxhands.sim.backend import compiled_loops
 from mjxhands.task import DesignSpace, checked_step, first_training_state, select
 
 _COUNTS = ("episodes", "successes", "diverged", "overflowed")
@@ -25,7 +24,7 @@ class Population:
         self.ppo, self.config, self.task, self.parts = ppo, config, ppo.task, ppo.parts
         self.space: DesignSpace = ppo.task.design_space()
         self.steps_per_iteration = config.batch * ppo.steps_per_iteration
-        self.iterate, self.iterate_seeds = compiled_loops(self._iteration)
+        self.iterate, self.iterate_seeds = ppo.compiled(self._iteration)
         self.start = jax.jit(jax.vmap(self._start, (None, 0)))
         self.score = jax.jit(jax.vmap(self._score, (None, 0, 0)))
 
