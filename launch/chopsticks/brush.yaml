@@ -8,3 +8,6 @@ ppo:
   learning_rate: 1e-3
   target_kl: 0.05
   noise_rate: 5
+gpu:
+  train: {envs: 2048, steps: 1e6}
+  ppo: {rollout: 8, minibatches: 16, target_kl: 0.08}

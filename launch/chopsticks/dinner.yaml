@@ -8,3 +8,5 @@ task:
   obstacles:
     - {size: [0.16, 0.02, 0.05], at: [0.35, 0.03]}
 train.steps: 1e5
+gpu:
+  train.steps: 1.2e6

@@ -11,3 +11,7 @@ ppo:
   rollout: 32
   gae_lambda: 0.9
   target_kl: 0.03
+gpu:
+  search: {batch: 16, candidates: 48, initial: 16}
+  train: {envs: 128, steps: 1.2e6}
+  ppo.rollout: 16

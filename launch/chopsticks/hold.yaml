@@ -16,3 +16,6 @@ ppo:
   target_kl: 0.05
   initial_noise: 0.3
   noise_rate: 5
+gpu:
+  train: {envs: 2048, steps: 1.5e6}
+  ppo: {rollout: 8, minibatches: 16, target_kl: 0.08}

@@ -3,3 +3,5 @@ extends: chopsticks/relocate
 init: chopsticks/relocate
 task: {skill: stack, objects: 3}
 train.steps: 2e5
+gpu:
+  train.steps: 1.6e6

@@ -4,3 +4,5 @@ init: chopsticks/relocate
 task: {skill: throw, objects: 1, practice_holding: 0, practice_noise: 0}
 train.steps: 2e5
 ppo.discount: 0.97
+gpu:
+  train.steps: 1.6e6

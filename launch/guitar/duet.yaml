@@ -17,3 +17,6 @@ ppo:
   gae_lambda: 0.9
   clip: 0.3
   target_kl: 0.15
+gpu:
+  train: {envs: 2048, steps: 2e6}
+  ppo.minibatches: 16

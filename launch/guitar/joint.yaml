@@ -4,3 +4,5 @@ task:
   hands: both
 train:
   minutes: 5
+gpu:
+  train.steps: 6e6

@@ -17,3 +17,6 @@ ppo:
   target_kl: 0.02
   initial_noise: 0.12
   noise_rate: 10
+gpu:
+  train: {envs: 4096, steps: 1.2e7}
+  ppo: {rollout: 8, minibatches: 16, target_kl: 0.04}

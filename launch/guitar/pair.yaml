@@ -10,3 +10,5 @@ train:
   steps: 1.5e6
 ppo:
   target_kl: 0.01
+gpu:
+  train.steps: 4e6

@@ -9,3 +9,5 @@ train:
   steps: 6e5
 ppo:
   initial_noise: 0.03
+gpu:
+  train.steps: 2e6

@@ -12,3 +12,5 @@ ppo:
   discount: 0.9
   gae_lambda: 0.85
   initial_noise: 0.2
+gpu:
+  train.steps: 8e6

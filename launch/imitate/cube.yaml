@@ -18,3 +18,8 @@ ppo:
   target_kl: 0.04
   initial_noise: 0.4
   noise_rate: 3
+gpu:
+  train: {envs: 4096, steps: 8e6}
+  ppo: {rollout: 8, epochs: 4, minibatches: 16, target_kl: 0.12}
+  ppo.learning_rate: 1e-3
+  ppo.critic_learning_rate: 2e-3

@@ -5,3 +5,5 @@ task:
   self_collision: true
 train:
   minutes: 3
+gpu:
+  train.steps: 2e6

@@ -11,3 +11,6 @@ curriculum:
   final_noise: 0.16
   finish_share: 0.7
   enough: 0.96
+gpu:
+  train.steps: 2e7
+  curriculum: {interval: 8, episodes: 64}

@@ -16,3 +16,6 @@ ppo:
   target_kl: 0.03
   cloning_steps: 1e5
   cloning: 0.02
+gpu:
+  train: {envs: 2048, steps: 2.4e6}
+  ppo: {rollout: 8, epochs: 4, minibatches: 16, learning_rate: 1e-4, cloning_steps: 5e5}

@@ -17,3 +17,6 @@ ppo:
   target_kl: 0.002
   cloning_steps: 2.1e6
   cloning: 10
+gpu:
+  train: {envs: 2048, steps: 4.4e6}
+  ppo: {epochs: 2, minibatches: 32, cloning_steps: 4.2e6}

@@ -8,3 +8,5 @@ task:
   surroundings:
     - {size: [0.2, 0.8, 0.02], at: [0, 0, -0.01]}
     - {size: [0.1, 0.8, 0.35], at: [0.117, 0, 0.175], colour: [0.85, 0.84, 0.8]}
+gpu:
+  plan: {samples: 2048, temperature: 0.02}

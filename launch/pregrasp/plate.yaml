@@ -8,3 +8,5 @@ task:
   friction: 0.3
   surroundings:
     - {size: [0.6, 0.7, 0.025], at: [0.16, 0, -0.0125]}
+gpu:
+  plan: {samples: 2048, temperature: 0.02}

@@ -2,3 +2,5 @@
 method: plan
 task:
   name: pregrasp
+gpu:
+  plan: {samples: 2048, temperature: 0.02}

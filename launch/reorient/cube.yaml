@@ -15,3 +15,6 @@ ppo:
   critic_learning_rate: 3e-3
   initial_noise: 0.7
   noise_rate: 3
+gpu:
+  train: {envs: 4096, steps: 2.4e6}
+  ppo: {rollout: 8, epochs: 4, minibatches: 16, target_kl: 0.15, learning_rate: 1e-3}

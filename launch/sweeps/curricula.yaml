@@ -9,3 +9,5 @@ sweep:
     task.target: [../../assets/meshes/rabbit.ply, ../../assets/meshes/kettle.ply]
     curriculum.schedule: [direct, both, all, naive, greedy]
   metric: success
+gpu:
+  train.steps: 1966080  # 60 iterations, as on a CPU

@@ -7,3 +7,5 @@ sweep:
     task.contact.impedance: [0.85, 0.95, 0.99]
     task.contact.impratio: [1, 10, 100]
   metric: reward
+gpu:
+  train.steps: 8e5

@@ -6,3 +6,5 @@ sweep:
   grid:
     task.pose: [default, manual, searched]
   metric: reward
+gpu:
+  train.steps: 8e5

@@ -9,3 +9,5 @@ sweep:
     ppo.layers: [[64, 64], [128, 128], [256, 128]]
   trials: 20
   metric: success
+gpu:
+  train: {envs: 2048, steps: 8e5}

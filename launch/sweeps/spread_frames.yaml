@@ -8,3 +8,6 @@ sweep:
   grid:
     task.frame: [tool, world]
   metric: cells
+gpu:
+  train.steps: 8e5
+  ppo.cloning_steps: 7.2e5

@@ -1,8 +1,9 @@
 """Launch files: the keys that every one has, and the task that one describes."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, cast
 
@@ -15,16 +16,20 @@ from mjxhands.learn.agent import Parts, PpoConfig, parts_for
 from mjxhands.learn.fit import FitConfig, Lesson
 from mjxhands.learn.synchronizer import synchronised
 from mjxhands.randomise import RandomiseConfig, Randomised
+from mjxhands.runs import presets
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
+from mjxhands.runs.memory import with_worlds
+from mjxhands.runs.presets import BUDGET_KEYS as BUDGET_KEYS
+from mjxhands.runs.presets import Preset, overlay
 from mjxhands.search.bayes import SearchConfig
 from mjxhands.search.curriculum import CurriculumConfig
 from mjxhands.search.mppi import PlanConfig
 from mjxhands.search.planning import Problem
-from mjxhands.sim.backend import Backend, BackendName, SimConfig, choose_backend
+from mjxhands.sim.backend import Backend, BackendName, SimConfig, choose_backend, suited_to
+from mjxhands.sim.devices import configure_jax
 from mjxhands.task import Task, find_task
 
 Overrides = Mapping[str, Any] | None
-BUDGET_KEYS = ("train.steps", "train.minutes")
 CONFIG_FILE = "config.yaml"
 
 
@@ -33,12 +38,19 @@ class TrainConfig:
     steps: int | None = setting(
         None, "budget in control steps, over all worlds; in a fit, examples", least=1
     )
-    minutes: float | None = setting(None, "budget in time, compiling included", above=0)
+    minutes: float | None = setting(
+        None, "budget in time, which leaves out loading and compiling", above=0
+    )
     envs: int | Literal["auto"] = setting(
         "auto", "worlds simulated side by side; auto suits the device and the budget", least=1
     )
     checkpoint_seconds: float = setting(30.0, "time between checkpoints", least=0)
     eval_episodes: int = setting(100, "episodes in the evaluation that ends a run", least=0)
+    preset: Preset = setting("auto", "whether the file's section gpu applies")
+    devices: int = setting(1, "cards that share the worlds of this one run", least=1)
+    until_success: float | None = setting(
+        None, "end before the budget once this share of test episodes succeeds", above=0, most=1
+    )
 
     def spent(self, steps: float, seconds: float) -> float:
         """The share of the budget that is gone by then."""
@@ -67,6 +79,21 @@ class Launch:
     sim: SimConfig = dataclasses.field(default_factory=SimConfig)
     randomise: RandomiseConfig = dataclasses.field(default_factory=RandomiseConfig)
     task: Any = None  # an instance of the task's own Config
+
+    @property
+    def learners(self) -> int:
+        """How many train side by side, each with `train.envs` worlds."""
+        return self.seeds * (self.search.batch if self.method == "search" else 1)
+
+    @contextlib.contextmanager
+    def stepping(self, worlds: int) -> Iterator[None]:
+        """A block in which to make the task and step so many worlds, on the device that suits."""
+        # Even one world of particles has work for hundreds of threads.
+        if not getattr(find_task(self.task_name), "rigid", False):
+            yield
+            return
+        with suited_to(worlds, choose_backend(self.backend)):
+            yield
 
     def make_task(self, staged: bool = False) -> Task[Any]:
         backend = dataclasses.replace(
@@ -112,7 +139,13 @@ def make(launch: str | Path, overrides: Overrides = None) -> Task[Any]:
 
 def describe(launch: str | Path, overrides: Overrides = None) -> dict[str, Any]:
     """Every key of a launch file, with its value and meaning."""
-    keys = read_launch(find_launch(launch), overrides).keys()
+    settings = read_launch(find_launch(launch), overrides)
+    has_worlds = settings.method not in ("fit", "plan")
+    if has_worlds and (settings.train.preset, settings.train.envs) == ("gpu", "auto"):
+        quickest = dataclasses.replace(settings, backend="native")
+        task = quickest.make_task(staged=settings.method == "curriculum")
+        settings, _ = with_worlds(settings, task.physics)
+    keys = settings.keys()
     return {name: {"value": plain(key.value), "meaning": key.meaning} for name, key in keys.items()}
 
 
@@ -155,13 +188,27 @@ def read_given(path: Path, children: tuple[Path, ...] = ()) -> dict[str, Given]:
     return overlay(read_given(file, (*children, path.resolve())), given)
 
 
-def overlay(given: Mapping[str, Given], changes: Mapping[str, Given]) -> dict[str, Given]:
-    """A budget among the changes replaces the whole budget before it."""
-    replaced = BUDGET_KEYS if any(key in changes for key in BUDGET_KEYS) else ()
-    return {key: item for key, item in given.items() if key not in replaced} | dict(changes)
+def build_launch(given: Mapping[str, Given], path: Path, card: bool | None = None) -> Launch:
+    """With the preset chosen. `card` says whether it will run on a GPU; by default JAX is asked."""
+    for_cpu, for_gpu = presets.split_presets(given)
+    cpu = gpu = _build(for_cpu, path)
+    if for_gpu != for_cpu:  # on any machine, so that a mistake shows before the card is rented
+        try:
+            gpu = _build(for_gpu, path)
+        except UserError as error:
+            raise presets.in_gpu_section(error) from None
+    configure_jax(cpu.sim.deterministic)
+    preset = cpu.train.preset
+    if preset == "auto":
+        envs = gpu.train.envs
+        many = envs == "auto" or envs * gpu.learners >= presets.FEWEST_GPU_WORLDS
+        on_card = many and (presets.trains_on_card(cpu.backend) if card is None else card)
+        preset = "gpu" if on_card else "cpu"
+    launch = gpu if preset == "gpu" else cpu
+    return dataclasses.replace(launch, train=dataclasses.replace(launch.train, preset=preset))
 
 
-def build_launch(given: Mapping[str, Given], path: Path) -> Launch:
+def _build(given: Mapping[str, Given], path: Path) -> Launch:
     given = dict(given)
     if "task.name" not in given or "task_name" in given:
         for key in given.keys() & {"extend", "extents", "inherits", "base"}:
