@@ -35,8 +35,9 @@ def _start(launch: str) -> dict[str, float]:
                 if log.is_file() and log.read_text("utf-8").count("\n") > len(times):
                     times.append(time.perf_counter() - started)
             process.kill()
-        first, second = map(json.loads, log.read_text("utf-8").splitlines()[:2])
-    return {"begins": times[0] - (second["seconds"] - first["seconds"]), "ends": times[0]}
+        second = json.loads(log.read_text("utf-8").splitlines()[1])
+    # By then the run's clock has counted two such iterations.
+    return {"begins": times[0] - second["seconds"] / 2, "ends": times[0]}
 
 
 def start(folder: Path) -> dict[str, Any]:

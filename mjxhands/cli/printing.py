@@ -44,7 +44,7 @@ def progress_line() -> Iterator[Callable[[Mapping[str, float]], None]]:
         from rich.live import Live
 
         console = Console(stderr=True, highlight=False)
-        with Live("compiling…", console=console, auto_refresh=False) as live:
+        with Live("starting…", console=console, auto_refresh=False) as live:
             live.refresh()
             yield lambda row: live.update(describe(row), refresh=True)
         return

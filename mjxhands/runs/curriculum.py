@@ -21,8 +21,8 @@ _log = logging.getLogger(__name__)
 
 
 class CurriculumRun(Run):
-    def __init__(self, path: Path, settings: Launch, coach: Coach, since: float) -> None:
-        super().__init__(path, settings, coach.ppo, since)
+    def __init__(self, path: Path, settings: Launch, coach: Coach) -> None:
+        super().__init__(path, settings, coach.ppo)
         self.coach = coach
         self._unlogged: Row = {}
 

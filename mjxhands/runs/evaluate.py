@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from mjxhands.render.curves import plot_alive
 from mjxhands.runs.folder import ALIVE_FILE, METRICS_FILE
 from mjxhands.runs.launch import Overrides
 from mjxhands.runs.memory import explained_exhaustion
-from mjxhands.runs.source import method_of, open_lesson, open_source
+from mjxhands.runs.source import method_of, open_lesson, open_to_step
 from mjxhands.sim.world import Fault
 from mjxhands.task import Task, checked_step, select
 
@@ -59,11 +60,12 @@ def evaluate(
         raise UserError(f"--episodes must be at least 1, not {episodes}")
     if method_of(source) == "fit":
         return _evaluate_lesson(source, overrides, episodes, baseline)
-    trained = open_source(source, overrides, baseline)
-    backend, episodes = trained.task.physics.backend, episodes or trained.task.episodes
-    _log.info("backend %s (%s)", backend.name, backend.reason)
-    with explained_exhaustion(f"Lower --episodes, which is {episodes}, or sim.max_contacts."):
-        metrics, draw = measure_to_draw(trained.task, trained.policy, episodes, trained.launch.seed)
+    with open_to_step(source, overrides, baseline, episodes) as trained:
+        task, seed = trained.task, trained.launch.seed
+        backend, episodes = task.physics.backend, episodes or task.episodes
+        _log.info("backend %s (%s)", backend.name, backend.reason)
+        with explained_exhaustion(f"Lower --episodes, which is {episodes}, or sim.max_contacts."):
+            metrics, draw = measure_to_draw(task, trained.policy, episodes, seed)
     changes = [f"{key}={value}" for key, value in (overrides or {}).items()]
     title = " ".join([f"{episodes} episodes", *changes, *["of the baseline"] * baseline])
     if plot is not None:
@@ -139,37 +141,54 @@ def measure(task: Task[Any], policy: Policy | None, episodes: int, seed: int) ->
 def measure_to_draw(
     task: Task[Any], policy: Policy | None, episodes: int, seed: int
 ) -> tuple[dict[str, float], Callable[[str, Path], None]]:
-    """The metrics, and what plots them: as a rule, the share of episodes alive at each step."""
-    failures = np.zeros(task.horizon + 1)
+    return Evaluator(task).measure_to_draw(policy, episodes, seed)
 
-    @jax.jit
-    def step(policy: Policy | None, carry: Any) -> Any:
-        return jax.vmap(functools.partial(episode_step, task, policy, True))(*carry)
 
-    reset, batches = jax.jit(jax.vmap(task.reset)), []
-    motions: list[np.ndarray] = []
-    size = -(-episodes // -(-episodes // _BATCH))
-    all_keys = episode_keys(seed, episodes + size)
-    for first in range(0, episodes, size):
-        keys = jax.vmap(jax.random.split)(all_keys[first : first + size])
-        carry = (keys[:, 1], reset(keys[:, 0]), jnp.arange(first, first + size) < episodes)
-        path = [np.asarray(carry[1].world.qpos)]
-        for frame in range(1, task.horizon + 1):
-            carry, record = step(policy, carry)
-            batches.append(record := jax.device_get(record))
-            failures[frame] += np.sum(record.running & ~np.asarray(carry[2]) & ~record.success)
-            if task.score_names:
-                path.append(np.asarray(carry[1].world.qpos))
-            if not np.any(carry[2]):
-                break
-        motions += list(np.stack(path, 1)[: episodes - first])
-    metrics = summarise(jax.tree.map(lambda *steps: np.concatenate(steps), *batches), episodes)
-    if not task.score_names:
-        alive = (1 - failures.cumsum() / episodes).tolist()
-        return metrics | task.facts(), functools.partial(plot_alive, alive)
-    scores = [task.scores(qpos) for qpos in motions]
-    metrics |= {name: float(np.mean([s.get(name, 0.0) for s in scores])) for name in scores[0]}
-    return metrics | task.facts(), functools.partial(task.draw_episode, motions[0])
+def batch_size(episodes: int) -> int:
+    """Worlds at once: all batches are alike, so that one program runs them."""
+    batches = math.ceil(episodes / _BATCH)
+    return math.ceil(episodes / batches)
+
+
+class Evaluator:
+    """A task's batched `reset` and `step`, compiled once for any number of evaluations."""
+
+    def __init__(self, task: Task[Any]) -> None:
+        @jax.jit
+        def step(policy: Policy | None, carry: Any) -> Any:
+            return jax.vmap(functools.partial(episode_step, task, policy, True))(*carry)
+
+        self.task, self.step, self.reset = task, step, jax.jit(jax.vmap(task.reset))
+
+    def measure_to_draw(
+        self, policy: Policy | None, episodes: int, seed: int
+    ) -> tuple[dict[str, float], Callable[[str, Path], None]]:
+        """The metrics, and what plots them: as a rule, the share of episodes alive at each step."""
+        task, batches = self.task, []
+        failures = np.zeros(task.horizon + 1)
+        motions: list[np.ndarray] = []
+        size = batch_size(episodes)
+        all_keys = episode_keys(seed, episodes + size)
+        for first in range(0, episodes, size):
+            keys = jax.vmap(jax.random.split)(all_keys[first : first + size])
+            carry = (keys[:, 1], self.reset(keys[:, 0]), jnp.arange(first, first + size) < episodes)
+            path = [np.asarray(carry[1].world.qpos)]
+            for frame in range(1, task.horizon + 1):
+                carry, record = self.step(policy, carry)
+                batches.append(record := jax.device_get(record))
+                failures[frame] += np.sum(record.running & ~np.asarray(carry[2]) & ~record.success)
+                if task.score_names:
+                    path.append(np.asarray(carry[1].world.qpos))
+                if not np.any(carry[2]):
+                    break
+            motions += list(np.stack(path, 1)[: episodes - first])
+        metrics = summarise(jax.tree.map(lambda *steps: np.concatenate(steps), *batches), episodes)
+        if not task.score_names:
+            alive = (1 - failures.cumsum() / episodes).tolist()
+            return metrics | task.facts(), functools.partial(plot_alive, alive)
+        scores = [task.scores(qpos) for qpos in motions]
+        metrics |= {name: float(np.mean([s.get(name, 0.0) for s in scores])) for name in scores[0]}
+        return metrics | task.facts(), functools.partial(task.draw_episode, motions[0])
 
 
 def summarise(record: Record, episodes: int) -> dict[str, float]:

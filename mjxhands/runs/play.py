@@ -21,7 +21,7 @@ from mjxhands.render.viewer import serve
 from mjxhands.runs.evaluate import episode_keys, episode_step
 from mjxhands.runs.launch import Overrides
 from mjxhands.runs.plan import is_plan, plan_replay
-from mjxhands.runs.source import Trained, open_source
+from mjxhands.runs.source import Trained, open_to_step
 from mjxhands.sim.resizing import object_size
 
 _FRAMES_VERSION = 1
@@ -78,7 +78,11 @@ def play(
     else:
         # A cut between episodes is fine to watch, but would spoil a file of motion data.
         to_watch = ending not in (".npz", ".bvh")
-        replay, result["success"] = _episodes(open_source(source, overrides, baseline), to_watch)
+        with open_to_step(source, overrides, baseline, worlds=1) as trained:
+            replay, result["success"] = _episodes(trained, to_watch)
+        if not (result["success"] or baseline):
+            seconds = len(replay.qpos) / replay.fps
+            _log.warning("the episode that ends at %.1f s did not succeed", seconds)
     if smooth:
         hands, held = _with_hands(replay, "--smooth").split(replay.qpos)
         parts = [resample(part, replay.fps, replay.fps, smooth) for part in (*hands, held)]

@@ -33,7 +33,6 @@ class Book(struct.PyTreeNode):
     designs: Any  # of this round
     best: Any  # the design with the highest score
     weights: Weights  # its policy
-    overhead: np.ndarray  # () the share of a time budget that was gone after compiling
 
     @property
     def scored(self) -> int:
@@ -41,8 +40,8 @@ class Book(struct.PyTreeNode):
 
 
 class SearchRun(Run):
-    def __init__(self, path: Path, settings: Launch, population: Population, since: float) -> None:
-        super().__init__(path, settings, population, since)
+    def __init__(self, path: Path, settings: Launch, population: Population) -> None:
+        super().__init__(path, settings, population)
         self.population, self.space, self.config = population, population.space, population.config
 
     def _start(self, learner: Learner) -> None:
@@ -53,9 +52,7 @@ class SearchRun(Run):
         total = -(-self.config.candidates // self.config.batch) * self.config.batch
         points, one = np.zeros((total, len(self.space.names))), self.space.example
         designs = jax.tree.map(lambda x: np.stack([x] * self.config.batch), one)
-        return Book(
-            first, points, np.full(total, np.nan), designs, one, first.weights, np.zeros(())
-        )
+        return Book(first, points, np.full(total, np.nan), designs, one, first.weights)
 
     def _restore(self, arrays: checkpoints.Arrays) -> None:
         book = self._blank(jax.eval_shape(self.population.ppo.init, jax.random.PRNGKey(0)))
@@ -83,9 +80,7 @@ class SearchRun(Run):
 
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
         book, batch = self.book, self.config.batch
-        if self.steps == self.ppo.steps_per_iteration and not self.budget.steps:
-            book = self.book = book.replace(overhead=np.array(min(self.spent, 1.0)))
-        due = book.overhead + (1 - book.overhead) * (book.scored + batch) / len(book.scores)
+        due = (book.scored + batch) / len(book.scores)
         row["round"] = book.scored // batch
         if self.spent < due - 1e-9:
             return None

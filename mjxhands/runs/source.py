@@ -1,7 +1,9 @@
 """A SOURCE: a run folder, an exported folder, or the name of a pretrained policy."""
 
+import contextlib
 import dataclasses
 import logging
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +25,7 @@ from mjxhands.runs.launch import (
     read_given,
     read_launch,
 )
-from mjxhands.task import Task
+from mjxhands.task import Task, find_task
 
 WEIGHTS_FILE = "weights.npz"
 _log = logging.getLogger(__name__)
@@ -46,20 +48,35 @@ def load_policy(source: str | Path, overrides: Overrides = None) -> tuple[Task[A
 
 def open_source(source: str | Path, overrides: Overrides = None, baseline: bool = False) -> Trained:
     """A launch file is a source too, for the baseline or with the policy of its `init`."""
+    return _trained(*_launch_and_policy(source, overrides, baseline))
+
+
+@contextlib.contextmanager
+def open_to_step(
+    source: str | Path, overrides: Overrides, baseline: bool, worlds: int | None
+) -> Iterator[Trained]:
+    """`open_source`, on the device that suits so many worlds; by default, the task's episodes."""
+    launch, policy = _launch_and_policy(source, overrides, baseline)
+    with launch.stepping(worlds or getattr(find_task(launch.task_name), "episodes", 1)):
+        yield _trained(launch, policy)
+
+
+def _launch_and_policy(
+    source: str | Path, overrides: Overrides, baseline: bool
+) -> tuple[Launch, str | Path | None]:
+    """The settings, and the source that has the weights unless it is the baseline."""
     if _is_launch(source):
         launch = read_launch(find_launch(source), overrides)
         if baseline:
-            return Trained(launch, launch.make_task(), None, 0)
+            return launch, None
         if launch.init:
             _log.info("the policy is %s, with no further training", launch.init)
-            return _with_weights(launch, launch.init)
+            return launch, launch.init
     folder = find_source(source)
     read_meta(folder)
     # The back end that trained a policy may not suit the machine that runs it.
     launch = read_launch(folder / CONFIG_FILE, {"backend": "auto", **(overrides or {})})
-    return (
-        Trained(launch, launch.make_task(), None, 0) if baseline else _with_weights(launch, source)
-    )
+    return launch, None if baseline else source
 
 
 def _is_launch(source: str | Path) -> bool:
@@ -67,8 +84,10 @@ def _is_launch(source: str | Path) -> bool:
     return launch_only or (Path(source).is_file() and Path(source).suffix.lower() != ".npz")
 
 
-def _with_weights(launch: Launch, source: str | Path) -> Trained:
+def _trained(launch: Launch, source: str | Path | None) -> Trained:
     task = launch.make_task()
+    if source is None:
+        return Trained(launch, task, None, 0)
     parts = launch.make_parts(task)
     weights, steps = load_weights(source, task, parts)
     return Trained(launch, task, Policy(parts.actor, weights), steps)

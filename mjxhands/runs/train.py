@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import logging
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -17,12 +18,13 @@ from mjxhands.errors import TrainingStopped, UserError
 from mjxhands.files import write_text
 from mjxhands.learn.fit import Fitter
 from mjxhands.learn.ppo import Learner, Ppo
+from mjxhands.learn.sharding import first_devices
 from mjxhands.runs import folder
+from mjxhands.runs.clock import announced
 from mjxhands.runs.curriculum import CurriculumRun
 from mjxhands.runs.fit import FitRun
 from mjxhands.runs.gpu import unused_card
 from mjxhands.runs.launch import (
-    BUDGET_KEYS,
     CONFIG_FILE,
     Launch,
     Overrides,
@@ -32,20 +34,25 @@ from mjxhands.runs.launch import (
 )
 from mjxhands.runs.memory import check_fits, explained_exhaustion, training_advice, with_worlds
 from mjxhands.runs.plan import plan_into
+from mjxhands.runs.presets import BUDGET_KEYS
 from mjxhands.runs.search import SearchRun
 from mjxhands.runs.source import find_source, starting_sources, starting_weights
 from mjxhands.runs.trainer import Progress, Run, train_runs
 from mjxhands.search.coach import Coach
 from mjxhands.search.designs import Population
+from mjxhands.sim.backend import Backend
 
 _log = logging.getLogger(__name__)
+_FEW_ITERATIONS = 25
 _FREE_ON_RESUME = (
     "backend",
     "init",
     "pair",
     "sim.",
     "train.checkpoint_seconds",
+    "train.devices",
     "train.eval_episodes",
+    "train.until_success",
     "curriculum.enough",
 )
 
@@ -77,37 +84,69 @@ def train(
         done = folder.read_result(out) if resume else None
         return {"run": str(out), **(done or plan_into(out, asked, started))}
     settings = _settings_in(out, asked, changes, resume)
-    if settings.train.steps is None and settings.train.minutes is None:
-        raise UserError(f"{path}: give a budget, train.steps or train.minutes")
+    _check(settings, path)
 
     for source in starting_sources(settings) if folder.is_vacant(out) else ():
         find_source(source)  # before a task that may take minutes to build
     runs = _runs_of(out, settings)
     if settings.method == "fit":
         fitter = Fitter(settings.make_lesson(), settings.fit)
-        results = _train(runs, FitRun, fitter, fitter.init, progress, out, started, "none")
+        results = _train(runs, FitRun, fitter, fitter.init, progress, out, "none")
     else:
-        results = _reinforce(settings, progress, out, started)
+        envs = settings.train.envs
+        counted = envs != "auto" and settings.train.devices == 1
+        with (
+            settings.stepping(int(envs) * settings.learners)
+            if counted
+            else contextlib.nullcontext()
+        ):
+            results = _reinforce(settings, progress, out)
     if settings.seeds == 1:
         return results[0]
     mean = jax.tree.map(lambda *x: float(np.mean(x)), *(r | {"run": 0} for r in results))
     return mean | {"run": str(out), "steps": round(mean["steps"]), "runs": results}
 
 
-def _reinforce(
-    settings: Launch, progress: Progress | None, out: Path, started: float
-) -> list[dict[str, Any]]:
-    task = settings.make_task(staged=settings.method == "curriculum")
+def _check(settings: Launch, path: Path) -> None:
+    budget, method = settings.train, settings.method
+    if budget.steps is None and budget.minutes is None:
+        raise UserError(f"{path}: give a budget, train.steps or train.minutes")
+    if budget.until_success and method not in ("ppo", "synchronise"):
+        own = " It has curriculum.enough." * (method == "curriculum")
+        raise UserError(f"method={method} does not take train.until_success.{own}")
+    if budget.devices > 1 and method == "fit":
+        raise UserError("method=fit has no worlds to share, so train.devices must be 1")
+
+
+def _reinforce(settings: Launch, progress: Progress | None, out: Path) -> list[dict[str, Any]]:
+    with announced("building the task"):
+        task = settings.make_task(staged=settings.method == "curriculum")
+    devices = first_devices(settings.train.devices)
     settings, worlds = with_worlds(settings, task.physics)
     backend = task.physics.backend
-    _log.info("backend %s (%s); %d worlds; run %s", backend.name, backend.reason, worlds, out)
-    if settings.backend == "auto" and (reason := unused_card()):
-        _log.warning("%s", reason)
+    _introduce(settings, backend, worlds, out)
     with explained_exhaustion(training_advice(settings, task.physics)):
-        ppo = Ppo(task, settings.ppo, worlds, settings.make_parts(task))
+        ppo = Ppo(task, settings.ppo, worlds, settings.make_parts(task), devices)
         check_fits(ppo)
         runs, (kind, trainer) = _runs_of(out, settings), _method(settings, ppo)
-        return _train(runs, kind, trainer, ppo.init, progress, out, started, backend.name)
+        return _train(runs, kind, trainer, ppo.init, progress, out, backend.name)
+
+
+def _introduce(settings: Launch, backend: Backend, worlds: int, out: Path) -> None:
+    """Say how the run will go, and warn of what its user may not have meant."""
+    budget = settings.train
+    shared = f" on {budget.devices} devices" * (budget.devices > 1)
+    size = f"{budget.preset} preset; {worlds} worlds{shared}"
+    _log.info("backend %s (%s); %s; run %s", backend.name, backend.reason, size, out)
+    if settings.backend == "auto" and (reason := unused_card()):
+        _log.warning("%s", reason)
+    iterations = math.ceil((budget.steps or 0) / (worlds * settings.ppo.rollout))
+    if budget.preset == "gpu" and 0 < iterations < _FEW_ITERATIONS:
+        _log.warning(
+            "train.steps=%d lasts only %d iterations of %d worlds, and PPO needs updates as well "
+            "as samples. Raise it, or give train.preset=cpu.",
+            *(budget.steps, iterations, worlds),
+        )
 
 
 def _runs_of(out: Path, settings: Launch) -> dict[Path, Launch]:
@@ -124,7 +163,6 @@ def _train(
     init: Callable[[Any], Any],
     progress: Progress | None,
     out: Path,
-    started: float,
     backend: str,
 ) -> list[dict[str, Any]]:
     init = jax.jit(init)
@@ -136,18 +174,21 @@ def _train(
 
     with contextlib.ExitStack() as stack:
         runs = []
+        starting = stack.enter_context(contextlib.ExitStack())
+        starting.enter_context(announced("setting up the first state"))
         for path, settings in launches.items():
             if fresh := folder.is_vacant(path):
                 first_learner(path)  # what can still go wrong should leave no folder behind
                 with folder.new_folder(path, "run", settings, backend=backend):
                     pass
             stack.enter_context(folder.locked(path))
-            run = kind(path, settings, trainer, started)
+            run = kind(path, settings, trainer)
             run.begin(functools.partial(first_learner, path))
             if not fresh:
                 write_text(path / CONFIG_FILE, launch_text(settings, path))
             runs.append(run)
             stack.callback(run.draw)
+        starting.close()
         train_runs(runs, progress, out)
         results = [_finish(run) for run in runs if not run.trouble]
     if troubled := [run for run in runs if run.trouble]:
@@ -168,11 +209,16 @@ def _method(settings: Launch, ppo: Ppo) -> tuple[type[Run], Any]:
 
 def _finish(run: Run) -> dict[str, Any]:
     episodes = run.budget.eval_episodes
-    metrics = run.measure(episodes) if episodes else {}
+    if run.budget.until_success and not run.succeeded:
+        _log.warning("the budget ran out before success reached %g", run.budget.until_success)
+    metrics = {}
+    if episodes:
+        with announced(f"evaluating on {episodes} episodes"):
+            metrics = run.measure(episodes)
     result = {
         "steps": run.steps,
         "seconds": run.seconds,
-        "steps_per_second": run.steps / run.seconds,
+        "steps_per_second": run.steps / run.seconds if run.seconds else run.speed,
         "metrics": metrics,
     }
     folder.write_result(run.path, result | {"episodes": episodes})
@@ -196,8 +242,8 @@ def _settings_in(out: Path, asked: Launch, changes: dict[str, Any], resume: bool
         stored = dataclasses.replace(stored, seeds=max(asked.seeds, len(members), 2))
     free = {k: v for k, v in changes.items() if k.startswith(_FREE_ON_RESUME + BUDGET_KEYS)}
     was, now = stored.keys(), asked.keys()
-    for key in sorted(changes.keys() - free.keys()):
-        automatic = (key, now[key].value) == ("train.envs", "auto")
+    for key in sorted((changes.keys() - free.keys()) & now.keys()):
+        automatic = key in ("train.envs", "train.preset") and str(changes[key]).lower() == "auto"
         if not automatic and was[key].content() != now[key].content():
             raise UserError(
                 f"{out} has {key}={was[key].value}, which cannot change to {now[key].value} on "

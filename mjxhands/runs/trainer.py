@@ -19,11 +19,13 @@ from mjxhands.learn.agent import Policy, Weights
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.render.curves import plot_curves
 from mjxhands.runs import checkpoints, folder
-from mjxhands.runs.evaluate import measure_to_draw
+from mjxhands.runs.clock import TrainingClock, announced
+from mjxhands.runs.evaluate import Evaluator
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.watch import Recent, deferred_signals
 from mjxhands.task import Task
 
+_TEST_EVERY, _TEST_EPISODES = 50, 100  # iterations and episodes, for `train.until_success`
 _log = logging.getLogger(__name__)
 
 Row = dict[str, float]
@@ -36,18 +38,21 @@ class Run:
     losses: tuple[str, ...] = ("kl", "policy_loss", "value_loss")
     advice = "Lower ppo.learning_rate or ppo.critic_learning_rate."
 
-    def __init__(self, path: Path, settings: Launch, ppo: Any, since: float) -> None:
+    def __init__(self, path: Path, settings: Launch, ppo: Any) -> None:
         """`ppo` is a `Ppo`, or something else that iterates as one does."""
         self.path, self.settings, self.budget, self.ppo = path, settings, settings.train, ppo
         self.steps, self.seconds = 0, 0.0
         self.trouble: str | None = None
-        self._origin, self._saved_steps, self._recent = since, 0, Recent()
+        self.speed = 0.0  # steps a second, in the last iteration
+        self._test_success = 0.0  # in the last test for `train.until_success`
+        self._saved_steps, self._recent = 0, Recent()
 
     def begin(self, first: Callable[[], Learner]) -> None:
         if newest := checkpoints.load_newest(self.path / folder.CHECKPOINTS):
             self._restore(newest[0])
             self.steps, self.seconds = newest[1]["steps"], newest[1]["seconds"]
-            self._origin, self._saved_steps = self._origin - self.seconds, self.steps
+            self._test_success = newest[1].get("test_success", 0.0)
+            self._saved_steps = self.steps
             _log.info("resuming %s at step %d", self.path.name, self.steps)
         else:
             self._start(first())
@@ -70,7 +75,26 @@ class Run:
 
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
         """After an iteration: may add to its row of the log, and give another learner."""
+        due = self.steps % (_TEST_EVERY * self.ppo.steps_per_iteration) == 0
+        if due and self.budget.until_success:
+            policy = Policy(self.ppo.parts.actor, jax.device_put(learner().weights))
+            # Never the run's own seed, so that stopping cannot flatter its last evaluation.
+            seed = (self.settings.seed + self.steps) % 2**32
+            metrics, _ = self._evaluator.measure_to_draw(policy, _TEST_EPISODES, seed)
+            row["test_success"] = self._test_success = metrics["success"]
+            _log.info(
+                "%.0f%% of %d test episodes succeed", 100 * self._test_success, _TEST_EPISODES
+            )
         return None
+
+    @functools.cached_property
+    def _evaluator(self) -> Evaluator:
+        return Evaluator(self.final_task())
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether a test has reached `train.until_success`."""
+        return self._test_success >= (self.budget.until_success or math.inf)
 
     def final_task(self) -> Task[Any]:
         """The task as `eval` has it."""
@@ -78,7 +102,7 @@ class Run:
 
     def measure(self, episodes: int) -> dict[str, float]:
         policy = Policy(self.ppo.parts.actor, jax.device_put(self.weights))
-        metrics, draw = measure_to_draw(self.final_task(), policy, episodes, self.settings.seed)
+        metrics, draw = self._evaluator.measure_to_draw(policy, episodes, self.settings.seed)
         draw(f"{episodes} episodes", self.path / folder.ALIVE_FILE)
         return metrics
 
@@ -87,7 +111,7 @@ class Run:
 
     @property
     def goes_on(self) -> bool:
-        return self.trouble is None and self.seconds_left(1.0) > 0
+        return self.trouble is None and self.seconds_left(1.0) > 0 and not self.succeeded
 
     def seconds_left(self, speed: float) -> float:
         """Until the first budget runs out."""
@@ -100,17 +124,19 @@ class Run:
         """The share of the budget that is gone."""
         return self.budget.spent(self.steps, self.seconds)
 
-    def record(self, log: Row, seconds: float) -> Row | None:
-        """Count an iteration, and give its row of the log. None if it spoilt the weights."""
+    def record(self, log: Row, seconds: float, charged: float) -> Row | None:
+        """Count an iteration, and give its row of the log. None if it spoilt the weights.
+
+        The iteration took `seconds`, and the budget is `charged` for it and the work before it.
+        """
         if not all(math.isfinite(log[name]) for name in self.losses):
             self.trouble = f"the loss is not finite, so these weights were not saved. {self.advice}"
             return None
         self.steps += self.ppo.steps_per_iteration
-        self.seconds = time.monotonic() - self._origin
-        speed = self.ppo.steps_per_iteration / seconds
-        return {"steps": self.steps, "seconds": self.seconds, "steps_per_second": speed} | (
-            self.watch(log) | log
-        )
+        self.seconds += charged
+        self.speed = self.ppo.steps_per_iteration / seconds
+        row = {"steps": self.steps, "seconds": self.seconds, "steps_per_second": self.speed}
+        return row | self.watch(log) | log
 
     def watch(self, log: Row) -> Row:
         """Look for trouble, and give figures over the last few iterations."""
@@ -124,7 +150,7 @@ class Run:
             checkpoints.save_checkpoint(
                 self.path / folder.CHECKPOINTS,
                 checkpoints.named_arrays(self._stored()),
-                {"steps": self.steps, "seconds": self.seconds},
+                {"steps": self.steps, "seconds": self.seconds, "test_success": self._test_success},
             )
             self._saved_steps = self.steps
 
@@ -165,13 +191,18 @@ def train_runs(runs: Sequence[Run], progress: Progress | None, again: Path) -> N
             for index, run in enumerate(runs)
             if run.goes_on
         }
-        signals, compiled = stack.enter_context(deferred_signals()), False
+        signals = stack.enter_context(deferred_signals())
+        clock = stack.enter_context(TrainingClock())
         while going := [index for index in logs if runs[index].goes_on]:
-            before = time.monotonic()
-            figures, rows = learners.iterate(), {}
+            before, compiled = time.monotonic(), clock.started
+            with contextlib.nullcontext() if compiled else announced("compiling the iteration"):
+                figures, rows = learners.iterate(), {}
             now = time.monotonic()
+            charged = clock.lap(now - before)
+            if not compiled:
+                _log.info("that took %.0f s; the budget's clock starts now", now - before)
             for index in going:
-                if row := runs[index].record(figures[index], now - before):
+                if row := runs[index].record(figures[index], now - before, charged):
                     if other := runs[index].between(
                         row, functools.partial(learners.learner, index)
                     ):
@@ -180,7 +211,7 @@ def train_runs(runs: Sequence[Run], progress: Progress | None, again: Path) -> N
                     rows[index] = row
             if progress and rows:
                 progress(_overview(runs, rows, compiled))
-            stopping, compiled = bool(signals), True
+            stopping = bool(signals)
             due = stopping or now - saved_at >= runs[0].budget.checkpoint_seconds
             for index in rows:
                 if due or not runs[index].goes_on:
