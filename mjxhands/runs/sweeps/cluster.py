@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import signal
 import site
 import sys
 import tempfile
@@ -19,6 +18,7 @@ from mjxhands.runs.sweeps.worker import start_worker, stop_worker, trial_files
 _LOOPBACK = "127.0.0.1"
 # Without this at its import, Ray swaps that address for the one that leads to a public DNS server.
 _STAY_LOCAL = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_KILLED = -9  # the exit code after SIGKILL, a signal that Windows does not have
 _NOT_SHARED = 78  # an exit code that no worker has
 _log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def _environment(**changes: str) -> Iterator[None]:
 
 class RayExecutor:
     def __init__(self, address: str | None, workers: int | None, cpus: int) -> None:
-        self._workers, self._cpus = workers, cpus
+        self._workers, self._cpus, self._gpus = workers, cpus, 1.0
         self._running: dict[Any, Path] = {}
         self._environment = {"MJXHANDS_THREADS": str(cpus)}
         with contextlib.ExitStack() as stack:
@@ -85,13 +85,24 @@ class RayExecutor:
         return ray
 
     @property
+    def has_cards(self) -> bool:
+        return "GPU" in self._ray.cluster_resources()
+
+    def share_cards(self, cards_each: float) -> None:
+        """Give each trial so many of the cluster's GPUs, or that share of one."""
+        most = max(node["Resources"].get("GPU", 0) for node in self._ray.nodes())
+        if 0 < most < cards_each:
+            raise UserError(f"train.devices is {cards_each:g}, but no node has more than {most:g}")
+        self._gpus = cards_each
+
+    @property
     def slots(self) -> int:
         have = self._ray.cluster_resources()
-        return self._workers or max(1, int(have.get("GPU") or have.get("CPU", 0) // self._cpus))
+        fit = round(have.get("GPU", 0) / self._gpus) or have.get("CPU", 0) // self._cpus
+        return self._workers or max(1, int(fit))
 
     def start(self, run: Path) -> None:
-        gpus = int("GPU" in self._ray.cluster_resources())
-        task = self._task.options(name=run.name, num_gpus=gpus)
+        task = self._task.options(name=run.name, num_gpus=self._gpus * self.has_cards)
         self._running[task.remote(run, self._environment)] = run
 
     def stop(self, run: Path) -> None:
@@ -106,7 +117,7 @@ class RayExecutor:
             except errors.RayError as error:
                 if isinstance(error, errors.RayTaskError) and isinstance(error.cause, ImportError):
                     raise UserError(f"a Ray node lacks mjxhands: {error.cause}") from None
-                codes[run] = -signal.SIGKILL  # its worker or node died, or it was cancelled
+                codes[run] = _KILLED  # its worker or node died, or it was cancelled
             if codes[run] == _NOT_SHARED:
                 raise UserError(f"a Ray node cannot see {run.parent}. Put --out on a shared disk.")
         return codes

@@ -13,7 +13,7 @@ from mjxhands.runs.sweeps.plan import Plan, Values
 FORMAT_VERSION = 1
 LEDGER_FILE = "sweep.json"
 # Keys that leave a trial the same experiment.
-_FREE = ("backend", "sim.", "train.checkpoint_seconds")
+_FREE = ("backend", "sim.", "train.checkpoint_seconds", "train.devices")
 
 
 @dataclasses.dataclass
@@ -52,6 +52,21 @@ class Ledger:
         return folder.seed_folders(self.home / trial.name) or [self.home / trial.name]
 
 
+def stored_preset(home: Path) -> str | None:
+    """That of the sweep in this folder, if any. A ledger without the key has the CPU's settings."""
+    path = home / LEDGER_FILE
+    return _read(path).settings.get("train.preset", "cpu") if path.exists() else None
+
+
+def _read(path: Path) -> Ledger:
+    try:
+        stored = json.loads(read_text(path))
+        check_version(path, stored.pop("format_version"), FORMAT_VERSION)
+        return Ledger(path.parent, **stored | {"trials": [Trial(**t) for t in stored["trials"]]})
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise UserError(f"{path} is damaged, or was not written by mjxhands") from None
+
+
 def open_ledger(home: Path, plan: Plan) -> Ledger:
     swept, keys = {*plan.grid, *plan.space}, plan.example.keys()
     settings = {k: v.content() for k, v in keys.items() if not (k in swept or k.startswith(_FREE))}
@@ -59,12 +74,7 @@ def open_ledger(home: Path, plan: Plan) -> Ledger:
     path = home / LEDGER_FILE
     if not path.exists():
         return Ledger(home, settings, plan.space, [] if plan.sampler else [{}], [])
-    try:
-        stored = json.loads(read_text(path))
-        check_version(path, stored.pop("format_version"), FORMAT_VERSION)
-        ledger = Ledger(home, **stored | {"trials": [Trial(**t) for t in stored["trials"]]})
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise UserError(f"{path} is damaged, or was not written by mjxhands") from None
+    ledger = _read(path)
     # A key that only a later release has cannot have changed.
     changed = [key for key, was in ledger.settings.items() if settings.get(key, was) != was]
     changed += [

@@ -1,5 +1,6 @@
-"""Trials in processes of this machine: one for each GPU, or each with its share of the cores."""
+"""Trials in processes of this machine: each with its share of the GPUs or the cores."""
 
+import math
 import os
 import subprocess
 from pathlib import Path
@@ -7,12 +8,28 @@ from typing import Protocol
 
 import numpy as np
 
-from mjxhands.runs.gpu import visible_cards
-from mjxhands.runs.memory import host_memory
+from mjxhands.runs.gpu import visible_cards, warp_misses_card
+from mjxhands.runs.launch import Launch
+from mjxhands.runs.memory import CPU_WORLDS, MOST_WORLDS, host_memory
 from mjxhands.runs.sweeps.worker import start_worker, stop_worker
-from mjxhands.sim.backend import usable_cores
+from mjxhands.sim.devices import usable_cores
 
-_TRIAL_MEMORY = 1.5 * 2**30  # bytes, on a CPU
+_TRIAL_MEMORY = 1.5 * 2**30  # bytes of the host's
+_MOST_ON_A_CARD = 4  # trials, each of which has a CUDA context and kernels of its own
+
+
+def has_cards() -> bool:
+    """Whether trials on this machine would train on GPUs."""
+    return bool(visible_cards()) and not warp_misses_card()
+
+
+def cards_for(launch: Launch) -> float:
+    """How many cards a trial takes. Small ones share the worlds that one run would get."""
+    envs = launch.plan.samples if launch.method == "plan" else launch.train.envs
+    if launch.train.devices > 1 or (envs == "auto" and launch.train.preset == "gpu"):
+        return launch.train.devices
+    worlds = (CPU_WORLDS if envs == "auto" else envs) * launch.learners
+    return 1 / max(1, min(MOST_WORLDS // worlds, _MOST_ON_A_CARD))
 
 
 class Executor(Protocol):
@@ -33,9 +50,13 @@ class Executor(Protocol):
 
 
 class LocalExecutor:
-    def __init__(self, workers: int | None, trials: int) -> None:
-        self._cards = visible_cards()
-        fit = len(self._cards) or min(usable_cores(), int(host_memory() // _TRIAL_MEMORY))
+    def __init__(self, workers: int | None, trials: int, cards_each: float = 1) -> None:
+        cards, each = visible_cards(), math.ceil(cards_each)
+        # What each trial's CUDA_VISIBLE_DEVICES may be. With too few cards, the trial says so.
+        starts = range(0, max(len(cards) - each + 1, bool(cards)), each)
+        self._cards = [",".join(cards[start : start + each]) for start in starts]
+        fit = len(self._cards) * round(each / cards_each) or usable_cores()
+        fit = min(fit, int(host_memory() // _TRIAL_MEMORY))
         self.slots = max(1, min(workers or fit, trials))
         self._running: dict[int, tuple[Path, subprocess.Popen[bytes]]] = {}
 

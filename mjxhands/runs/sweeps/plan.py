@@ -10,11 +10,13 @@ from typing import Any, Literal
 from mjxhands import config
 from mjxhands.config import Given, setting
 from mjxhands.errors import UserError
-from mjxhands.runs.launch import Launch, Overrides, build_launch, overlay, plain, read_given
+from mjxhands.runs.launch import Launch, Overrides, build_launch, plain, read_given
+from mjxhands.runs.presets import overlay
 
 _WAYS = ("grid", "random", "bayes")
 _RANGE = ("low", "high", "log")
 _MAX_TRIALS = 10_000
+_SIZES = frozenset(("train.envs", "train.devices", "seeds", "search.batch"))
 
 Values = dict[str, Any]  # by launch key, as JSON holds them
 
@@ -27,7 +29,9 @@ class SweepConfig:
     prune: bool | None = setting(None, "stop hopeless trials early; by default only with bayes")
     seed: int = setting(0, "of the sampler", least=0, most=2**31)
     executor: Literal["local", "ray"] = setting("local", "where trials run")
-    workers: int | None = setting(None, "trials at once; by default one per GPU or core", least=1)
+    workers: int | None = setting(
+        None, "trials at once; by default as many as the GPUs or cores hold", least=1
+    )
     retries: int = setting(3, "times that a trial is resumed after its process dies", least=0)
     address: str | None = setting(None, "the Ray cluster's; by default RAY_ADDRESS, or a new one")
     cpus: int = setting(1, "cores for each trial on Ray", least=1)
@@ -58,7 +62,23 @@ class Plan:
 
     def launch(self, values: Mapping[str, Any]) -> Launch:
         changes = {key: Given(value) for key, value in values.items()}
-        return build_launch(overlay(self.base, changes), self.path)
+        return build_launch(overlay(self.base, changes), self.path, card=False)
+
+    def on(self, card: bool) -> "Plan":
+        """With one preset for all trials. Where that was `auto`, `card` says if they get GPUs."""
+        changes = {key: Given(value) for key, value in self._example_values.items()}
+        preset = build_launch(overlay(self.base, changes), self.path, card).train.preset
+        return dataclasses.replace(self, base=self.base | {"train.preset": Given(preset)})
+
+    @property
+    def largest(self) -> Launch:
+        """The trial that asks most of a card."""
+        values = self._example_values
+        for key in _SIZES & values.keys():
+            choices = (self.grid | self.space)[key]
+            choices = [choices["high"]] if isinstance(choices, dict) else choices
+            values[key] = "auto" if "auto" in choices else max(choices)
+        return self.launch(values)
 
     @property
     def points(self) -> list[Values]:
@@ -72,8 +92,12 @@ class Plan:
 
     @property
     def example(self) -> Launch:
+        return self.launch(self._example_values)
+
+    @property
+    def _example_values(self) -> Values:
         lowest = {k: v["low"] if isinstance(v, dict) else v[0] for k, v in self.space.items()}
-        return self.launch(self.points[0] | lowest)
+        return self.points[0] | lowest
 
 
 def read_plan(path: Path, overrides: Overrides = None) -> Plan:
@@ -98,7 +122,7 @@ def read_plan(path: Path, overrides: Overrides = None) -> Plan:
         )
 
     def checked(key: str, value: Any, item: Given) -> Any:
-        launch = build_launch(overlay(given, {key: Given(value, item.file)}), path)
+        launch = build_launch(overlay(given, {key: Given(value, item.file)}), path, card=False)
         return plain(launch.keys()[key].value)
 
     def choices(key: str, item: Given) -> list[Any]:

@@ -24,8 +24,8 @@ from mjxhands.runs.launch import (
 from mjxhands.runs.ranking import TIMINGS, Order, report
 from mjxhands.runs.sweeps import progress
 from mjxhands.runs.sweeps.cluster import RayExecutor
-from mjxhands.runs.sweeps.ledger import LEDGER_FILE, Ledger, Trial, open_ledger
-from mjxhands.runs.sweeps.local import Executor, LocalExecutor
+from mjxhands.runs.sweeps.ledger import LEDGER_FILE, Ledger, Trial, open_ledger, stored_preset
+from mjxhands.runs.sweeps.local import Executor, LocalExecutor, cards_for, has_cards
 from mjxhands.runs.sweeps.plan import Plan, read_plan
 from mjxhands.runs.sweeps.worker import trial_files
 from mjxhands.task import find_task
@@ -49,12 +49,19 @@ def sweep(
     if not (folder.is_vacant(home) or (home / LEDGER_FILE).is_file()):
         raise UserError(f"{home} already exists and is not a sweep. Choose another --out.")
     settings, order = plan.config, Order.by(plan.config.metric, plan.config.goal)
-    open_ledger(home, plan)  # refuses another sweep's folder before anything is written
+    preset = stored_preset(home)
     with contextlib.ExitStack() as stack:
         cluster = None
         if settings.executor == "ray":
             cluster = RayExecutor(settings.address, settings.workers, settings.cpus)
             stack.callback(cluster.close)
+        cards = cluster.has_cards if cluster else has_cards()
+        # A sweep that has begun keeps its preset on any machine, so that its trials compare.
+        plan = plan.on(preset == "gpu" if preset else cards and plan.example.backend != "native")
+        share = cards_for(plan.largest)
+        if cluster:
+            cluster.share_cards(share)
+        open_ledger(home, plan)  # refuses another sweep's folder before anything is written
         stack.enter_context(folder.locked(home))
         ledger = open_ledger(home.resolve(), plan)
         for trial in ledger.trials:
@@ -64,7 +71,7 @@ def sweep(
         left = max(plan.size, len(ledger.trials)) - ended
         _log.info("sweep %s: %d trials to run, %d ended before", home, left, ended)
         executor = cluster or stack.enter_context(
-            contextlib.closing(LocalExecutor(settings.workers, left))
+            contextlib.closing(LocalExecutor(settings.workers, left, share))
         )
         _Foreman(plan, ledger, order, executor).run()
         return {"sweep": str(home), **_conclude(ledger, order, home)}

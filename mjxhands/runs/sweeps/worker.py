@@ -38,7 +38,7 @@ def stop_worker(worker: "subprocess.Popen[bytes]") -> None:
 
 def _stop_with_parent() -> None:
     os.read(0, 1)
-    os.kill(os.getpid(), signal.SIGTERM)
+    signal.raise_signal(signal.SIGTERM)  # on Windows, `os.kill` would not let the run save
 
 
 def _main(run: Path, cores: set[int]) -> int:
