@@ -5,13 +5,13 @@ import json
 from pathlib import Path
 
 from benchmarks.against_engines import native, warp
-from benchmarks.against_peers import brax, sb3
+from benchmarks.against_peers import brax, rsl_rl, sb3
 from benchmarks.parsers import parsers
 from benchmarks.scaling import scaling
 from benchmarks.starting import start
 from mjxhands.errors import unknown
 
-_ALL = {each.__name__: each for each in (native, warp, sb3, brax, start, scaling, parsers)}
+_ALL = {each.__name__: each for each in (native, warp, rsl_rl, sb3, brax, start, scaling, parsers)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

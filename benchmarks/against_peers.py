@@ -1,4 +1,4 @@
-"""reorient/cube beside Stable-Baselines3 and Brax, each in an environment of its own."""
+"""reorient/cube beside RSL-RL, Stable-Baselines3 and Brax, each in an environment of its own."""
 
 import dataclasses
 import functools
@@ -18,10 +18,12 @@ from mjxhands.formats.robot import write_mjcf
 from mjxhands.learn.ppo import Ppo
 from mjxhands.runs.launch import find_launch, read_launch
 from mjxhands.runs.memory import with_worlds
+from mjxhands.sim.devices import usable_cores
 from mjxhands.sim.sensors import add_link_sensors
 
 _HERE = Path(__file__).parent
 _PATIENCE = 5.5  # times our own time, after which the peer's has no more to tell
+_ROUNDS, _WARM_UP, _TIMED = 3, 2, 30  # beside RSL-RL; and the iterations in each round
 
 
 def _ours() -> Ppo:
@@ -91,6 +93,22 @@ def sb3(folder: Path) -> dict[str, Any]:
     fastest = max(theirs["steps_per_second"], *theirs["tried"].values())
     ratios = {"speed_ratio": ours["steps_per_second"] / fastest}
     return {"ours": ours, "sb3": theirs, "time_ratio": theirs["seconds"] / ours["seconds"]} | ratios
+
+
+def rsl_rl(folder: Path) -> dict[str, Any]:
+    """The first iterations of a run, in turns, so that both meet the same load on the machine."""
+    ppo, ours, theirs = _ours(), [], []
+    init = jax.jit(ppo.init)
+    for _ in range(_ROUNDS):
+        theirs.append(_peer("rsl_rl", folder, usable_cores(), _TIMED))
+        learner, times = init(jax.random.PRNGKey(0)), []
+        for _ in range(_WARM_UP + _TIMED):
+            learner, log = ppo.iterate(learner)
+            jax.device_get(log)
+            times.append(time.perf_counter())
+        ours.append(_TIMED * ppo.steps_per_iteration / (times[-1] - times[_WARM_UP - 1]))
+    ratios = [own / peer["steps_per_second"] for own, peer in zip(ours, theirs, strict=True)]
+    return {"ours": ours, "rsl_rl": theirs, "speed_ratio": ratios}
 
 
 def brax(folder: Path) -> dict[str, Any]:

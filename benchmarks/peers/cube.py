@@ -8,7 +8,7 @@ import mujoco
 import numpy as np
 
 _PAIRS = [(4, 0), (3, 1), (2, 2), (1, 3), (0, 4), (3, 0), (2, 1), (1, 2), (0, 3)]
-_POWERS = np.array([(i, j, 4 - i - j) for i, j in _PAIRS])[:, :, None]
+POWERS = np.array([(i, j, 4 - i - j) for i, j in _PAIRS])[:, :, None]
 
 
 class Cube:
@@ -59,7 +59,7 @@ class Cube:
             data.qvel[6:-3],
             cube @ data.qvel[-3:],
             place,
-            (cube**_POWERS).prod(1).sum(1),
+            (cube**POWERS).prod(1).sum(1),
             error,
             xp.tanh(error / self.config["tolerance"]),
             xp.log1p(xp.sqrt((forces**2).sum(1))),
