@@ -9,11 +9,11 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --no-load
 # The tools are installed with no bytecode, as most of it is never imported. Python keeps the rest.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test suite thorough quick installs lint install browser results reproduce benchmarks
+.PHONY: demo test suite thorough quick installs gpu-compile lint install browser results reproduce benchmarks
 
-# Train a hand to turn a cube, and film it.
+# Train a hand until it turns a cube, and film it. A budget in steps is enough on any machine.
 demo: install
-	$(BIN)/mjxhands train imitate/cube train.minutes=2.5 train.eval_episodes=500 --out $(RUN)
+	$(BIN)/mjxhands train imitate/cube train.until_success=0.98 train.steps=2e7 train.eval_episodes=500 --out $(RUN)
 	$(BIN)/mjxhands play $(RUN) --out $(RUN)/demo.mp4
 
 test:
@@ -22,7 +22,7 @@ test:
 suite: $(VENV)/.tools browser
 	$(PYTEST) -m "not thorough"
 
-# What would take `make test` past a quarter of an hour on two cores. Run it before a release.
+# What would take `make test` past a quarter of an hour on two cores. CI runs both.
 thorough: $(VENV)/.tools browser
 	$(PYTEST) -m thorough
 
@@ -33,13 +33,21 @@ quick: $(VENV)/.tools
 installs: $(VENV)/.tools
 	MJXHANDS_PYTHONS="$(or $(PYTHONS),$(PYTHON))" $(BIN)/pytest -q tests/test_install.py
 
+# Compile every launch file for an H100, with no card. Python 3.11 and 3.12 have different JAXes.
+gpu-compile:
+	for python in $(or $(PYTHONS),python3.11 python3.12); do \
+		venv=runs/gpu/$$(basename $$python); \
+		$(MAKE) install PYTHON=$$python VENV=$$venv CUDA= && \
+		$$venv/bin/python -m benchmarks.gpu --only '$(ONLY)' || exit 1; \
+	done
+
 # Measure the pretrained policies; or train everything anew as well. Both go on where they stopped.
 results: install
 	$(BIN)/python -m benchmarks.reproduce benchmarks/pretrained.txt --only '$(ONLY)'
 
 reproduce: install
 	$(BIN)/python -m benchmarks.reproduce benchmarks/pretrained.txt benchmarks/retrained.txt --only '$(ONLY)'
-	$(if $(ONLY),,$(MAKE) benchmarks)
+	$(if $(ONLY),,$(BIN)/python -m benchmarks.presets && $(MAKE) benchmarks)
 
 # Speed beside the peers, on a quiet machine: make benchmarks ONLY="sb3 brax"
 benchmarks: $(VENV)/.tools

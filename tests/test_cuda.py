@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from support import ROOT
 
+from benchmarks.gpu.runner import compile_launch
 from mjxhands.learn.ppo import Ppo
 from mjxhands.runs.launch import find_launch, read_launch
+from mjxhands.runs.memory import BYTES_PER_CONTACT
 from mjxhands.tasks.pregrasp import graph
 from mjxhands.tasks.pregrasp.pushing import Pusher, first_guess
 
@@ -53,3 +55,22 @@ def test_the_planners_rollouts_lower_with_no_host_callback():
     pushes = jax.jit(jax.vmap(Pusher(problem.scenery, 1.0, backend).push, (None, None, 0)))
     samples = np.stack([first_guess(graph.CASES[0])] * 8)
     check(pushes.trace(problem.setting, np.zeros((2, 2, 3, 3), "f"), samples), _WARP)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    "launch", ["imitate/cube", "guitar/duet", "materials/flip", "chopsticks/relocate"]
+)
+def test_an_iteration_and_its_kernels_compile_for_an_h100_and_fit_their_estimate(launch):
+    (found,) = compile_launch(launch, "--arch", 90)
+    assert found["worlds"] >= 2048 and found["warp_modules"] > 0
+    # The one loop that may depend on the data is that over chunks of chopstick moves.
+    assert found["step_loops"] == (launch == "chopsticks/relocate")
+    estimate = found["worlds"] * found["max_contacts"] * BYTES_PER_CONTACT
+    assert 1e6 * (found["xla_mb"] + found["warp_mb"]) < estimate
+
+
+@pytest.mark.thorough
+def test_the_pregrasp_planner_compiles_for_an_h100():
+    found = {each["program"]: each for each in compile_launch("pregrasp/ruler", "--arch", 90)}
+    assert found["rollouts"]["warp_modules"] > 0 and found["IK"]["kernels"] > 0

@@ -1,0 +1,1 @@
+"""Compile the GPU path on a machine with no card. Nothing here runs or times a GPU."""
