@@ -58,6 +58,8 @@ def measure(command: str, folder: Path) -> dict[str, Any]:
         return {"skipped": str(error)}
     folder.mkdir(parents=True, exist_ok=True)
     words += ["--json", *["--resume"] * (words[0] == "train")]
+    if words[0] in ("train", "sweep", "plan") and "train.preset" not in command:
+        words.append("train.preset=cpu")  # as the published figures had, on any machine
     done = subprocess.run(
         [sys.executable, "-m", "mjxhands", *words], cwd=folder, stdout=subprocess.PIPE, text=True
     )
