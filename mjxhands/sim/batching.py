@@ -10,7 +10,7 @@ from jax import Array
 
 from mjxhands.sim import devices
 
-_CHUNK = 512  # worlds
+_CHUNK = 256  # worlds; every chunk costs as much as a full one
 
 
 def for_one_world(batched: Callable[..., Any]) -> Callable[..., Any]:

@@ -19,4 +19,4 @@ def test_a_gpu_takes_the_needed_worlds_in_chunks_and_a_cpu_singly(monkeypatch, o
     result = jax.vmap(lambda n, x: batching.where_needed(tenfold, n, x, -x))(needed, given)
     np.testing.assert_array_equal(result, np.where(needed, 10 * given, -given))
     jax.effects_barrier()
-    assert len(turns) == np.ceil(needed.sum() / (1 if on_cpu else 512))
+    assert len(turns) == np.ceil(needed.sum() / (1 if on_cpu else 256))
