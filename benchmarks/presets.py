@@ -26,13 +26,14 @@ class Case(NamedTuple):
     episodes: int
     cpu_steps: int  # that the published run had
     interval: int  # steps between evaluations, over all worlds
+    cpu_interval: int | None = None  # where that would be too coarse to compare
 
 
 CASES = {
     "imitate/cube": Case(0.996, 500, 6_600_000, 2**19),
     "reorient/cube": Case(1.0, 500, 2_000_000, 2**18),
     "materials/flip": Case(0.99, 200, 800_000, 2**17),
-    "chopsticks/relocate": Case(0.988, 50, 1_500_000, 2**19),
+    "chopsticks/relocate": Case(0.988, 50, 1_500_000, 2**19, 2**17),
 }
 
 
@@ -42,7 +43,10 @@ class _Watched(Run):
     case: Case
 
     def between(self, row: Row, learner: Callable[[], Learner]) -> None:
-        if self.steps % self.case.interval == 0 or self.spent >= 1:
+        interval = self.case.interval
+        if self.budget.preset == "cpu":
+            interval = self.case.cpu_interval or interval
+        if self.steps % interval == 0 or self.spent >= 1:
             self.learner = learner()
             row["eval_success"] = success = self.measure(self.case.episodes)["success"]
             if self.budget.preset == "cpu" and _reaches(success, self.case):
