@@ -52,13 +52,20 @@ class TrainingClock:
 @contextlib.contextmanager
 def announced(activity: str) -> Iterator[None]:
     """Say what the block does, and remind the user now and then that it is still at it."""
+    _log.info("%s", activity)
+    with reminded(activity):
+        yield
+
+
+@contextlib.contextmanager
+def reminded(activity: str) -> Iterator[None]:
+    """Say what the block does only if it takes long."""
     started, done = time.monotonic(), threading.Event()
 
     def remind() -> None:
         while not done.wait(_REMIND_EVERY):
             _log.info("still %s, after %.0f s", activity, time.monotonic() - started)
 
-    _log.info("%s", activity)
     threading.Thread(target=remind, daemon=True).start()
     try:
         yield

@@ -20,7 +20,7 @@ from mjxhands.learn.fit import Fitter
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.learn.sharding import first_devices
 from mjxhands.runs import folder
-from mjxhands.runs.clock import announced
+from mjxhands.runs.clock import announced, reminded
 from mjxhands.runs.curriculum import CurriculumRun
 from mjxhands.runs.fit import FitRun
 from mjxhands.runs.gpu import unused_card
@@ -119,7 +119,7 @@ def _check(settings: Launch, path: Path) -> None:
 
 
 def _reinforce(settings: Launch, progress: Progress | None, out: Path) -> list[dict[str, Any]]:
-    with announced("building the task"):
+    with reminded("building the task"):  # not announced, so that a mistake's message stands alone
         task = settings.make_task(staged=settings.method == "curriculum")
     devices = first_devices(settings.train.devices)
     settings, worlds = with_worlds(settings, task.physics)

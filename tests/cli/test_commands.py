@@ -65,9 +65,9 @@ def test_train_prints_json_alone_and_progress_beside_it(tmp_path):
     result = json.loads(done.stdout)
     assert result.keys() == {"run", "steps", "seconds", "steps_per_second", "metrics"}
     assert result["steps"] == 64 and (tmp_path / result["run"] / "config.yaml").is_file()
-    first, *rest = done.stderr.splitlines()
-    assert first.startswith("backend native (")
-    assert all(word in rest[-1] for word in ("steps/s", "reward", "success", "left"))
+    first, *_, progress, last = done.stderr.splitlines()
+    assert first.startswith("backend native (") and last == "evaluating on 2 episodes"
+    assert all(word in progress for word in ("steps/s", "reward", "success", "left"))
 
 
 def test_eval_inspect_and_doctor_give_their_keys(tiny_run, capfd):

@@ -40,12 +40,19 @@ def test_the_clock_hears_of_a_real_compilation(now):
         assert timer.lap(0) < 1000
 
 
+def wait_for_log(caplog, words, times=1):
+    for _ in range(3000):
+        if caplog.text.count(words) >= times:
+            return
+        time.sleep(0.01)
+    pytest.fail(f"the log never said {words!r}")
+
+
 def test_a_long_wait_is_explained_again_and_again(monkeypatch, caplog):
     caplog.set_level("INFO", "mjxhands")
     monkeypatch.setattr(clock, "_REMIND_EVERY", 0.01)
     with clock.announced("splitting"):
-        while caplog.text.count("still splitting") < 2:
-            time.sleep(0.01)
+        wait_for_log(caplog, "still splitting", times=2)
     assert caplog.messages[0] == "splitting"
 
 
@@ -56,15 +63,17 @@ def test_a_slow_start_does_not_eat_the_budget(tmp_path, monkeypatch, caplog):
 
     def slowly(*arguments):
         skipped[0] += 3600
+        wait_for_log(caplog, "still building the task")
         build(*arguments)
 
+    monkeypatch.setattr(clock, "_REMIND_EVERY", 0.01)
     monkeypatch.setattr(Slider, "__init__", slowly)
     real = time.monotonic
     monkeypatch.setattr(time, "monotonic", lambda: real() + skipped[0])
     keys = {"train.minutes": 30, "train.steps": 96}
     result = mjxhands.train(slider_file(tmp_path), keys, out=tmp_path / "run")
     assert result["steps"] == 96 and result["seconds"] < 1800
-    assert "building the task" in caplog.text and "compiling the iteration" in caplog.text
+    assert "compiling the iteration" in caplog.text
 
 
 @pytest.mark.slow
