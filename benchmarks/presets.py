@@ -33,7 +33,7 @@ CASES = {
     "imitate/cube": Case(0.996, 500, 6_600_000, 2**19),
     "reorient/cube": Case(1.0, 500, 2_000_000, 2**18),
     "materials/flip": Case(0.99, 200, 800_000, 2**17),
-    "chopsticks/relocate": Case(0.988, 50, 1_500_000, 2**19, 2**17),
+    "chopsticks/relocate": Case(0.988, 50, 1_500_000, 2**18, 2**17),
 }
 
 

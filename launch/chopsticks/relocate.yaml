@@ -17,5 +17,5 @@ ppo:
   initial_noise: 0.25
   noise_rate: 5
 gpu:
-  train: {envs: 2048, steps: 2.6e6}
-  ppo: {rollout: 16, minibatches: 16, target_kl: 0.06}
+  train: {envs: 2048, steps: 1.6e6}
+  ppo: {rollout: 16, minibatches: 16, initial_noise: 0.15}
