@@ -41,7 +41,7 @@ def compile_program(
     program: Program, card: jax.Device, architectures: list[int], known: Path | None
 ) -> dict[str, Any]:
     """Launch files share some programs, so the folder `known` keeps each one's figures."""
-    shardings = program.shardings or jax.sharding.SingleDeviceSharding(card)
+    shardings = program.shardings or jax.sharding.make_single_device_sharding(card)
     donated = (0,) if program.worlds else ()
     traced = jax.jit(program.function, donate_argnums=donated).trace(
         *described.placed(program.arguments, shardings)

@@ -82,12 +82,13 @@ def warp_model(
 def warp_data(host: mujoco.MjModel, max_contacts: int, worlds: int) -> Any:
     """All worlds share one buffer of contacts, which also holds the broad phase's pairs."""
     rows_per_contact = max(1, 2 * (int(host.geom_condim.max()) - 1))
-    return mjx.make_data(
+    data = mjx.make_data(
         host,
         impl="warp",
         naconmax=2 * max_contacts * worlds,
         njmax=rows_per_contact * max_contacts + 2 * host.nv + 6 * host.neq,
     )
+    return _uncommitted(data)
 
 
 class JaxEngine:
@@ -99,7 +100,7 @@ class JaxEngine:
         spec.add_numeric(name="max_contact_points", data=[max_contacts + 1], size=1)
         host = spec.compile()
         self._model = _put_model(host, impl="jax")
-        self._blank = mjx.make_data(host, impl="jax")
+        self._blank = _uncommitted(mjx.make_data(host, impl="jax"))
         link_ids = np.array([host.body(link).id for link in links], int)
         self._on_link = (host.geom_bodyid[:, None] == link_ids).astype(np.float32)
         self._substeps, self._max_contacts = substeps, max_contacts
@@ -141,11 +142,18 @@ class JaxEngine:
 
 def _put_model(host: mujoco.MjModel, **options: Any) -> Any:
     try:
-        return mjx.put_model(host, **options)
+        return _uncommitted(mjx.put_model(host, **options))
     except NotImplementedError as error:
         raise UserError(
             f"backend={options['impl']} cannot simulate this model: {error} Try another back end."
         ) from None
+
+
+def _uncommitted(tree: Any) -> Any:
+    """MJX commits its arrays to the first device, and JAX 0.12 then refuses them on any other."""
+    return jax.tree.map(
+        lambda leaf: jax.device_put(np.asarray(leaf)) if isinstance(leaf, Array) else leaf, tree
+    )
 
 
 def _shrink_inactive(model: Any, active: Array) -> Any:

@@ -144,3 +144,14 @@ def test_the_key_for_repeatable_runs_reaches_mujoco_warp(deterministic, monkeypa
     physics = mjxhands.make(slider_file(tmp_path), keys).physics
     jax.eval_shape(physics.step, physics.make_world(jnp.zeros(1)), jnp.zeros(1))
     assert models[0].opt._impl.deterministic == deterministic * mjx.DeterminismType.ALL
+
+
+@pytest.mark.slow
+def test_a_warp_model_and_its_data_are_bound_to_no_device():
+    """JAX 0.12 refuses constants that are committed to another device than the program's."""
+    from mjxhands.sim.mjx import warp_data, warp_model
+
+    host = stepper("native")[0].model
+    leaves = jax.tree.leaves((warp_model(host, 8, "none"), warp_data(host, 8, 2)))
+    arrays = [leaf for leaf in leaves if isinstance(leaf, jax.Array)]
+    assert arrays and not any(array.committed for array in arrays)
