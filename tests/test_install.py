@@ -74,6 +74,7 @@ def test_an_install_with_no_extras_has_every_command(tmp_path, python, how):
         lend_dependencies(next(tmp_path.glob("env/lib/*/site-packages")))
     shutil.rmtree(tmp_path / "plugin")
 
+    assert any(tmp_path.glob("env/lib/*/site-packages/mjxhands/py.typed"))
     assert mjxhands("list")["tasks"] == catalog()["tasks"]
     assert (
         mjxhands("train", "imitate/cube", *words(TINY), "train.steps=96", "--out", "run")["steps"]
