@@ -7,7 +7,7 @@ import mjxhands
 from mjxhands import config
 from mjxhands.runs.sweeps.plan import SweepConfig
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def test_the_page_of_keys_lists_exactly_the_keys():
