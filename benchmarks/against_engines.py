@@ -30,7 +30,7 @@ def warp(folder: Path) -> dict[str, Any]:
     settings = read_launch(find_launch("imitate/cube"), {"backend": "warp"})
     task = settings.make_task()
     physics = task.physics
-    ppo = Ppo(task, settings.ppo, with_worlds(settings, physics)[1])
+    ppo = Ppo(task, settings.ppo, with_worlds(settings, task)[1])
     model = warp_model(physics.model, physics.max_contacts, settings.sim.graph_mode)
     blank = warp_data(physics.model, physics.max_contacts, ppo.worlds)
 

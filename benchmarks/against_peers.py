@@ -29,7 +29,7 @@ _ROUNDS, _WARM_UP, _TIMED = 3, 2, 30  # beside RSL-RL; and the iterations in eac
 def _ours() -> Ppo:
     settings = read_launch(find_launch("reorient/cube"), {"backend": "native"})
     task = settings.make_task()
-    return Ppo(task, settings.ppo, with_worlds(settings, task.physics)[1])
+    return Ppo(task, settings.ppo, with_worlds(settings, task)[1])
 
 
 def write_scene(folder: Path) -> None:

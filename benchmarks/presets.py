@@ -82,7 +82,7 @@ def steps_needed(name: str, preset: str, home: Path) -> dict[str, Any]:
         keys["task.clip"] = clip
     settings = read_launch(find_launch(name), keys)
     task = settings.make_task()
-    settings, worlds = with_worlds(settings, task.physics)
+    settings, worlds = with_worlds(settings, task)
     ppo = Ppo(task, settings.ppo, worlds, settings.make_parts(task))
     if folder.is_vacant(path):
         with folder.new_folder(path, "run", settings, backend="native"):

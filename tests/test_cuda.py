@@ -10,7 +10,6 @@ from support import ROOT
 from benchmarks.gpu.runner import compile_launch
 from mjxhands.learn.ppo import Ppo
 from mjxhands.runs.launch import find_launch, read_launch
-from mjxhands.runs.memory import BYTES_PER_CONTACT
 from mjxhands.tasks.pregrasp import graph
 from mjxhands.tasks.pregrasp.pushing import Pusher, first_guess
 
@@ -66,8 +65,7 @@ def test_an_iteration_and_its_kernels_compile_for_an_h100_and_fit_their_estimate
     assert found["worlds"] >= 2048 and found["warp_modules"] > 0
     # The one loop that may depend on the data is that over chunks of chopstick moves.
     assert found["step_loops"] == (launch == "chopsticks/relocate")
-    estimate = found["worlds"] * found["max_contacts"] * BYTES_PER_CONTACT
-    assert 1e6 * (found["xla_mb"] + found["warp_mb"]) < estimate
+    assert found["xla_mb"] + found["warp_mb"] < found["estimate_mb"]
 
 
 @pytest.mark.thorough

@@ -15,7 +15,6 @@ from benchmarks.gpu.runner import compile_launch
 from mjxhands.cli.tables import markdown
 from mjxhands.files import write_text
 from mjxhands.packages import installed
-from mjxhands.runs.memory import BYTES_PER_CONTACT
 
 # One launch file for each task, whose evaluation is compiled too.
 _EVALUATED = (
@@ -65,10 +64,9 @@ def main() -> int:
             continue
         for each in programs:
             if "worlds" in each:
-                each["estimate_mb"] = (
-                    each["worlds"] * each["max_contacts"] * BYTES_PER_CONTACT / 1e6
-                )
                 rows.append([f"`{command}`", *(f"{each[name]:,.0f}" for name in _COLUMNS)])
+                if each["xla_mb"] + each["warp_mb"] > each["estimate_mb"]:
+                    failures.append(f"{command} needs more memory than train.envs=auto estimates")
     print(f"JAX {installed('jax')}", markdown(["launch", *_COLUMNS.values()], rows), sep="\n\n")
     print(*failures, sep="\n")
     return bool(failures)

@@ -65,7 +65,8 @@ def compile_program(
         figures["warp_mb"] = max((call.scratch_bytes for call in calls), default=0) / _MEGABYTE
     figures["warp_seconds"] = time.process_time() - started
     if program.worlds:
-        figures |= {"worlds": program.worlds, "max_contacts": program.max_contacts}
+        figures["worlds"] = program.worlds
+        figures["estimate_mb"] = program.worlds * program.world_bytes / _MEGABYTE
     return figures
 
 

@@ -14,7 +14,7 @@ from mjxhands.learn.fit import Fitter
 from mjxhands.learn.ppo import Ppo
 from mjxhands.runs.evaluate import Evaluator, batch_size
 from mjxhands.runs.launch import Launch
-from mjxhands.runs.memory import with_worlds
+from mjxhands.runs.memory import with_worlds, world_bytes
 from mjxhands.search.coach import Coach
 from mjxhands.search.designs import Population
 from mjxhands.tasks.pregrasp import graph
@@ -32,7 +32,7 @@ class Program(NamedTuple):
     arguments: tuple[Any, ...]
     shardings: Any = None  # of the arguments, where they lie on several cards
     worlds: int = 0  # over all candidates, if it is a PPO iteration
-    max_contacts: int = 0  # of a world, from which `train.envs=auto` estimates its memory
+    world_bytes: int = 0  # the estimate behind `train.envs=auto`
 
 
 def programs_of(
@@ -47,7 +47,7 @@ def programs_of(
 
 def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -> Iterator[Program]:
     task = settings.make_task(staged=settings.method == "curriculum")
-    settings, worlds = with_worlds(settings, task.physics)
+    settings, worlds = with_worlds(settings, task)
     ppo = Ppo(task, settings.ppo, worlds, settings.make_parts(task), cards)
     iteration: Callable[..., Any] = ppo.iteration
     if settings.method == "search":
@@ -66,8 +66,8 @@ def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -
         stages = np.zeros(settings.curriculum.episodes * len(coach.names), np.int32)
         yield Program("scoring", coach._rollouts, (learner.weights, stages, _KEY))
     shardings = (ppo.shards.layout(learner),) if len(cards) > 1 else None
-    all_worlds, contacts = worlds * settings.learners, task.physics.max_contacts
-    yield Program("iteration", iteration, (learner,), shardings, all_worlds, contacts)
+    all_worlds, estimate = worlds * settings.learners, world_bytes(settings, task)
+    yield Program("iteration", iteration, (learner,), shardings, all_worlds, estimate)
     if evaluation:
         evaluator, count = Evaluator(task), batch_size(settings.train.eval_episodes)
         keys = jax.ShapeDtypeStruct((count, 2), jnp.uint32)

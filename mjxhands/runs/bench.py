@@ -62,7 +62,7 @@ def _time(settings: Launch) -> dict[str, Any]:
     """Each round also replays a rollout's very states and controls in `mujoco.batch`, on a model
     without sensors, so that both figures see the same contacts and load."""
     task = settings.make_task()
-    settings, worlds = with_worlds(settings, task.physics)
+    settings, worlds = with_worlds(settings, task)
     ppo = Ppo(
         task, settings.ppo, worlds, settings.make_parts(task), first_devices(settings.train.devices)
     )

@@ -144,7 +144,7 @@ def describe(launch: str | Path, overrides: Overrides = None) -> dict[str, Any]:
     if has_worlds and (settings.train.preset, settings.train.envs) == ("gpu", "auto"):
         quickest = dataclasses.replace(settings, backend="native")
         task = quickest.make_task(staged=settings.method == "curriculum")
-        settings, _ = with_worlds(settings, task.physics)
+        settings, _ = with_worlds(settings, task)
     keys = settings.keys()
     return {name: {"value": plain(key.value), "meaning": key.meaning} for name, key in keys.items()}
 

@@ -6,34 +6,38 @@ import contextlib
 import dataclasses
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax
+import mujoco
 import psutil
 
 from mjxhands.errors import UserError
 from mjxhands.learn.ppo import Ppo
 from mjxhands.sim.devices import compute_device, on_cpu
 from mjxhands.sim.physics import Physics
+from mjxhands.task import Task
 
 if TYPE_CHECKING:
     from mjxhands.runs.launch import Launch
 
 CPU_WORLDS, MOST_WORLDS = 256, 8192
 _MIN_ITERATIONS = 400  # PPO needs about so many updates, however large each is
-BYTES_PER_CONTACT = 16_000  # of `sim.max_contacts`: an estimate, not checked on a GPU
+_BYTES_PER_CONTACT = 16_000  # of `sim.max_contacts`, in the engine's buffers
+_RUNGE_KUTTA_FACTOR = 2  # on those buffers, as it evaluates the dynamics four times in a substep
+_OBSERVATION_COPIES = 5  # that an iteration holds of each sample's
 _WORTH_CHECKING = 10**6  # samples in an iteration
 _UNKNOWN_MEMORY, _ASSUMED_MEMORY = 8 * 2**30, 24 * 2**30
 _EXHAUSTED = re.compile(r"RESOURCE_EXHAUSTED|out of memory|failed to allocate|bad_alloc", re.I)
 
 
-def with_worlds(launch: Launch, physics: Physics) -> tuple[Launch, int]:
+def with_worlds(launch: Launch, task: Task[Any]) -> tuple[Launch, int]:
     """The launch with a number for `train.envs`, and that number."""
     worlds, devices = launch.train.envs, launch.train.devices
     if worlds == "auto":
         each = CPU_WORLDS // devices
         if launch.train.preset == "gpu":
-            each = accelerator_worlds(launch, card_memory(), physics.max_contacts)
+            each = accelerator_worlds(launch, card_memory(), world_bytes(launch, task))
         worlds = each * devices
     if worlds % devices:
         raise UserError(f"train.envs is {worlds}, which train.devices={devices} does not divide")
@@ -51,9 +55,22 @@ def card_memory() -> int:
     return (compute_device().memory_stats() or {}).get("bytes_limit", _UNKNOWN_MEMORY)
 
 
-def accelerator_worlds(launch: Launch, memory: int, max_contacts: int) -> int:
+def world_bytes(launch: Launch, task: Task[Any]) -> int:
+    """An estimate of one world's memory in training. `make gpu-compile` checks it."""
+    engine = _BYTES_PER_CONTACT * task.physics.max_contacts
+    if task.physics.model.opt.integrator == mujoco.mjtIntegrator.mjINT_RK4:
+        engine *= _RUNGE_KUTTA_FACTOR
+    observation = jax.eval_shape(lambda key: task.observe(task.reset(key)), jax.random.PRNGKey(0))
+    return engine + _OBSERVATION_COPIES * launch.ppo.rollout * _bytes_of(observation)
+
+
+def _bytes_of(tree: Any) -> int:
+    return sum(array.size * array.dtype.itemsize for array in jax.tree.leaves(tree))
+
+
+def accelerator_worlds(launch: Launch, memory: int, bytes_each: int) -> int:
     """For one card: the largest power of two that fits in half of it and leaves enough updates."""
-    most = min(MOST_WORLDS, memory // (2 * BYTES_PER_CONTACT * max_contacts)) // launch.learners
+    most = min(MOST_WORLDS, memory // (2 * bytes_each)) // launch.learners
     if launch.train.steps:
         useful = launch.train.steps // (_MIN_ITERATIONS * launch.ppo.rollout * launch.train.devices)
         most = min(most, max(useful, CPU_WORLDS))
@@ -67,10 +84,7 @@ def check_fits(ppo: Ppo) -> None:
     one = Ppo(ppo.task, ppo.config, 1, ppo.parts)
     learner = jax.eval_shape(one.init, jax.random.PRNGKey(0))
     rollout = jax.eval_shape(one.collect, learner.weights, learner.states, learner.key)
-    if (
-        2 * ppo.worlds * sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(rollout))
-        > host_memory()
-    ):
+    if 2 * ppo.worlds * _bytes_of(rollout) > host_memory():
         raise MemoryError
 
 

@@ -122,7 +122,7 @@ def _reinforce(settings: Launch, progress: Progress | None, out: Path) -> list[d
     with reminded("building the task"):  # not announced, so that a mistake's message stands alone
         task = settings.make_task(staged=settings.method == "curriculum")
     devices = first_devices(settings.train.devices)
-    settings, worlds = with_worlds(settings, task.physics)
+    settings, worlds = with_worlds(settings, task)
     backend = task.physics.backend
     _introduce(settings, backend, worlds, out)
     with explained_exhaustion(training_advice(settings, task.physics)):

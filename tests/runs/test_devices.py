@@ -149,12 +149,20 @@ def test_a_sweep_shares_the_visible_cards_by_its_trials_size(
 @pytest.mark.parametrize("name", ["imitate/cube", "imitate/paper", "reorient/cube"])
 def test_shipped_files_grow_with_the_card_but_not_past_a_small_budget(name):
     def worlds(memory, **keys):
-        return accelerator_worlds(read_launch(find_launch(name), keys), memory, 44)
+        return accelerator_worlds(read_launch(find_launch(name), keys), memory, 700_000)
 
     assert read_launch(find_launch(name)).train.envs == "auto"
     assert 256 < worlds(2 * GB) < worlds(24 * GB) <= 8192
     assert worlds(2 * GB, seeds=4) == worlds(2 * GB) // 4
     assert worlds(24 * GB, train={"steps": 200_000}) == 256
+
+
+@pytest.mark.slow
+def test_a_long_rollout_of_large_observations_gets_few_worlds():
+    """The compiler holds 44 MB for each world of this file, nearly all of it in the rollout."""
+    keys = {"train.preset": "gpu", "train.envs": "auto", "train.steps": 10**10}
+    worlds = mjxhands.describe("materials/paper", keys)["train.envs"]["value"]
+    assert 2 * GB < worlds * 44e6 < 12 * GB
 
 
 def test_a_batch_that_cannot_fit_names_the_key_and_leaves_no_folder(tmp_path):
