@@ -86,7 +86,7 @@ def test_the_printed_config_has_a_number_of_worlds_for_24_gb():
     assert mjxhands.describe("imitate/paper")["train.envs"]["value"] == "auto"
     assert mjxhands.describe("imitate/paper", GPU)["train.envs"]["value"] == 4096
     crowded = GPU | {"sim.max_contacts": 400}
-    assert mjxhands.describe("imitate/paper", crowded)["train.envs"]["value"] == 1024
+    assert mjxhands.describe("imitate/paper", crowded)["train.envs"]["value"] == 512
 
 
 @pytest.mark.slow
