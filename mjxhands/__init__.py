@@ -1,9 +1,11 @@
 """Teach simulated hands hard skills. The public functions are listed in docs/commands.md."""
 
 import importlib
+import sys
 from pathlib import Path
 from typing import Any
 
+from mjxhands.compat import FormerModules
 from mjxhands.errors import TrainingStopped, UserError
 
 __version__ = "0.1.0"
@@ -35,6 +37,8 @@ __all__ += list(_HOMES)
 _root = Path(__file__).parent.parent
 if (_root / "pyproject.toml").is_file() and (_root / "tasks").is_dir():
     __path__.append(str(_root))
+
+sys.meta_path.insert(0, FormerModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -6,8 +6,8 @@ import pytest
 from support import ROOT
 
 # Each may import only those before it.
-ORDER = "errors packages files config formats sim particles task randomise hands learn search"
-ORDER = [*ORDER.split(), "render", "runs", "cli", "__main__"]
+ORDER = "errors annotations compat packages files config formats sim particles hands render task"
+ORDER = [*ORDER.split(), "learn", "search", "runs", "cli", "__main__"]
 MODULES = sorted(p for top in ("mjxhands", "tasks") for p in (ROOT / top).rglob("*.py"))
 
 
@@ -45,5 +45,5 @@ def test_every_part_has_its_place():
     "task", sorted(path.parent.name for path in ROOT.glob("tasks/*/__init__.py"))
 )
 def test_a_task_imports_neither_its_neighbours_nor_the_command_line(task):
-    found = {name for path in (ROOT / "tasks" / task).glob("*.py") for name in imported(path)}
+    found = {name for path in (ROOT / "tasks" / task).rglob("*.py") for name in imported(path)}
     assert "sim" in found and found <= {*ORDER[: ORDER.index("cli")], f"tasks.{task}"}

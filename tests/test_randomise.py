@@ -11,13 +11,13 @@ import trimesh
 import mjxhands
 from mjxhands import UserError
 from mjxhands.formats.mesh import Mesh, box_mesh
-from mjxhands.randomise import RandomiseConfig, Randomised
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.objects import add_object
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.resizing import object_size
 from mjxhands.sim.stage import add_table, empty_stage
 from mjxhands.task import State, Task
+from mjxhands.task.randomise import RandomiseConfig, Randomised
 
 ALL = RandomiseConfig(mass=(0.5, 2), friction=(0.3, 0.6), size=(0.7, 1.4), gains=(0.5, 2))
 KEYS = jax.random.split(jax.random.PRNGKey(0), 16)

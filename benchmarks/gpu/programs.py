@@ -15,8 +15,8 @@ from mjxhands.learn.ppo import Ppo
 from mjxhands.runs.evaluate import Evaluator, batch_size
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.memory import with_worlds, world_bytes
-from mjxhands.search.coach import Coach
 from mjxhands.search.designs import Population
+from mjxhands.search.scheduler import CurriculumScheduler
 from mjxhands.tasks.pregrasp import graph
 from mjxhands.tasks.pregrasp.networks import LATENT
 from mjxhands.tasks.pregrasp.pushing import first_guess
@@ -61,10 +61,12 @@ def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -
     else:
         learner = jax.eval_shape(ppo.init, _KEY)
     if settings.method == "curriculum":
-        coach = Coach(ppo, settings.curriculum)
-        learner = jax.eval_shape(lambda learner: coach.on(learner, [0], learner.key), learner)
-        stages = np.zeros(settings.curriculum.episodes * len(coach.names), np.int32)
-        yield Program("scoring", coach._rollouts, (learner.weights, stages, _KEY))
+        scheduler = CurriculumScheduler(ppo, settings.curriculum)
+        learner = jax.eval_shape(
+            lambda learner: scheduler.on_stages(learner, [0], learner.key), learner
+        )
+        stages = np.zeros(settings.curriculum.episodes * len(scheduler.names), np.int32)
+        yield Program("scoring", scheduler.roll_out, (learner.weights, stages, _KEY))
     shardings = (ppo.shards.layout(learner),) if len(cards) > 1 else None
     all_worlds, estimate = worlds * settings.learners, world_bytes(settings, task)
     yield Program("iteration", iteration, (learner,), shardings, all_worlds, estimate)

@@ -22,7 +22,7 @@ from mjxhands.hands.bones import SIDES
 from mjxhands.hands.clearance import push_out
 from mjxhands.hands.clip import FPS, MIN_FRAMES, Clip, Track, resample, save_clip
 from mjxhands.hands.fitting import fit_hand, fit_poses
-from mjxhands.sim.backend import configure_jax
+from mjxhands.sim.devices import configure_jax
 from mjxhands.sim.objects import is_box, likely_mass
 
 _TOUCHING = 0.011  # m from a joint to the surface

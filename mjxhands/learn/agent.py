@@ -13,7 +13,7 @@ from jax import Array
 from mjxhands.config import setting
 from mjxhands.learn.networks import Actor, Critic
 from mjxhands.learn.normaliser import Normaliser
-from mjxhands.task import Observation, Task, Transition
+from mjxhands.task import Observation, Task, Transition, ability
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,7 +70,14 @@ class Parts:
     agents: tuple[nn.Module, ...] = ()  # an actor for each, which method=synchronise joins
 
 
-def parts_for(task: Task[Any], config: PpoConfig) -> Parts:
+class HasPpoParts(Protocol):
+    """A task that hands its own parts to PPO."""
+
+    def ppo_parts(self, default: Parts) -> Parts:
+        """Give the parts to train with, usually as `dataclasses.replace(default, ...)`."""
+
+
+def parts_for(task: Task, config: PpoConfig) -> Parts:
     default = Parts(
         actor=Actor(
             config.layers,
@@ -81,7 +88,8 @@ def parts_for(task: Task[Any], config: PpoConfig) -> Parts:
         ),
         critic=Critic(config.layers, 1, config.activation),
     )
-    return task.ppo_parts(default) if hasattr(task, "ppo_parts") else default
+    handing = ability(task, HasPpoParts)
+    return handing.ppo_parts(default) if handing else default
 
 
 class Weights(struct.PyTreeNode):
@@ -92,7 +100,7 @@ class Weights(struct.PyTreeNode):
     returns: Normaliser  # (objectives,), the scale of the critic's outputs
 
 
-def initial_weights(task: Task[Any], parts: Parts, key: Array) -> Weights:
+def initial_weights(task: Task, parts: Parts, key: Array) -> Weights:
     actor_key, critic_key = jax.random.split(key)
     shapes = jax.eval_shape(lambda key: task.observe(task.reset(key)), key)
     example = jax.tree.map(jnp.zeros_like, shapes)

@@ -14,7 +14,7 @@ from mjxhands.task import Outcome, Task, checked_step
 class BraxEnv(Env):
     """`pipeline_state` is the task's state. An episode cut short sets `info["time_out"]`."""
 
-    def __init__(self, task: Task[Any]) -> None:
+    def __init__(self, task: Task) -> None:
         self.task, self.episode_length, self.dt = task, task.horizon, task.physics.dt
 
     def reset(self, rng: Array) -> State:

@@ -19,7 +19,7 @@ class GymEnv(VectorEnv):
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
 
-    def __init__(self, task: Task[Any], num_envs: int) -> None:
+    def __init__(self, task: Task, num_envs: int) -> None:
         if num_envs < 1:
             raise UserError(f"num_envs must be at least 1, not {num_envs}")
         self.task, self.num_envs = task, num_envs

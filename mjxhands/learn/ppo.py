@@ -69,7 +69,7 @@ class Samples(struct.PyTreeNode):
 class Ppo:
     def __init__(
         self,
-        task: Task[Any],
+        task: Task,
         config: PpoConfig,
         worlds: int,
         parts: Parts | None = None,

@@ -2,15 +2,16 @@
 
 import collections
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import jax
 import numpy as np
 
+from mjxhands.annotations import JsonObject
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.onnx.models import named_observation
-from mjxhands.task import Task
+from mjxhands.task import State, Task, ability
+from mjxhands.task.protocols import DescribesActions, DescribesObservation
 
 _FILES = {
     "policy.onnx": "a batch of raw observations to mean actions; the normaliser is inside",
@@ -25,10 +26,10 @@ _FILES = {
 
 def card(
     launch: Launch,
-    task: Task[Any],
-    state: Any,
+    task: Task,
+    state: State,
     noise: np.ndarray,
-    report: Mapping[str, Any],
+    report: JsonObject,
     models: Sequence[str],
 ) -> str:
     physics, model = task.physics, task.physics.model
@@ -36,7 +37,9 @@ def card(
     metrics = [
         (n, f"{x:.4g}", f"{report['baseline'][n]:.4g}") for n, x in report["metrics"].items()
     ]
-    meanings = task.action_meanings() or ["not described by the task"] * task.action_size
+    described = ability(task, DescribesActions)
+    meanings = described.action_meanings() if described else []
+    meanings = meanings or ["not described by the task"] * task.action_size
     actions = [
         (i, f"{x:.2f}", text) for i, (x, text) in enumerate(zip(noise, meanings, strict=True))
     ]
@@ -65,12 +68,14 @@ def card(
     return "\n\n".join(sections) + "\n"
 
 
-def _observation_rows(task: Task[Any], state: Any) -> list[tuple[str, str]]:
+def _observation_rows(task: Task, state: State) -> list[tuple[str, str]]:
     sizes: dict[str, int] = {}
-    # Through a side effect, because JAX would sort the keys of a result.
-    jax.eval_shape(
-        lambda s: sizes.update({k: x.size for k, x in task.observation_parts(s).items()}), state
-    )
+    if described := ability(task, DescribesObservation):
+        # Through a side effect, because JAX would sort the keys of a result.
+        jax.eval_shape(
+            lambda s: sizes.update({k: x.size for k, x in described.observation_parts(s).items()}),
+            state,
+        )
     shapes = named_observation(jax.eval_shape(task.observe, state))
     if not sizes:
         return [(f"{name} {x.shape}", "not described by the task") for name, x in shapes.items()]

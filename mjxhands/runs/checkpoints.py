@@ -5,30 +5,33 @@ import json
 import logging
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
+from jax.tree_util import KeyPath
 
+from mjxhands.annotations import JsonObject
 from mjxhands.errors import UserError, check_version
 from mjxhands.files import atomic
+from mjxhands.runs.migrations import NEWEST_VERSION, Arrays, migrated
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = NEWEST_VERSION
 _KEPT = 3
 _log = logging.getLogger(__name__)
 
-Arrays = dict[str, np.ndarray]
+Tree = TypeVar("Tree")
 
 
-def named_arrays(tree: Any) -> Arrays:
+def named_arrays(tree: object) -> Arrays:
     """The leaves by their paths, such as `weights.params.actor.params.noise`."""
     return {_name(path): np.asarray(leaf) for path, leaf in jax.tree.leaves_with_path(tree)}
 
 
-def fill(template: Any, arrays: Arrays, where: object) -> Any:
+def fill(template: Tree, arrays: Arrays, where: object) -> Tree:
     """A tree shaped like `template`, from named arrays."""
 
-    def leaf(path: Any, like: Any) -> np.ndarray:
+    def leaf(path: KeyPath, like: jax.ShapeDtypeStruct) -> np.ndarray:
         name = _name(path)
         if not like.size:
             return np.zeros(like.shape, like.dtype)
@@ -43,7 +46,7 @@ def fill(template: Any, arrays: Arrays, where: object) -> Any:
     return jax.tree.map_with_path(leaf, template)
 
 
-def save_checkpoint(folder: Path, arrays: Arrays, progress: dict[str, Any]) -> None:
+def save_checkpoint(folder: Path, arrays: Arrays, progress: JsonObject) -> None:
     """Write `folder/STEPS` whole or not at all, then drop the oldest checkpoints."""
     import orbax.checkpoint as ocp
 
@@ -66,7 +69,7 @@ def list_checkpoints(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*") if path.name.isdigit())
 
 
-def load_newest(folder: Path) -> tuple[Arrays, dict[str, Any]] | None:
+def load_newest(folder: Path) -> tuple[Arrays, JsonObject] | None:
     """The newest checkpoint that is whole, with its progress. None if there are none at all."""
     paths = list_checkpoints(folder)
     for path in reversed(paths):
@@ -89,7 +92,7 @@ def set_aside_after(folder: Path, steps: int) -> None:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _load(path: Path) -> tuple[Arrays, dict[str, Any]]:
+def _load(path: Path) -> tuple[Arrays, JsonObject]:
     import orbax.checkpoint as ocp
 
     manifest = json.loads((path / "manifest.json").read_text())
@@ -97,10 +100,11 @@ def _load(path: Path) -> tuple[Arrays, dict[str, Any]]:
     if _digest(path / "arrays", manifest["progress"]) != manifest["sha256"]:
         raise ValueError("its checksum differs")
     restored = ocp.PyTreeCheckpointer().restore(path.absolute() / "arrays")
-    return {name: np.asarray(array) for name, array in restored.items()}, manifest["progress"]
+    arrays = {name: np.asarray(array) for name, array in restored.items()}
+    return migrated(arrays, manifest["version"]), manifest["progress"]
 
 
-def _digest(folder: Path, progress: dict[str, Any]) -> str:
+def _digest(folder: Path, progress: JsonObject) -> str:
     digest = hashlib.sha256(json.dumps(progress, sort_keys=True).encode())
     # File browsers leave hidden files in the folders that they show.
     for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("[!.]*")):
@@ -109,5 +113,5 @@ def _digest(folder: Path, progress: dict[str, Any]) -> str:
     return digest.hexdigest()
 
 
-def _name(path: Any) -> str:
+def _name(path: KeyPath) -> str:
     return jax.tree_util.keystr(path, simple=True, separator=".")

@@ -14,68 +14,72 @@ from mjxhands.render.curves import plot_curriculum
 from mjxhands.runs import checkpoints, folder
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.trainer import Row, Run
-from mjxhands.search.coach import Coach, Phase
-from mjxhands.task import Task
+from mjxhands.search.curriculum_state import Phase
+from mjxhands.search.scheduler import CurriculumScheduler
+from mjxhands.task import Task, ability
+from mjxhands.task.protocols import DrawsStages
 
 _log = logging.getLogger(__name__)
 
 
 class CurriculumRun(Run):
-    def __init__(self, path: Path, settings: Launch, coach: Coach) -> None:
-        super().__init__(path, settings, coach.ppo)
-        self.coach = coach
+    def __init__(self, path: Path, settings: Launch, scheduler: CurriculumScheduler) -> None:
+        super().__init__(path, settings, scheduler.ppo)
+        self.scheduler = scheduler
         self._unlogged: Row = {}
 
     def _start(self, learner: Learner) -> None:
-        self.ppo.task.draw_stages(self.path / "morphs.png")
-        self.book = self.coach.open_book(learner, trained=self.settings.init is not None)
+        if drawing := ability(self.ppo.task, DrawsStages):
+            drawing.draw_stages(self.path / "morphs.png")
+        self.state = self.scheduler.first_state(learner, trained=self.settings.init is not None)
         self.learner = self._review(learner)
 
     def _restore(self, arrays: checkpoints.Arrays) -> None:
         template = jax.eval_shape(
-            lambda key: self.coach.on(self.ppo.init(key), [0], key), jax.random.PRNGKey(0)
+            lambda key: self.scheduler.on_stages(self.ppo.init(key), [0], key),
+            jax.random.PRNGKey(0),
         )
-        book = self.coach.open_book(template, trained=True)
-        stored = checkpoints.fill({"learner": template, "book": book}, arrays, self.path)
-        self.learner, self.book = stored["learner"], stored["book"]
+        state = self.scheduler.first_state(template, trained=True)
+        stored = checkpoints.fill({"learner": template, "method": state}, arrays, self.path)
+        self.learner, self.state = stored["learner"], stored["method"]
 
     def _stored(self) -> Any:
-        return {"weights": self.weights, "learner": self.learner, "book": self.book}
+        return {"weights": self.weights, "learner": self.learner, "method": self.state}
 
     @property
     def weights(self) -> Weights:
-        return self.coach.policy(self.book)
+        return self.scheduler.policy(self.state)
 
     @property
     def goes_on(self) -> bool:
         # Even a policy that needs no training gets an iteration, and with it a checkpoint.
-        return super().goes_on and not (self.steps and self.coach.finished(self.book))
+        return super().goes_on and not (self.steps and self.scheduler.finished(self.state))
 
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
-        row |= {"stage": int(self.book.stage), "phase": int(self.book.phase), **self._unlogged}
-        self.book, other = self.book.replace(wait=np.int32(self.book.wait - 1)), None
-        if self.book.wait <= 0 or self.spent >= 1:
+        row |= {"stage": int(self.state.stage), "phase": int(self.state.phase), **self._unlogged}
+        self.state, other = self.state.replace(wait=np.int32(self.state.wait - 1)), None
+        if self.state.wait <= 0 or self.spent >= 1:
             other = self._review(learner())
             row |= self._unlogged
         self._unlogged = {}
         return other
 
     def _review(self, learner: Learner) -> Learner:
-        phase = self.book.phase
-        self.book, learner, self._unlogged = self.coach.review(self.book, learner, self.spent)
-        if phase != self.book.phase or (self.book.phase == Phase.CURRICULUM):
-            scores = " ".join(f"{score:.2f}" for score in self.book.scores)
-            last = ", to the end" if self.book.phase == Phase.FINISH else ""
+        phase = self.state.phase
+        self.state, learner, self._unlogged = self.scheduler.review(self.state, learner, self.spent)
+        if phase != self.state.phase or (self.state.phase == Phase.CURRICULUM):
+            scores = " ".join(f"{score:.2f}" for score in self.state.scores)
+            last = ", to the end" if self.state.phase == Phase.FINISH else ""
             _log.info(
-                "best scores %s; next is %s%s", scores, self.coach.names[self.book.stage], last
+                "best scores %s; next is %s%s", scores, self.scheduler.names[self.state.stage], last
             )
         return jax.device_get(learner)
 
-    def final_task(self) -> Task[Any]:
+    def final_task(self) -> Task:
         return self.settings.make_task()  # with the target alone
 
     def draw(self) -> None:
         super().draw()
         if rows := folder.read_metrics(self.path):
-            threshold = self.coach.config.threshold
-            plot_curriculum(rows, self.coach.names, threshold, self.path / "curriculum.png")
+            threshold = self.scheduler.config.threshold
+            plot_curriculum(rows, self.scheduler.names, threshold, self.path / "curriculum.png")

@@ -6,7 +6,7 @@ import logging
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,11 +22,16 @@ from mjxhands.runs.launch import Overrides
 from mjxhands.runs.memory import explained_exhaustion
 from mjxhands.runs.source import method_of, open_lesson, open_to_step
 from mjxhands.sim.world import Fault
-from mjxhands.task import Task, checked_step, select
+from mjxhands.task import State, Task, ability
+from mjxhands.task.protocols import DrawsEpisodes, HasPeaks, ScoresEpisodes, facts_of
+from mjxhands.task.rollout import Episode, masked_step
 
 COMMON_METRICS = ("success", "penetration_mm", "reward", "episode_steps", "diverged", "overflowed")
 _BATCH = 1024  # worlds at once, at most
 _log = logging.getLogger(__name__)
+
+Carry = tuple[Array, State, Array]  # a random key, a state, and whether its episode is running
+Plot = Callable[[str, Path], None]  # given a title, it writes a PNG file
 
 
 class Record(struct.PyTreeNode):
@@ -92,12 +97,14 @@ def _evaluate_lesson(
     return {"task": launch.task_name, "backend": "none", "episodes": episodes, "metrics": metrics}
 
 
-def metric_names(task: Task[Any]) -> list[str]:
+def metric_names(task: Task) -> list[str]:
     def first_step(key: Array) -> Record:
         return episode_step(task, None, False, key, task.reset(key), jnp.array(True))[1]
 
     record = jax.eval_shape(first_step, jax.random.PRNGKey(0))
-    names = (record.metrics, record.finals, record.peaks, task.score_names, task.facts())
+    scoring = ability(task, ScoresEpisodes)
+    score_names = scoring.score_names if scoring else ()
+    names = (record.metrics, record.finals, record.peaks, score_names, facts_of(task))
     return list(set(COMMON_METRICS).union(*names))
 
 
@@ -111,36 +118,36 @@ def episode_keys(seed: int, count: int) -> Array:
 
 
 def episode_step(
-    task: Task[Any], policy: Policy | None, noise: bool, key: Array, state: Any, running: Array
-) -> tuple[tuple[Array, Any, Array], Record]:
-    """One step of one world. An episode that has ended stays as it is."""
+    task: Task, policy: Policy | None, noise: bool, key: Array, state: State, running: Array
+) -> tuple[Carry, Record]:
+    """One step of one world, and what is measured of it."""
     key, action_key = jax.random.split(key)
-    if policy is None:
-        action = jnp.zeros(task.action_size)
-    else:
-        action = policy(task.observe(state), action_key if noise else None)
-    stepped, transition = checked_step(task, state, action)
-    outcome = transition.outcome
+    noise_key = action_key if noise else None
+    after, transition = masked_step(task, policy, noise_key, Episode(state, running))
+    outcome, ends = transition.outcome, running & transition.done
+    peaks = {"penetration_mm": 1e3 * after.state.world.penetration}
+    if measured := ability(task, HasPeaks):
+        peaks |= measured.peaks(after.state)
     record = Record(
         running=running,
-        success=running & transition.done & outcome.success,
+        success=ends & outcome.success,
         fault=jnp.where(running, transition.fault, Fault.NONE),
         reward=outcome.reward.sum(),
-        peaks={"penetration_mm": 1e3 * stepped.world.penetration, **task.peaks(stepped)},
+        peaks=peaks,
         metrics=outcome.metrics,
-        finals={name: (running & transition.done) * x for name, x in outcome.finals.items()},
+        finals={name: ends * x for name, x in outcome.finals.items()},
         terms=outcome.terms,
     )
-    return (key, select(running, stepped, state), running & ~transition.done), record
+    return (key, after.state, after.running), record
 
 
-def measure(task: Task[Any], policy: Policy | None, episodes: int, seed: int) -> dict[str, float]:
+def measure(task: Task, policy: Policy | None, episodes: int, seed: int) -> dict[str, float]:
     return measure_to_draw(task, policy, episodes, seed)[0]
 
 
 def measure_to_draw(
-    task: Task[Any], policy: Policy | None, episodes: int, seed: int
-) -> tuple[dict[str, float], Callable[[str, Path], None]]:
+    task: Task, policy: Policy | None, episodes: int, seed: int
+) -> tuple[dict[str, float], Plot]:
     return Evaluator(task).measure_to_draw(policy, episodes, seed)
 
 
@@ -150,45 +157,63 @@ def batch_size(episodes: int) -> int:
     return math.ceil(episodes / batches)
 
 
+class _Batch(NamedTuple):
+    """Episodes that ran side by side."""
+
+    records: list[Record]  # one for each step
+    failures: np.ndarray  # (horizon + 1,) how many episodes failed at each frame
+    qpos: np.ndarray  # (episodes, frames, nq); only the first frame, unless the task scores them
+
+
 class Evaluator:
     """A task's batched `reset` and `step`, compiled once for any number of evaluations."""
 
-    def __init__(self, task: Task[Any]) -> None:
+    def __init__(self, task: Task) -> None:
         @jax.jit
-        def step(policy: Policy | None, carry: Any) -> Any:
+        def step(policy: Policy | None, carry: Carry) -> tuple[Carry, Record]:
             return jax.vmap(functools.partial(episode_step, task, policy, True))(*carry)
 
         self.task, self.step, self.reset = task, step, jax.jit(jax.vmap(task.reset))
+        self._scoring = ability(task, ScoresEpisodes)
 
     def measure_to_draw(
         self, policy: Policy | None, episodes: int, seed: int
-    ) -> tuple[dict[str, float], Callable[[str, Path], None]]:
+    ) -> tuple[dict[str, float], Plot]:
         """The metrics, and what plots them: as a rule, the share of episodes alive at each step."""
-        task, batches = self.task, []
-        failures = np.zeros(task.horizon + 1)
-        motions: list[np.ndarray] = []
         size = batch_size(episodes)
-        all_keys = episode_keys(seed, episodes + size)
-        for first in range(0, episodes, size):
-            keys = jax.vmap(jax.random.split)(all_keys[first : first + size])
-            carry = (keys[:, 1], self.reset(keys[:, 0]), jnp.arange(first, first + size) < episodes)
-            path = [np.asarray(carry[1].world.qpos)]
-            for frame in range(1, task.horizon + 1):
-                carry, record = self.step(policy, carry)
-                batches.append(record := jax.device_get(record))
-                failures[frame] += np.sum(record.running & ~np.asarray(carry[2]) & ~record.success)
-                if task.score_names:
-                    path.append(np.asarray(carry[1].world.qpos))
-                if not np.any(carry[2]):
-                    break
-            motions += list(np.stack(path, 1)[: episodes - first])
-        metrics = summarise(jax.tree.map(lambda *steps: np.concatenate(steps), *batches), episodes)
-        if not task.score_names:
-            alive = (1 - failures.cumsum() / episodes).tolist()
-            return metrics | task.facts(), functools.partial(plot_alive, alive)
-        scores = [task.scores(qpos) for qpos in motions]
-        metrics |= {name: float(np.mean([s.get(name, 0.0) for s in scores])) for name in scores[0]}
-        return metrics | task.facts(), functools.partial(task.draw_episode, motions[0])
+        keys = episode_keys(seed, episodes + size)
+        batches = [
+            self._run(policy, keys[first : first + size], episodes - first)
+            for first in range(0, episodes, size)
+        ]
+        records = [record for batch in batches for record in batch.records]
+        metrics = summarise(jax.tree.map(lambda *steps: np.concatenate(steps), *records), episodes)
+        alive = 1 - np.sum([batch.failures for batch in batches], 0).cumsum() / episodes
+        plot: Plot = functools.partial(plot_alive, alive.tolist())
+        if self._scoring:
+            scores = [self._scoring.scores(qpos) for batch in batches for qpos in batch.qpos]
+            metrics |= {n: float(np.mean([each.get(n, 0.0) for each in scores])) for n in scores[0]}
+            if drawing := ability(self.task, DrawsEpisodes):
+                plot = functools.partial(drawing.draw_episode, batches[0].qpos[0])
+        return metrics | facts_of(self.task), plot
+
+    def _run(self, policy: Policy | None, keys: Array, count: int) -> _Batch:
+        """One episode for each of the first `count` keys. The other worlds only fill the batch."""
+        keys = jax.vmap(jax.random.split)(keys)
+        states = self.reset(keys[:, 0])
+        carry = (keys[:, 1], states, jnp.arange(len(keys)) < count)
+        records, failures = [], np.zeros(self.task.horizon + 1)
+        path = [np.asarray(states.world.qpos)]
+        for frame in range(1, self.task.horizon + 1):
+            carry, record = self.step(policy, carry)
+            _, states, running = carry
+            records.append(record := jax.device_get(record))
+            failures[frame] = np.sum(record.running & ~np.asarray(running) & ~record.success)
+            if self._scoring:
+                path.append(np.asarray(states.world.qpos))
+            if not np.any(running):
+                break
+        return _Batch(records, failures, np.stack(path, 1)[:count])
 
 
 def summarise(record: Record, episodes: int) -> dict[str, float]:

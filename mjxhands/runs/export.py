@@ -1,12 +1,15 @@
 """A folder that runs without the run, and without mjxhands."""
 
 import dataclasses
+import functools
 import logging
 from pathlib import Path
 from typing import Any
 
 import jax
+import mujoco
 import numpy as np
+import onnx
 from onnx.reference import ReferenceEvaluator
 
 from mjxhands.errors import UserError
@@ -22,7 +25,9 @@ from mjxhands.runs.onnx.models import as_memory, loop_models, named_observation,
 from mjxhands.runs.source import WEIGHTS_FILE, method_of, open_lesson, open_source
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.sensors import add_link_sensors
-from mjxhands.task import Observation, Task
+from mjxhands.task import Observation, State, Task
+from mjxhands.task.protocols import snapshot_of, spec_of, with_animated_joints
+from mjxhands.task.wrapper import unwrapped
 
 _STARTS = 16
 _log = logging.getLogger(__name__)
@@ -41,7 +46,7 @@ def export(source: str | Path, out: str | Path, *, episodes: int | None = None) 
     assert policy is not None
     episodes = episodes or trained.task.episodes
     # One MJCF file is one world, so it has the model's own parameters.
-    task = getattr(trained.task, "inner", trained.task)
+    task = unwrapped(trained.task)
     states = jax.jit(jax.vmap(task.reset))(episode_keys(launch.seed, _STARTS))
     observations = jax.device_get(jax.jit(jax.vmap(task.observe))(states))
     state, observation = jax.tree.map(lambda x: np.asarray(x)[0], (states, observations))
@@ -63,12 +68,15 @@ def export(source: str | Path, out: str | Path, *, episodes: int | None = None) 
         write_arrays(draft / WEIGHTS_FILE, named_arrays({"weights": policy.weights}))
         for name, model in models.items():
             (draft / name).write_bytes(model.SerializeToString())
-        starts = {"qpos": task.posed(np.asarray(states.world.qpos)), "qvel": states.world.qvel}
-        starts |= jax.vmap(task.snapshot)(states)
+        starts = {
+            "qpos": with_animated_joints(task, np.asarray(states.world.qpos)),
+            "qvel": states.world.qvel,
+        }
+        starts |= jax.vmap(functools.partial(snapshot_of, task))(states)
         starts |= {"memory": jax.vmap(as_memory)(states), **named_observation(observations)}
         write_arrays(draft / "starts.npz", jax.device_get(starts))
-        first = {name: np.asarray(x) for name, x in task.snapshot(state).items()}
-        _write_scene(task.scene_of(first).copy(), task.physics, draft)
+        first = {name: np.asarray(x) for name, x in snapshot_of(task, state).items()}
+        _write_scene(spec_of(task, first).copy(), task.physics, draft)
         noise = np.exp(policy.distribution(observation).log_std)
         text = card(launch, task, state, noise, report, list(models))
         (draft / "README.md").write_text(text, encoding="utf-8")
@@ -84,7 +92,7 @@ def _export_lesson(source: str | Path, out: Path, episodes: int | None) -> dict[
     return {"export": str(out), **report}
 
 
-def _onnx_error(model: Any, policy: Policy, observations: Observation) -> float:
+def _onnx_error(model: onnx.ModelProto, policy: Policy, observations: Observation) -> float:
     """The largest difference from JAX's actions, by ONNX's own reference implementation."""
     named = named_observation(observations)
     (actions,) = ReferenceEvaluator(model).run(
@@ -98,7 +106,7 @@ def _onnx_error(model: Any, policy: Policy, observations: Observation) -> float:
     return error
 
 
-def _loop(task: Task[Any], state: Any) -> dict[str, Any]:
+def _loop(task: Task, state: State) -> dict[str, onnx.ModelProto]:
     if not task.rigid:
         return {}
     try:
@@ -108,7 +116,7 @@ def _loop(task: Task[Any], state: Any) -> dict[str, Any]:
         return {}
 
 
-def _write_scene(spec: Any, physics: Physics, folder: Path) -> None:
+def _write_scene(spec: mujoco.MjSpec, physics: Physics, folder: Path) -> None:
     for sensor in list(spec.sensors):
         spec.delete(sensor)
     add_link_sensors(spec, physics.links)

@@ -5,7 +5,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import yaml
 
@@ -15,11 +15,9 @@ from mjxhands.errors import UserError, unknown
 from mjxhands.learn.agent import Parts, PpoConfig, parts_for
 from mjxhands.learn.fit import FitConfig, Lesson
 from mjxhands.learn.synchronizer import synchronised
-from mjxhands.randomise import RandomiseConfig, Randomised
 from mjxhands.runs import presets
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
 from mjxhands.runs.memory import with_worlds
-from mjxhands.runs.presets import BUDGET_KEYS as BUDGET_KEYS
 from mjxhands.runs.presets import Preset, overlay
 from mjxhands.search.bayes import SearchConfig
 from mjxhands.search.curriculum import CurriculumConfig
@@ -28,6 +26,8 @@ from mjxhands.search.planning import Problem
 from mjxhands.sim.backend import Backend, BackendName, SimConfig, choose_backend, suited_to
 from mjxhands.sim.devices import configure_jax
 from mjxhands.task import Task, find_task
+from mjxhands.task.protocols import staged_task
+from mjxhands.task.randomise import RandomiseConfig, Randomised
 
 Overrides = Mapping[str, Any] | None
 CONFIG_FILE = "config.yaml"
@@ -95,24 +95,24 @@ class Launch:
         with suited_to(worlds, choose_backend(self.backend)):
             yield
 
-    def make_task(self, staged: bool = False) -> Task[Any]:
+    def make_task(self, staged: bool = False) -> Task:
         backend = dataclasses.replace(
             choose_backend(self.backend), config=self.sim, sizes=self.randomise.mesh_sizes
         )
         kind = find_task(self.task_name)
         if not issubclass(kind, Task):
             raise UserError(f"{self.task_name} has no policy, so this command is not for it")
-        task = kind.staged(self.task, backend) if staged else kind(self.task, backend)
-        return cast(Task[Any], Randomised(task, self.randomise)) if self.randomise.varied else task
+        task = staged_task(kind, self.task, backend) if staged else kind(self.task, backend)
+        return Randomised(task, self.randomise) if self.randomise.varied else task
 
     def make_lesson(self) -> Lesson:
-        kind: Any = find_task(self.task_name)
+        kind = find_task(self.task_name)
         if not issubclass(kind, Lesson):
             raise UserError(f"{self.task_name} has no examples to fit, so it needs another method")
         return kind(self.task)
 
     def make_problem(self) -> tuple[Problem, Backend]:
-        kind: Any = find_task(self.task_name)
+        kind = find_task(self.task_name)
         if not issubclass(kind, Problem):
             raise UserError(
                 f"{self.task_name} is trained, not planned. Use train, with its own method."
@@ -120,7 +120,7 @@ class Launch:
         backend = dataclasses.replace(choose_backend(self.backend), config=self.sim)
         return kind(self.task, backend), backend
 
-    def make_parts(self, task: Task[Any]) -> Parts:
+    def make_parts(self, task: Task) -> Parts:
         parts = parts_for(task, self.ppo)
         return synchronised(parts, self.ppo) if self.method == "synchronise" else parts
 
@@ -132,7 +132,7 @@ class Launch:
         return keys | task
 
 
-def make(launch: str | Path, overrides: Overrides = None) -> Task[Any]:
+def make(launch: str | Path, overrides: Overrides = None) -> Task:
     """The task of a launch file, with `overrides` such as {"task.goals": "any"}."""
     return read_launch(find_launch(launch), overrides).make_task()
 

@@ -31,7 +31,7 @@ _UNKNOWN_MEMORY, _ASSUMED_MEMORY = 8 * 2**30, 24 * 2**30
 _EXHAUSTED = re.compile(r"RESOURCE_EXHAUSTED|out of memory|failed to allocate|bad_alloc", re.I)
 
 
-def with_worlds(launch: Launch, task: Task[Any]) -> tuple[Launch, int]:
+def with_worlds(launch: Launch, task: Task) -> tuple[Launch, int]:
     """The launch with a number for `train.envs`, and that number."""
     worlds, devices = launch.train.envs, launch.train.devices
     if worlds == "auto":
@@ -55,7 +55,7 @@ def card_memory() -> int:
     return (compute_device().memory_stats() or {}).get("bytes_limit", _UNKNOWN_MEMORY)
 
 
-def world_bytes(launch: Launch, task: Task[Any]) -> int:
+def world_bytes(launch: Launch, task: Task) -> int:
     """An estimate of one world's memory in training. `make gpu-compile` checks it."""
     engine = _BYTES_PER_CONTACT * task.physics.max_contacts
     if task.physics.model.opt.integrator == mujoco.mjtIntegrator.mjINT_RK4:

@@ -1,13 +1,15 @@
 """Show a policy's motion, a plan or a clip: in a file, or in the browser."""
 
 import dataclasses
+import functools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
 from mjxhands.errors import UserError, unknown
 from mjxhands.files import atomic, write_arrays
@@ -23,6 +25,16 @@ from mjxhands.runs.launch import Overrides
 from mjxhands.runs.plan import is_plan, plan_replay
 from mjxhands.runs.source import Trained, open_to_step
 from mjxhands.sim.resizing import object_size
+from mjxhands.task import State, Task, ability
+from mjxhands.task.protocols import (
+    DecoratesReplays,
+    ScoresEpisodes,
+    ShowsGoal,
+    ShowsReference,
+    snapshot_of,
+    spec_of,
+    with_animated_joints,
+)
 
 _FRAMES_VERSION = 1
 _log = logging.getLogger(__name__)
@@ -79,7 +91,7 @@ def play(
         # A cut between episodes is fine to watch, but would spoil a file of motion data.
         to_watch = ending not in (".npz", ".bvh")
         with open_to_step(source, overrides, baseline, worlds=1) as trained:
-            replay, result["success"] = _episodes(trained, to_watch)
+            replay, result["success"] = _policy_replay(trained, to_watch)
         if not (result["success"] or baseline):
             seconds = len(replay.qpos) / replay.fps
             _log.warning("the episode that ends at %.1f s did not succeed", seconds)
@@ -113,57 +125,86 @@ def _clip_replay(path: Path) -> Replay:
     return Replay(scene, qpos, clip.fps, clip.origin)
 
 
-def _episodes(trained: Trained, to_watch: bool) -> tuple[Replay, bool]:
-    """One episode, or `to_watch`, more after each success that came before the time limit."""
+class _Frame(NamedTuple):
+    """What a replay keeps of one state."""
+
+    qpos: Array
+    contact_force: Array
+    snapshot: dict[str, Array]
+    goal: Array | None
+    reference: Array | None
+
+
+class _Recording(NamedTuple):
+    frames: list[_Frame]
+    terms: list[dict[str, Array]]  # of the reward, for each frame
+    last: State
+    success: bool  # of the last episode
+
+
+def _frame(task: Task, state: State) -> _Frame:
+    with_goal, with_reference = ability(task, ShowsGoal), ability(task, ShowsReference)
+    return _Frame(
+        state.world.qpos,
+        state.world.contact_force,
+        snapshot_of(task, state),
+        with_goal.goal_orientation(state) if with_goal else None,
+        with_reference.reference_qpos(state) if with_reference else None,
+    )
+
+
+def _record(trained: Trained, several: bool) -> _Recording:
+    """One episode, or with `several`, more after each success that came before the time limit."""
     task = trained.task
-    _log.info("backend %s (%s)", task.physics.backend.name, task.physics.backend.reason)
-    reset = jax.jit(task.reset)
+    reset, frame_of = jax.jit(task.reset), jax.jit(functools.partial(_frame, task))
     step = jax.jit(lambda policy, carry: episode_step(task, policy, False, *carry))
-
-    @jax.jit
-    def view(state: Any) -> tuple[Any, ...]:
-        wanted = task.goal_orientation(state), task.reference_qpos(state)
-        return state.world.qpos, state.world.contact_force, task.snapshot(state), wanted
-
-    # The scene that is drawn has one size of object, and the snapshots of one episode.
-    several = to_watch and task.rigid and len(set(trained.launch.randomise.size)) == 1
-    views, terms = [], list[Any]()
+    frames, terms = list[_Frame](), list[dict[str, Array]]()
     for episode_key in episode_keys(trained.launch.seed, task.horizon if several else 1):
         reset_key, key = jax.random.split(episode_key)
-        carry = (key, reset(reset_key), np.True_)
-        views.append(view(carry[1]))
+        state, running = reset(reset_key), np.True_
+        frames.append(frame_of(state))
         for _ in range(task.horizon):
-            carry, record = step(trained.policy, carry)
-            views.append(view(carry[1]))
-            terms += [record.terms] * (len(views) - len(terms))  # the first step's count twice
-            if not carry[2]:
+            (key, state, running), record = step(trained.policy, (key, state, running))
+            frames.append(frame_of(state))
+            terms += [record.terms] * (len(frames) - len(terms))  # the first step's count twice
+            if not running:
                 break
         if record.fault:
-            _log.warning("the physics failed at step %d, which ends the episode", len(views) - 1)
-        if not record.success or len(views) > task.horizon or views[0][2]:
+            _log.warning("the physics failed at step %d, which ends the episode", len(frames) - 1)
+        # The scene that is drawn is built from the snapshots of one episode.
+        if not record.success or len(frames) > task.horizon or frames[0].snapshot:
             break
-    qpos, forces, snapshots, (goal, reference) = _stacked(views)
-    origin = f"synthesised: a simulated episode of {trained.launch.task_name}"
-    fps = round(1 / task.physics.dt, 6)
-    scene = task.scene_of({name: frames[0] for name, frames in snapshots.items()})
-    if task.scene is not None:
-        scene = task.scene.resized(object_size(task.physics.model, carry[1].world))
+    return _Recording(frames, terms, state, bool(record.success))
+
+
+def _policy_replay(trained: Trained, to_watch: bool) -> tuple[Replay, bool]:
+    """A replay, and whether its last episode succeeded. One that is `to_watch` is decorated."""
+    task = trained.task
+    _log.info("backend %s (%s)", task.physics.backend.name, task.physics.backend.reason)
+    one_size = len(set(trained.launch.randomise.size)) == 1  # the scene that is drawn has one
+    recording = _record(trained, several=to_watch and task.rigid and one_size)
+    qpos, forces, snapshots, goal, reference = _stacked(recording.frames)
+    if task.scene is None:
+        scene = spec_of(task, {name: frames[0] for name, frames in snapshots.items()})
+    else:
+        scene = task.scene.resized(object_size(task.physics.model, recording.last.world))
     replay = Replay(
         scene,
-        task.posed(qpos),
-        fps,
-        origin,
-        goal,
+        with_animated_joints(task, qpos),
+        fps=round(1 / task.physics.dt, 6),
+        origin=f"synthesised: a simulated episode of {trained.launch.task_name}",
+        goal_orientation=goal,
         snapshots=snapshots,
         reference=reference,
         forces=dict(zip(task.physics.links, forces.swapaxes(0, 1), strict=True)),
-        terms=_stacked(terms),
+        terms=_stacked(recording.terms),
     )
-    success = (
-        task.scores(qpos).get("success", record.success) if task.score_names else record.success
-    )
-    return task.shown(replay) if to_watch else replay, bool(success)
+    if to_watch and (decorating := ability(task, DecoratesReplays)):
+        replay = decorating.shown(replay)
+    scoring = ability(task, ScoresEpisodes)
+    scores = scoring.scores(qpos) if scoring else {}
+    return replay, bool(scores.get("success", recording.success))
 
 
-def _stacked(frames: list[Any]) -> Any:
+def _stacked(frames: Sequence[object]) -> Any:
     return jax.tree.map(lambda *rows: np.array(rows, float), *frames)

@@ -24,7 +24,7 @@ from mjxhands.task import Task
 _log = logging.getLogger(__name__)
 
 
-class Book(struct.PyTreeNode):
+class SearchState(struct.PyTreeNode):
     """All that a search has found, and needs to go on."""
 
     first: Learner  # what every candidate starts from
@@ -45,57 +45,57 @@ class SearchRun(Run):
         self.population, self.space, self.config = population, population.space, population.config
 
     def _start(self, learner: Learner) -> None:
-        self.book = self._blank(learner)
+        self.state = self._blank(learner)
         self.learner = self._next_round()
 
-    def _blank(self, first: Learner) -> Book:
+    def _blank(self, first: Learner) -> SearchState:
         total = -(-self.config.candidates // self.config.batch) * self.config.batch
         points, one = np.zeros((total, len(self.space.names))), self.space.example
         designs = jax.tree.map(lambda x: np.stack([x] * self.config.batch), one)
-        return Book(first, points, np.full(total, np.nan), designs, one, first.weights)
+        return SearchState(first, points, np.full(total, np.nan), designs, one, first.weights)
 
     def _restore(self, arrays: checkpoints.Arrays) -> None:
-        book = self._blank(jax.eval_shape(self.population.ppo.init, jax.random.PRNGKey(0)))
-        learner = jax.eval_shape(self.population.start, book.first, book.designs)
-        stored = checkpoints.fill({"learner": learner, "book": book}, arrays, self.path)
-        self.learner, self.book = stored["learner"], stored["book"]
-        if self.book.scored:
+        state = self._blank(jax.eval_shape(self.population.ppo.init, jax.random.PRNGKey(0)))
+        learner = jax.eval_shape(self.population.start, state.first, state.designs)
+        stored = checkpoints.fill({"learner": learner, "method": state}, arrays, self.path)
+        self.learner, self.state = stored["learner"], stored["method"]
+        if self.state.scored:
             self._keep_best()  # the files may be newer than the checkpoint
 
     def _stored(self) -> Any:
-        return {"weights": self.weights, "learner": self.learner, "book": self.book}
+        return {"weights": self.weights, "learner": self.learner, "method": self.state}
 
     @property
     def weights(self) -> Weights:
-        return self.book.weights
+        return self.state.weights
 
     @property
     def goes_on(self) -> bool:
         """Every candidate gets an iteration, however small the budget."""
-        return self.trouble is None and self.book.scored < len(self.book.scores)
+        return self.trouble is None and self.state.scored < len(self.state.scores)
 
     def watch(self, log: Row) -> Row:
         # A candidate whose physics fails has a low score; that is no reason to stop the search.
         return super().watch(log | {"diverged": 0.0, "overflowed": 0.0})
 
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
-        book, batch = self.book, self.config.batch
-        due = (book.scored + batch) / len(book.scores)
-        row["round"] = book.scored // batch
+        state, batch = self.state, self.config.batch
+        due = (state.scored + batch) / len(state.scores)
+        row["round"] = state.scored // batch
         if self.spent < due - 1e-9:
             return None
         weights, key = learner().weights, jax.random.PRNGKey(self.settings.seed)
         scores, all_scores = (
-            np.array(self.population.score(key, weights, book.designs)),
-            book.scores.copy(),
+            np.array(self.population.score(key, weights, state.designs)),
+            state.scores.copy(),
         )
-        all_scores[book.scored : book.scored + batch] = scores
-        self.book = book.replace(scores=all_scores)
-        if np.nanargmax(all_scores) >= book.scored:
+        all_scores[state.scored : state.scored + batch] = scores
+        self.state = state.replace(scores=all_scores)
+        if np.nanargmax(all_scores) >= state.scored:
             best, own = jax.tree.map(
-                lambda x: np.array(x[scores.argmax()]), (book.designs, weights)
+                lambda x: np.array(x[scores.argmax()]), (state.designs, weights)
             )
-            self.book = self.book.replace(best=best, weights=own)
+            self.state = self.state.replace(best=best, weights=own)
             self._keep_best()
         row["best_score"] = float(np.nanmax(all_scores))
         _log.info(
@@ -104,14 +104,14 @@ class SearchRun(Run):
         return self._next_round() if self.goes_on else None
 
     def _next_round(self) -> Learner:
-        book, done = self.book, self.book.scored
-        random, points = np.random.default_rng([self.settings.seed, done]), book.points.copy()
-        new = propose(self.config, points[:done], book.scores[:done], random)
+        state, done = self.state, self.state.scored
+        random, points = np.random.default_rng([self.settings.seed, done]), state.points.copy()
+        new = propose(self.config, points[:done], state.scores[:done], random)
         points[done : done + len(new)] = new
-        self.book = book.replace(
+        self.state = state.replace(
             points=points, designs=jax.device_get(self.space.realise(self._sized(new)))
         )
-        return jax.device_get(self.population.start(book.first, self.book.designs))
+        return jax.device_get(self.population.start(state.first, self.state.designs))
 
     def _sized(self, points: np.ndarray) -> np.ndarray:
         low, high = self.space.bounds.T
@@ -119,17 +119,17 @@ class SearchRun(Run):
 
     def _keep_best(self) -> None:
         """From here on the run's config names the best design, so `eval` and `export` use it."""
-        keys = self.space.keep(self.book.best, float(np.nanmax(self.book.scores)), self.path)
+        keys = self.space.keep(self.state.best, float(np.nanmax(self.state.scores)), self.path)
         found = read_launch(self.path / CONFIG_FILE, keys)
         self.settings = dataclasses.replace(self.settings, task=found.task)
         write_text(self.path / CONFIG_FILE, launch_text(self.settings, self.path))
 
-    def final_task(self) -> Task[Any]:
+    def final_task(self) -> Task:
         return self.settings.make_task()
 
     def draw(self) -> None:
         super().draw()
-        if done := self.book.scored:
-            points, scores = self._sized(self.book.points[:done]), self.book.scores[:done]
+        if done := self.state.scored:
+            points, scores = self._sized(self.state.points[:done]), self.state.scores[:done]
             plot_search(points, scores, self.space.names, self.path / "search.png")
-            self.space.draw(self.book.best, self.path)
+            self.space.draw(self.state.best, self.path)

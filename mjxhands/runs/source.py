@@ -34,12 +34,12 @@ _log = logging.getLogger(__name__)
 @dataclasses.dataclass(frozen=True)
 class Trained:
     launch: Launch
-    task: Task[Any]
+    task: Task
     policy: Policy | None  # None for the baseline: zero actions
     steps: int  # for which the policy was trained
 
 
-def load_policy(source: str | Path, overrides: Overrides = None) -> tuple[Task[Any], Policy]:
+def load_policy(source: str | Path, overrides: Overrides = None) -> tuple[Task, Policy]:
     """A trained policy and the task that it runs on."""
     trained = open_source(source, overrides)
     assert trained.policy is not None
@@ -110,7 +110,7 @@ def find_source(source: str | Path) -> Path:
     )
 
 
-def load_weights(source: str | Path, task: Task[Any], parts: Parts) -> tuple[Weights, int]:
+def load_weights(source: str | Path, task: Task, parts: Parts) -> tuple[Weights, int]:
     """The source's newest weights, and the steps for which they were trained."""
     arrays, steps = _stored(source)
     template = jax.eval_shape(lambda key: initial_weights(task, parts, key), jax.random.PRNGKey(0))

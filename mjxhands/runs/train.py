@@ -38,8 +38,8 @@ from mjxhands.runs.presets import BUDGET_KEYS
 from mjxhands.runs.search import SearchRun
 from mjxhands.runs.source import find_source, starting_sources, starting_weights
 from mjxhands.runs.trainer import Progress, Run, train_runs
-from mjxhands.search.coach import Coach
 from mjxhands.search.designs import Population
+from mjxhands.search.scheduler import CurriculumScheduler
 from mjxhands.sim.backend import Backend
 
 _log = logging.getLogger(__name__)
@@ -201,7 +201,7 @@ def _train(
 def _method(settings: Launch, ppo: Ppo) -> tuple[type[Run], Any]:
     """The kind of run, and what its seeds share."""
     if settings.method == "curriculum":
-        return CurriculumRun, Coach(ppo, settings.curriculum)
+        return CurriculumRun, CurriculumScheduler(ppo, settings.curriculum)
     if settings.method == "search":
         return SearchRun, Population(ppo, settings.search)
     return Run, ppo

@@ -96,7 +96,7 @@ class Run:
         """Whether a test has reached `train.until_success`."""
         return self._test_success >= (self.budget.until_success or math.inf)
 
-    def final_task(self) -> Task[Any]:
+    def final_task(self) -> Task:
         """The task as `eval` has it."""
         return self.ppo.task
 

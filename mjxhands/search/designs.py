@@ -6,10 +6,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from mjxhands.errors import UserError
 from mjxhands.learn.agent import Policy, Weights
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.search.bayes import SearchConfig
-from mjxhands.task import DesignSpace, checked_step, first_training_state, select
+from mjxhands.task import (
+    State,
+    Transition,
+    ability,
+    first_training_state,
+)
+from mjxhands.task.protocols import HasDesigns
+from mjxhands.task.rollout import sum_over_episode
+from mjxhands.task.wrapper import unwrapped
+
+Design = Any  # any tree of arrays
 
 _COUNTS = ("episodes", "successes", "diverged", "overflowed")
 
@@ -22,14 +33,17 @@ class Population:
 
     def __init__(self, ppo: Ppo, config: SearchConfig) -> None:
         self.ppo, self.config, self.task, self.parts = ppo, config, ppo.task, ppo.parts
-        self.space: DesignSpace = ppo.task.design_space()
+        if not (designed := ability(ppo.task, HasDesigns)):
+            name = type(unwrapped(ppo.task)).__name__
+            raise UserError(f"{name} has no designs to search, so it needs method=ppo")
+        self.space = designed.design_space()
         self.steps_per_iteration = config.batch * ppo.steps_per_iteration
         self.iterate, self.iterate_seeds = ppo.compiled(self._iteration)
         self.start = jax.jit(jax.vmap(self._start, (None, 0)))
         self.score = jax.jit(jax.vmap(self._score, (None, 0, 0)))
 
-    def _start(self, learner: Learner, design: Any) -> Learner:
-        def first(key: Array) -> Any:
+    def _start(self, learner: Learner, design: Design) -> Learner:
+        def first(key: Array) -> State:
             return first_training_state(self.task, key, state=self.space.reset(key, design))
 
         states = jax.vmap(first)(jax.random.split(learner.key, self.ppo.worlds))
@@ -39,18 +53,16 @@ class Population:
         learners, log = jax.vmap(self.ppo.iteration)(learners)
         return learners, {k: x.sum() if k in _COUNTS else x.mean() for k, x in log.items()}
 
-    def _score(self, key: Array, weights: Weights, design: Any) -> Array:
+    def _score(self, key: Array, weights: Weights, design: Design) -> Array:
         """The mean reward of a step. An episode that has failed earns nothing more."""
-        policy = Policy(self.parts.actor, weights)
+        policy, horizon = Policy(self.parts.actor, weights), self.space.horizon
 
-        def step(carry: Any, key: Array) -> tuple[Any, Array]:
-            state, running = carry
-            stepped, after = checked_step(self.task, state, policy(self.task.observe(state), key))
-            carry = (select(running, stepped, state), running & ~after.done)
-            return carry, running * after.outcome.reward.sum()
+        def reward(transition: Transition) -> Array:
+            return transition.outcome.reward.sum()
 
         def episode(key: Array) -> Array:
-            keys = jax.random.split(key, self.space.horizon + 1)
-            return jax.lax.scan(step, (self.space.reset(keys[0], design), True), keys[1:])[1].mean()
+            keys = jax.random.split(key, horizon + 1)
+            start = self.space.reset(keys[0], design)
+            return sum_over_episode(self.task, policy, start, keys[1:], reward) / horizon
 
         return jax.vmap(episode)(jax.random.split(key, self.config.episodes)).mean()

@@ -12,8 +12,7 @@ import jax
 from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.sim import devices
-from mjxhands.sim.devices import configure_jax as configure_jax
-from mjxhands.sim.devices import usable_cores as usable_cores
+from mjxhands.sim.devices import configure_jax
 
 BackendName = Literal["auto", "warp", "jax", "native"]
 HANDFUL = 32  # worlds, up to which `auto` takes MuJoCo's C engine on any machine

@@ -15,6 +15,7 @@ from mjxhands.render.replay import Framing, Replay
 from mjxhands.render.video import write_png
 from mjxhands.sim.backend import Backend
 from mjxhands.task import Outcome
+from mjxhands.task.protocols import HasDesigns
 
 from .fitting import contact_ranges
 from .grip import GRIP_FILE, MIDDLE, SHIPPED, SWING, Grip, load_grip, save_grip
@@ -41,7 +42,7 @@ class HoldingState(TrackingState):
     squares: Array  # () m², the sum over steps of the tips' mean squared error
 
 
-class Holding(Tracking):
+class Holding(Tracking[HoldingState], HasDesigns):
     Config, episodes = HoldingConfig, 200
 
     def __init__(self, config: HoldingConfig, backend: Backend) -> None:

@@ -16,7 +16,8 @@ from mjxhands.runs.source import copy_weights, lesson_weights
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.batching import where_needed
-from mjxhands.task import Outcome, select
+from mjxhands.task import Outcome, low_pass, select
+from mjxhands.task.protocols import HasOwnScenes, HasSnapshots
 
 from .carriage import Aim, Carriage, leaning
 from .grasping import Grasping
@@ -67,7 +68,7 @@ class RelocateState(TrackingState):
     training: Array  # ()
 
 
-class Relocate(Tracking):
+class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScenes):
     Config, episodes, extra_actions = RelocateConfig, 50, 4
 
     def __init__(self, config: RelocateConfig, backend: Backend) -> None:
@@ -188,7 +189,7 @@ class Relocate(Tracking):
         aims = jax.vmap(state.move.at)(state.clock + np.arange(-1, 2))
         push, last = rotations.rotate(aims.turn[2], filtered[-4:-1]), state.steered[2]
         if self.config.planner:
-            steered = last + _STEADY * (_STEER * push - last)
+            steered = low_pass(last, _STEER * push, _STEADY)
             aims = aims._replace(pinch=aims.pinch * (1 + 0.5 * filtered[-1]).clip(min=0.5))
         else:
             steered = (last + self.config.speed / HZ * push).clip(-0.2, 0.2)

@@ -45,7 +45,7 @@ class TraceState(TrackingState):
     squares: Array  # (2,) the sum of squared errors with the brush down, and their number
 
 
-class Trace(Tracking):
+class Trace(Tracking[TraceState]):
     Config, episodes = TraceConfig, 20
 
     def __init__(self, config: TraceConfig, backend: Backend) -> None:

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import shutil
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,14 +13,20 @@ from jax import Array
 
 from mjxhands.config import setting
 from mjxhands.errors import UserError
-from mjxhands.learn.agent import Parts
+from mjxhands.learn.agent import HasPpoParts, Parts
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.batching import map_batch
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.segments import gaps
 from mjxhands.sim.world import World
-from mjxhands.task import State, Task, joined
+from mjxhands.task import State, Task, joined, low_pass
+from mjxhands.task.protocols import (
+    DecoratesReplays,
+    DescribesActions,
+    DescribesObservation,
+    ShowsReference,
+)
 
 from .fitting import contact_ranges, default_pose, meet, touches
 from .grip import SHIPPED, Grip, grip_file, load_grip
@@ -32,6 +38,7 @@ from .tools import LOWER, as_capsules, tips
 DT = 1 / HZ
 TOUCH = 0.0005  # m of gap that still count as touching
 _NUDGE, _SQUEEZE = 0.004, 0.5  # m at a tip, and share of the squeeze, for an action of 1
+_LARGEST_ACTION = 2
 _OFFSET = 0.1  # rad at a joint for an action of 1, with no prior
 
 
@@ -95,7 +102,17 @@ class TrackingState(State):
     before: Array  # (2, 3) the tips' errors a step ago
 
 
-class Tracking(Task[Any]):
+S = TypeVar("S", bound=TrackingState)
+
+
+class Tracking(
+    Task[S],
+    HasPpoParts,
+    DescribesObservation[S],
+    DescribesActions,
+    ShowsReference[S],
+    DecoratesReplays,
+):
     extra_actions = 0  # a task's own, after the hand's
 
     def __init__(self, config: Any, backend: Backend, swift: bool = False) -> None:
@@ -195,9 +212,11 @@ class Tracking(Task[Any]):
         }
 
     def filtered(self, state: TrackingState, action: Array) -> Array:
-        return state.filtered + self.config.smoothing * (action.clip(-2, 2) - state.filtered)
+        return low_pass(
+            state.filtered, action.clip(-_LARGEST_ACTION, _LARGEST_ACTION), self.config.smoothing
+        )
 
-    def advance(self, state: Any, filtered: Array, plan: Planned, on_plan: Planned) -> Any:
+    def advance(self, state: S, filtered: Array, plan: Planned, on_plan: Planned) -> S:
         """One step towards the last of three moments of `plan`, which are a step apart.
 
         Errors are from `on_plan`: that moment, without any corrections of the arm.
@@ -267,7 +286,7 @@ class Tracking(Task[Any]):
     def ppo_parts(self, default: Parts) -> Parts:
         return dataclasses.replace(default, fixed_inputs=True, pop_art=True)
 
-    def observe(self, state: Any) -> Array:
+    def observe(self, state: S) -> Array:
         return joined(self.observation_parts(state))
 
     def hand_parts(self, state: TrackingState) -> dict[str, Array]:

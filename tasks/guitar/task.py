@@ -13,7 +13,7 @@ import mjxhands
 from mjxhands.files import cached_arrays
 from mjxhands.formats.hand_json import read_hand_capture
 from mjxhands.formats.songs.read import read_song
-from mjxhands.learn.agent import Parts
+from mjxhands.learn.agent import HasPpoParts, Parts
 from mjxhands.learn.discriminator import Discriminators
 from mjxhands.learn.encoders import LatentActor, WholeCritic
 from mjxhands.render.replay import Replay
@@ -21,6 +21,14 @@ from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.stage import empty_stage
 from mjxhands.task import Outcome, Task, joined
+from mjxhands.task.protocols import (
+    DecoratesReplays,
+    DescribesActions,
+    DescribesObservation,
+    DrawsEpisodes,
+    ScoresEpisodes,
+    ShowsReference,
+)
 
 from . import observations, rewards
 from .config import GuitarConfig
@@ -49,7 +57,16 @@ _PINCH = 0.017  # m between the ends of thumb and index finger, within which the
 _log = logging.getLogger("mjxhands.guitar")
 
 
-class Guitar(Task[GuitarState]):
+class Guitar(
+    Task[GuitarState],
+    HasPpoParts,
+    ScoresEpisodes,
+    DrawsEpisodes,
+    DescribesObservation[GuitarState],
+    DescribesActions,
+    ShowsReference[GuitarState],
+    DecoratesReplays,
+):
     Config = GuitarConfig
     episodes = 4
 

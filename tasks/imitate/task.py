@@ -1,6 +1,7 @@
 """The imitation task of section 4, on one shape or on a different one in each world."""
 
 from pathlib import Path
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ from jax import Array
 from mjxhands.errors import UserError
 from mjxhands.hands.bones import Hand
 from mjxhands.hands.overlap import finger_overlap
-from mjxhands.hands.scene import clip_scene
+from mjxhands.hands.scene import Scene, clip_scene
 from mjxhands.hands.transmission import per_actuator, residual_meanings
 from mjxhands.render.shapes import draw_shapes
 from mjxhands.sim import rotations
@@ -19,7 +20,17 @@ from mjxhands.sim.convex import collision_error
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.shapes import add_shapes, shape_parameters
 from mjxhands.sim.stage import CONTACTS, empty_stage
-from mjxhands.task import Outcome, State, Task, joined
+from mjxhands.task import Outcome, State, Task, joined, low_pass
+from mjxhands.task.protocols import (
+    DescribesActions,
+    DescribesObservation,
+    DrawsStages,
+    HasFacts,
+    HasPeaks,
+    ShowsGoal,
+    ShowsReference,
+    Staged,
+)
 
 from .clips import shaped_clips
 from .config import ImitateConfig
@@ -39,9 +50,20 @@ class ImitateState(State):
     push: Push | None = None
 
 
-class Imitate(Task[ImitateState]):
+class Imitate(
+    Task[ImitateState],
+    Staged[ImitateState],
+    DrawsStages,
+    HasPeaks[ImitateState],
+    HasFacts,
+    DescribesObservation[ImitateState],
+    DescribesActions,
+    ShowsGoal[ImitateState],
+    ShowsReference[ImitateState],
+):
     Config = ImitateConfig
     tracking_term = "joints"
+    scene: Scene
 
     def __init__(self, config: ImitateConfig, backend: Backend, staged: bool = False) -> None:
         self.config = config
@@ -72,7 +94,7 @@ class Imitate(Task[ImitateState]):
         self.push_frames = round(config.push_seconds * clip.fps)
 
     @classmethod
-    def staged(cls, config: ImitateConfig, backend: Backend) -> "Imitate":
+    def staged(cls, config: ImitateConfig, backend: Backend) -> Self:
         if config.target is None:
             raise UserError("method=curriculum needs task.target, the mesh to carry the clip to")
         return cls(config, backend, staged=True)
@@ -124,7 +146,7 @@ class Imitate(Task[ImitateState]):
     def step(self, state: ImitateState, action: Array) -> tuple[ImitateState, Outcome]:
         config = self.config
         # Section 4.3: a filtered residual on the reference pose.
-        filtered = state.filtered + config.smoothing * (action - state.filtered)
+        filtered = low_pass(state.filtered, action, config.smoothing)
         ctrl = self.reference(state.frame, state.shape).ctrl + self.scale * filtered
         world, frame = self.physics.step(state.world, ctrl, self._wrench(state)), state.frame + 1
         pose, wanted = self.layout.pose(world.qpos), self.reference(frame, state.shape).pose

@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 
 from mjxhands.config import setting
-from mjxhands.learn.agent import Parts
+from mjxhands.learn.agent import HasPpoParts, Parts
 from mjxhands.learn.images import CoordConvActor
 from mjxhands.particles.maps import density_and_height
 from mjxhands.particles.materials import MATERIALS
@@ -25,6 +25,14 @@ from mjxhands.render.replay import Replay
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
 from mjxhands.task import Outcome, State, Task, joined
+from mjxhands.task.protocols import (
+    AnimatesJoints,
+    DecoratesReplays,
+    DescribesActions,
+    DescribesObservation,
+    HasPeaks,
+    HasSnapshots,
+)
 
 from .cook import UNIT, Cook
 from .looks import dressed
@@ -61,7 +69,16 @@ class KitchenState(State):
     memory: dict[str, Array]  # the task's own
 
 
-class Kitchen(Task[KitchenState]):
+class Kitchen(
+    Task[KitchenState],
+    HasPpoParts,
+    HasPeaks[KitchenState],
+    DescribesObservation[KitchenState],
+    DescribesActions,
+    HasSnapshots[KitchenState],
+    AnimatesJoints,
+    DecoratesReplays,
+):
     rigid, episodes = False, 200
 
     tool: ClassVar[Tool]

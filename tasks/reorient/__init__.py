@@ -15,12 +15,18 @@ from mjxhands.hands.anatomy import AnatomyConfig
 from mjxhands.hands.bones import human_hand
 from mjxhands.hands.cup import cup
 from mjxhands.hands.imported import hand_setting, load_hand
-from mjxhands.hands.scene import build_scene
+from mjxhands.hands.scene import Scene, build_scene
 from mjxhands.hands.transmission import WRIST, residual_meanings, transmission
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
-from mjxhands.task import Outcome, State, Task, joined
+from mjxhands.task import Outcome, State, Task, joined, low_pass
+from mjxhands.task.protocols import (
+    DescribesActions,
+    DescribesObservation,
+    ShowsGoal,
+    ShowsReference,
+)
 
 PALM_NORMAL = np.array([0.0, 0.0, 1.0])
 
@@ -53,8 +59,15 @@ class ReorientState(State):
     held: Array  # () steps in a row within the tolerance
 
 
-class Reorient(Task[ReorientState]):
+class Reorient(
+    Task[ReorientState],
+    DescribesObservation[ReorientState],
+    DescribesActions,
+    ShowsGoal[ReorientState],
+    ShowsReference[ReorientState],
+):
     Config = ReorientConfig
+    scene: Scene
 
     def __init__(self, config: ReorientConfig, backend: Backend) -> None:
         self.config = config
@@ -93,7 +106,7 @@ class Reorient(Task[ReorientState]):
 
     def step(self, state: ReorientState, action: Array) -> tuple[ReorientState, Outcome]:
         config, dt = self.config, self.physics.dt
-        filtered = state.filtered + config.smoothing * (action - state.filtered)
+        filtered = low_pass(state.filtered, action, config.smoothing)
         fingers = (
             self.gears.to_targets @ self.cup + config.finger_range * self.gears.stroke * filtered
         )

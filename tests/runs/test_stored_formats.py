@@ -50,12 +50,12 @@ def test_a_version_1_sweep_of_a_curriculum_is_ranked_and_its_trial_resumes(tmp_p
 def test_a_version_1_search_that_stopped_in_its_second_round_ends_it(tmp_path):
     run = shutil.copytree(SAMPLES / "search", tmp_path / "search")
     before = load_newest(run / "checkpoints")[0]
-    assert np.isfinite(before["book.scores"]).tolist() == [True, True, False, False]
+    assert np.isfinite(before["method.scores"]).tolist() == [True, True, False, False]
     assert mjxhands.train(run, resume=True)["steps"] == 64
     after = load_newest(run / "checkpoints")[0]
-    np.testing.assert_array_equal(after["book.points"], before["book.points"])
-    np.testing.assert_array_equal(after["book.scores"][:2], before["book.scores"][:2])
-    assert np.load(run / "grip.npz")["score"] == after["book.scores"].max() > 0
+    np.testing.assert_array_equal(after["method.points"], before["method.points"])
+    np.testing.assert_array_equal(after["method.scores"][:2], before["method.scores"][:2])
+    assert np.load(run / "grip.npz")["score"] == after["method.scores"].max() > 0
 
 
 @pytest.mark.slow

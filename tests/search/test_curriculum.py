@@ -70,7 +70,7 @@ def test_it_reaches_the_target_by_way_of_the_stages_between(run):
 def test_each_stage_keeps_its_best_score(run):
     rows, (arrays, _) = read_metrics(run[0]), checkpoints.load_newest(run[0] / "checkpoints")
     best = [max(row.get(f"score/{stage}", -1) for row in rows) for stage in "abc"]
-    np.testing.assert_allclose(arrays["book.scores"][:3], best)
+    np.testing.assert_allclose(arrays["method.scores"][:3], best)
 
 
 def test_a_stopped_curriculum_resumes_to_the_same_end(run, tmp_path):

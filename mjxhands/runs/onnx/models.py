@@ -37,7 +37,7 @@ def as_memory(state: Any) -> Array:
     return ravel_pytree(jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), state))[0]
 
 
-def loop_models(task: Task[Any], example: Any) -> dict[str, onnx.ModelProto]:
+def loop_models(task: Task, example: Any) -> dict[str, onnx.ModelProto]:
     """The two halves of `task.step`: before and after the physics. Disturbances are left out."""
     leaves, structure = jax.tree.flatten(example)
 

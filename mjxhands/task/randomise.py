@@ -1,7 +1,6 @@
 """Give each episode of any task its own mass, friction, size and gains."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +11,13 @@ from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.sim.resizing import resized, reweighted
 from mjxhands.sim.world import World
-from mjxhands.task import Outcome, Task
+from mjxhands.task.interface import Outcome, S, Task
+from mjxhands.task.protocols import stages_of
+from mjxhands.task.wrapper import Wrapper
 
 _MESH_SIZES = 5
 _MAX_FRICTION = 1.5
+_OWN_STREAMS = 2**30  # where the random streams begin that no task draws on
 
 Range = tuple[float, ...]
 
@@ -49,11 +51,12 @@ class RandomiseConfig:
         )
 
 
-class Randomised:
+class Randomised(Wrapper[S]):
     """A task whose episodes each begin by drawing new parameters. All else is the task's own."""
 
-    def __init__(self, task: Task[Any], config: RandomiseConfig) -> None:
-        self.inner, self._ranges = task, config.varied
+    def __init__(self, task: Task[S], config: RandomiseConfig) -> None:
+        super().__init__(task)
+        self._ranges = config.varied
         if not task.rigid:
             raise UserError("randomise.* varies rigid bodies, and this task simulates none")
         most = task.physics.model.geom_friction[:, 0].max() * config.friction[-1]
@@ -62,23 +65,20 @@ class Randomised:
                 f"randomise.friction would take friction to {most:g}; it may reach {_MAX_FRICTION}"
             )
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.inner, name)
-
-    def reset(self, key: Array) -> Any:
+    def reset(self, key: Array) -> S:
         return self._redrawn(key, self.inner.reset(key))
 
-    def reset_on(self, key: Array, stage: Array) -> Any:
-        return self._redrawn(key, self.inner.reset_on(key, stage))
+    def reset_on(self, key: Array, stage: Array) -> S:
+        return self._redrawn(key, stages_of(self.inner).reset_on(key, stage))
 
-    def restart(self, key: Array, ended: Any, outcome: Outcome) -> Any:
+    def restart(self, key: Array, ended: S, outcome: Outcome) -> S:
         return self._redrawn(key, self.inner.restart(key, ended, outcome))
 
-    def _redrawn(self, key: Array, state: Any) -> Any:
+    def _redrawn(self, key: Array, state: S) -> S:
         world = state.world
         for index, (name, factors) in enumerate(self._ranges.items()):
             # The task has the key itself, so an episode starts alike with and without all this.
-            own = jax.random.fold_in(key, 2**30 + index)
+            own = jax.random.fold_in(key, _OWN_STREAMS + index)
             share = jax.random.uniform(own, (self.physics.model.nu,) if name == "gains" else ())
             factor = factors[0] * (factors[-1] / factors[0]) ** share
             world = world.replace(parameters=world.parameters | self._changed(name, world, factor))
@@ -87,7 +87,7 @@ class Randomised:
     def _changed(self, name: str, world: World, factor: Array) -> dict[str, Array]:
         model = self.physics.model
 
-        def scaled(field: str, columns: Any, by: Array) -> dict[str, Array]:
+        def scaled(field: str, columns: int | slice, by: Array) -> dict[str, Array]:
             value = jnp.asarray(world.parameters.get(field, getattr(model, field)), jnp.float32)
             return {field: value.at[:, columns].multiply(by)}
 

@@ -1,0 +1,127 @@
+"""What keeps programs working that were written against an earlier release.
+
+Modules that have moved can be imported by their old paths, names that have changed are found under
+their old ones, and every task has the optional methods that the first release gave it. No other
+module knows an old name.
+"""
+
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import NoReturn
+
+from mjxhands.errors import UserError
+
+# For each old module, the modules in which its names now are. All are within mjxhands.
+_MOVED = {
+    "randomise": "task.randomise",
+    "runs.launch": "runs.presets",
+    "runs.search": "runs.search",
+    "search.coach": "search.scheduler search.curriculum_state",
+    "sim.backend": "sim.devices",
+    "task": "task.interface",
+}
+# For each old module, its old names with their new ones.
+_RENAMED: dict[str, dict[str, str]] = {
+    "runs.search": {"Book": "SearchState"},
+    "search.coach": {"Coach": "CurriculumScheduler", "Book": "CurriculumState"},
+}
+_PREFIX = "mjxhands."
+
+
+def _former_name(module: str, name: str) -> object:
+    """What `name` of this module is today."""
+    homes = [importlib.import_module(_PREFIX + home) for home in _MOVED.get(module, "").split()]
+    homes.append(sys.modules[_PREFIX + module])
+    renamed = _RENAMED.get(module, {})
+    if name == "__all__":  # for `import *`
+        return [*renamed, *(n for home in homes for n in vars(home) if not n.startswith("_"))]
+    today = renamed.get(name, name)
+    for home in homes:
+        if today in vars(home):
+            return vars(home)[today]
+    raise AttributeError(f"module '{_PREFIX}{module}' has no attribute {name!r}")
+
+
+class _Loader(SourceFileLoader):
+    """Loads a module as usual, or an empty one where there is no file, and adds its old names."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        if self.path:
+            super().exec_module(module)
+        short = self.name.removeprefix(_PREFIX)
+        vars(module)["__getattr__"] = lambda name: _former_name(short, name)
+
+
+class FormerModules:
+    """An import finder for the modules in the two tables. `import mjxhands` installs it."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        short = name.removeprefix(_PREFIX)
+        if not name.startswith(_PREFIX) or (short not in _MOVED and short not in _RENAMED):
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.origin is None:
+            return ModuleSpec(name, _Loader(name, ""), is_package=True)
+        spec.loader = _Loader(name, spec.origin)
+        return spec
+
+
+def _needs_ppo(task: object, *_: object) -> NoReturn:
+    kind = task if isinstance(task, type) else type(task)
+    raise UserError(f"{kind.__name__} has no stages or designs, so it needs method=ppo")
+
+
+def _not_implemented(*_: object) -> NoReturn:
+    raise NotImplementedError
+
+
+_TASK_DEFAULTS = {
+    "score_names": (),
+    "stages": (),
+    "tracking_term": "",
+    "goal_orientation": lambda self, state: None,
+    "reference_qpos": lambda self, state: None,
+    "observation_parts": lambda self, state: {},
+    "action_meanings": lambda self: [],
+    "peaks": lambda self, state: {},
+    "facts": lambda self: {},
+    "snapshot": lambda self, state: {},
+    "scene_of": lambda self, snapshot: self.physics.spec,
+    "posed": lambda self, qpos: qpos,
+    "shown": lambda self, replay: replay,
+    "draw_stages": lambda self, path: None,
+    "staged": classmethod(_needs_ppo),
+    "design_space": _needs_ppo,
+    "scores": _not_implemented,
+    "draw_episode": _not_implemented,
+    "reset_on": _not_implemented,
+}
+
+
+class TaskDefaults:
+    """Lets a program call `task.facts()` or `super().facts()`, and the like, on any task.
+
+    The framework never calls these defaults, and type checkers do not see them.
+    """
+
+
+for _name, _default in _TASK_DEFAULTS.items():
+    setattr(TaskDefaults, _name, _default)
+
+
+def is_task_default(member: object) -> bool:
+    """Whether a task's method is one of `TaskDefaults`, and so none of the task's own."""
+    return getattr(member, "__module__", None) == __name__
+
+
+def forward_task_defaults(wrapper: TaskDefaults, task: TaskDefaults) -> None:
+    """Keep a wrapper's defaults from hiding the methods of the task within it."""
+    for name in _TASK_DEFAULTS:
+        own = getattr(wrapper, name)
+        if not own or is_task_default(own):
+            setattr(wrapper, name, getattr(task, name))
