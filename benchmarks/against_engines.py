@@ -11,9 +11,9 @@ from mujoco import mjx
 
 import mjxhands
 from mjxhands.learn.ppo import Ppo
-from mjxhands.runs.bench import rollout_inputs
+from mjxhands.runs.commands.bench import rollout_inputs
+from mjxhands.runs.devices.memory import with_worlds
 from mjxhands.runs.launch import find_launch, read_launch
-from mjxhands.runs.memory import with_worlds
 from mjxhands.sim.mjx import warp_data, warp_model
 from mjxhands.sim.world import World
 

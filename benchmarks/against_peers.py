@@ -16,8 +16,8 @@ import numpy as np
 
 from mjxhands.formats.robot import write_mjcf
 from mjxhands.learn.ppo import Ppo
+from mjxhands.runs.devices.memory import with_worlds
 from mjxhands.runs.launch import find_launch, read_launch
-from mjxhands.runs.memory import with_worlds
 from mjxhands.sim.devices import usable_cores
 from mjxhands.sim.sensors import add_link_sensors
 

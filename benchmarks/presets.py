@@ -15,10 +15,12 @@ import jax
 
 import mjxhands
 from mjxhands.learn.ppo import Learner, Ppo
-from mjxhands.runs import folder
+from mjxhands.runs.devices.memory import with_worlds
 from mjxhands.runs.launch import find_launch, read_launch
-from mjxhands.runs.memory import with_worlds
-from mjxhands.runs.trainer import Row, Run, train_runs
+from mjxhands.runs.methods.ppo import PpoRun
+from mjxhands.runs.storage import folder
+from mjxhands.runs.training.loop import train_runs
+from mjxhands.runs.training.run import Row
 
 
 class Case(NamedTuple):
@@ -37,7 +39,7 @@ CASES = {
 }
 
 
-class _Watched(Run):
+class _Watched(PpoRun):
     """Evaluates at intervals. The `gpu` preset runs its whole budget, to show how it ends."""
 
     case: Case

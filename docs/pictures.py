@@ -7,7 +7,7 @@ from PIL import Image
 
 import mjxhands
 from mjxhands.render.video import frames
-from mjxhands.runs.plan import plan_replay
+from mjxhands.runs.storage.plans import plan_replay
 
 DOCS, WORK = Path(__file__).parent, Path("runs/pictures")
 SCENES = "bookshelf ruler keyboard cardboard plate container spice_rack marker"

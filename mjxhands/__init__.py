@@ -1,4 +1,4 @@
-"""Teach simulated hands hard skills. The public functions are listed in docs/commands.md."""
+"""Teach simulated hands hard skills. The public functions are listed in docs/api.md."""
 
 import importlib
 import sys
@@ -12,23 +12,23 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `--help` and `list` load neither JAX nor MuJoCo.
 _HOMES = {
-    "bench": "mjxhands.runs.bench",
-    "brax_env": "mjxhands.runs.adapters",
+    "bench": "mjxhands.runs.commands.bench",
+    "brax_env": "mjxhands.runs.commands.adapters",
     "catalog": "mjxhands.runs.catalog",
-    "compare": "mjxhands.runs.compare",
-    "describe": "mjxhands.runs.launch",
-    "doctor": "mjxhands.runs.doctor",
-    "evaluate": "mjxhands.runs.evaluate",
-    "export": "mjxhands.runs.export",
-    "gym_env": "mjxhands.runs.adapters",
-    "inspect": "mjxhands.runs.inspect",
-    "load_policy": "mjxhands.runs.source",
-    "make": "mjxhands.runs.launch",
-    "plan": "mjxhands.runs.plan",
-    "play": "mjxhands.runs.play",
+    "compare": "mjxhands.runs.commands.compare",
+    "describe": "mjxhands.runs.commands.build",
+    "doctor": "mjxhands.runs.commands.doctor",
+    "evaluate": "mjxhands.runs.commands.evaluate",
+    "export": "mjxhands.runs.commands.export",
+    "gym_env": "mjxhands.runs.commands.adapters",
+    "inspect": "mjxhands.runs.commands.inspect",
+    "load_policy": "mjxhands.runs.commands.build",
+    "make": "mjxhands.runs.commands.build",
+    "plan": "mjxhands.runs.commands.plan",
+    "play": "mjxhands.runs.commands.play",
     "retarget": "mjxhands.hands.retarget",
     "sweep": "mjxhands.runs.sweeps.sweep",
-    "train": "mjxhands.runs.train",
+    "train": "mjxhands.runs.commands.train",
 }
 __all__ = ["TrainingStopped", "UserError"]
 __all__ += list(_HOMES)

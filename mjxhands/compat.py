@@ -17,24 +17,65 @@ from mjxhands.errors import UserError
 # For each old module, the modules in which its names now are. All are within mjxhands.
 _MOVED = {
     "randomise": "task.randomise",
-    "runs.launch": "runs.presets",
-    "runs.search": "runs.search",
+    "runs.adapters": "runs.commands.adapters",
+    "runs.bench": "runs.commands.bench",
+    "runs.card": "runs.export.card",
+    "runs.checkpoints": "runs.storage.checkpoints runs.storage.migrations",
+    "runs.clock": "runs.training.clock",
+    "runs.compare": "runs.commands.compare",
+    "runs.curriculum": "runs.methods.curriculum",
+    "runs.doctor": "runs.commands.doctor packages",
+    "runs.evaluate": "runs.evaluation runs.commands.evaluate",
+    "runs.export": "runs.commands.export",
+    "runs.fit": "runs.methods.fit",
+    "runs.folder": "runs.storage.folder",
+    "runs.gpu": "runs.devices.gpu",
+    "runs.inspect": "runs.commands.inspect",
+    "runs.launch": "runs.devices.presets runs.commands.build annotations",
+    "runs.memory": "runs.devices.memory",
+    "runs.onnx": "runs.export.onnx",
+    "runs.onnx.graph": "runs.export.onnx.graph",
+    "runs.onnx.models": "runs.export.onnx.models",
+    "runs.onnx.rules": "runs.export.onnx.rules",
+    "runs.onnx.translate": "runs.export.onnx.translate",
+    "runs.plan": "runs.methods.plan runs.commands.plan runs.storage.plans",
+    "runs.play": "runs.commands.play",
+    "runs.presets": "runs.devices.presets",
+    "runs.search": "runs.methods.search",
+    "runs.source": "runs.storage.source runs.commands.build",
+    "runs.sweeps.ledger": "runs.sweeps.manifest",
+    "runs.sweeps.plan": "runs.sweeps.spec",
+    "runs.train": "runs.commands.train",
+    "runs.trainer": "runs.training.run runs.training.loop",
+    "runs.watch": "runs.training.watch",
     "search.coach": "search.scheduler search.curriculum_state",
     "sim.backend": "sim.devices",
     "task": "task.interface",
 }
 # For each old module, its old names with their new ones.
-_RENAMED: dict[str, dict[str, str]] = {
+_RENAMED = {
+    "learn.fit": {"Lesson": "SupervisedTask", "Student": "TrainState"},
     "runs.search": {"Book": "SearchState"},
+    "runs.source": {"open_lesson": "open_fitted", "lesson_weights": "fitted_weights"},
+    "runs.sweeps.ledger": {
+        "Ledger": "Manifest",
+        "LEDGER_FILE": "MANIFEST_FILE",
+        "open_ledger": "open_manifest",
+    },
+    "runs.sweeps.plan": {"Plan": "SweepSpec", "read_plan": "read_sweep"},
     "search.coach": {"Coach": "CurriculumScheduler", "Book": "CurriculumState"},
+    "search.planning": {"Plan": "PlanResult", "Motion": "PlannedMotion"},
 }
 _PREFIX = "mjxhands."
 
 
 def _former_name(module: str, name: str) -> object:
     """What `name` of this module is today."""
-    homes = [importlib.import_module(_PREFIX + home) for home in _MOVED.get(module, "").split()]
-    homes.append(sys.modules[_PREFIX + module])
+    missing = AttributeError(f"module '{_PREFIX}{module}' has no attribute {name!r}")
+    if name.startswith("_") and name != "__all__":
+        raise missing  # Python itself asks for such names, and they must not import anything
+    homes = [sys.modules[_PREFIX + module]]
+    homes += [importlib.import_module(_PREFIX + home) for home in _MOVED.get(module, "").split()]
     renamed = _RENAMED.get(module, {})
     if name == "__all__":  # for `import *`
         return [*renamed, *(n for home in homes for n in vars(home) if not n.startswith("_"))]
@@ -42,7 +83,7 @@ def _former_name(module: str, name: str) -> object:
     for home in homes:
         if today in vars(home):
             return vars(home)[today]
-    raise AttributeError(f"module '{_PREFIX}{module}' has no attribute {name!r}")
+    raise missing
 
 
 class _Loader(SourceFileLoader):

@@ -5,7 +5,7 @@ from support import ROOT
 
 import mjxhands
 from mjxhands import config
-from mjxhands.runs.sweeps.plan import SweepConfig
+from mjxhands.runs.sweeps.spec import SweepConfig
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 

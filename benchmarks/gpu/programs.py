@@ -12,9 +12,9 @@ import numpy as np
 from mjxhands.learn.agent import Policy
 from mjxhands.learn.fit import Fitter
 from mjxhands.learn.ppo import Ppo
-from mjxhands.runs.evaluate import Evaluator, batch_size
+from mjxhands.runs.devices.memory import with_worlds, world_bytes
+from mjxhands.runs.evaluation import Evaluator, batch_size
 from mjxhands.runs.launch import Launch
-from mjxhands.runs.memory import with_worlds, world_bytes
 from mjxhands.search.designs import Population
 from mjxhands.search.scheduler import CurriculumScheduler
 from mjxhands.tasks.pregrasp import graph
@@ -88,8 +88,8 @@ def _grip_fitting(task: Any, points: np.ndarray) -> tuple[Any, tuple[Any, ...]]:
 def _fitting(settings: Launch) -> Iterator[Program]:
     """With one object's examples: only the arrays from which a batch is drawn are shorter."""
     small = dataclasses.replace(settings, task=dataclasses.replace(settings.task, objects=1))
-    fitter = Fitter(small.make_lesson(), settings.fit)
-    examples = jax.device_get(fitter.lesson.examples(jax.random.PRNGKey(0)))
+    fitter = Fitter(small.make_supervised_task(), settings.fit)
+    examples = jax.device_get(fitter.task.examples(jax.random.PRNGKey(0)))
     yield Program("iteration", fitter._iteration, (jax.eval_shape(fitter.init, _KEY), examples))
 
 

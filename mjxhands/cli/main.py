@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import mjxhands
+from mjxhands.annotations import JsonObject
 from mjxhands.cli import tables
 from mjxhands.cli.arguments import parse_arguments
 from mjxhands.cli.printing import progress_line, readable
@@ -43,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(arguments: argparse.Namespace) -> dict[str, Any]:
+def _run(arguments: argparse.Namespace) -> JsonObject:
     options = {k: v for k, v in vars(arguments).items() if k not in ("command", "json")}
     function = getattr(mjxhands, _FUNCTIONS.get(arguments.command, arguments.command))
     if arguments.command != "train":

@@ -7,13 +7,15 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from mjxhands.annotations import JsonObject
+
 _LOG_EVERY = 10.0  # s between lines, where there is no terminal to redraw one
 
 
-def readable(result: Mapping[str, Any], indent: str = "") -> str:
+def readable(result: JsonObject, indent: str = "") -> str:
     width, lines = max(map(len, result), default=0), []
     for name, value in result.items():
-        if isinstance(value, Mapping) and value:
+        if isinstance(value, dict) and value:
             lines += [f"{indent}{name}", readable(value, indent + "  ")]
         else:
             separator = "\n" + " " * (len(indent) + width + 2) if name == "problems" else ", "

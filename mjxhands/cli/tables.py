@@ -5,10 +5,11 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mjxhands.annotations import JsonObject
 from mjxhands.cli.printing import readable, word
 
 
-def ranking(result: Mapping[str, Any]) -> str:
+def ranking(result: JsonObject) -> str:
     rows = result["ranking"]
     keys = list(dict.fromkeys(key for row in rows for key in row["settings"]))
     head = ["rank", *keys, result["metric"], "spread", "seeds", "status", "runs"]
@@ -28,7 +29,7 @@ def ranking(result: Mapping[str, Any]) -> str:
     return "\n\n".join(filter(None, [markdown(head, lines), "\n".join(errors), readable(rest)]))
 
 
-def speeds(result: Mapping[str, Any]) -> str:
+def speeds(result: JsonObject) -> str:
     """As Markdown, to paste into a report."""
     columns = {
         "envs": "worlds",
@@ -44,7 +45,7 @@ def speeds(result: Mapping[str, Any]) -> str:
     return "\n\n".join([title, markdown(["back end", *columns.values()], rows), *errors])
 
 
-def launch_file(keys: Mapping[str, Mapping[str, Any]]) -> str:
+def launch_file(keys: Mapping[str, JsonObject]) -> str:
     """YAML, with each key's meaning as a comment."""
     lines = {f"{name}: {_yaml(key['value'])}": key["meaning"] for name, key in keys.items()}
     return "\n".join(f"{line:<42}  # {meaning}" for line, meaning in lines.items())

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mjxhands.annotations import JsonObject
 from mjxhands.errors import unknown
 
 Vector = tuple[float, ...]
@@ -86,7 +87,7 @@ class Hand:
         return len(JOINTS) * len(self.digits)
 
     @classmethod
-    def from_dict(cls, fields: dict[str, Any]) -> "Hand":
+    def from_dict(cls, fields: JsonObject) -> "Hand":
         """The inverse of `dataclasses.asdict`, after a trip through JSON."""
         digits = [{k: _tuples(v) for k, v in digit.items()} for digit in fields["digits"]]
         return cls(fields["side"], tuple(Digit(**digit) for digit in digits), fields["size"])

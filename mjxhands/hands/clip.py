@@ -3,11 +3,11 @@
 import dataclasses
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from mjxhands.annotations import JsonObject
 from mjxhands.errors import UserError, check_version
 from mjxhands.files import read_arrays, write_arrays
 from mjxhands.formats.mesh import Mesh
@@ -68,14 +68,14 @@ def save_clip(clip: Clip, path: Path) -> None:
     write_arrays(path, arrays)
 
 
-def _hand_fields(hand: AnyHand) -> dict[str, Any]:
+def _hand_fields(hand: AnyHand) -> JsonObject:
     if isinstance(hand, Hand):
         return dataclasses.asdict(hand)
     file, anatomy = hand.file, dataclasses.asdict(hand.given)
     return {"side": hand.side, "name": file.name, "xml": file.xml, "anatomy": anatomy}
 
 
-def _stored_hand(fields: dict[str, Any], arrays: dict[str, np.ndarray]) -> AnyHand:
+def _stored_hand(fields: JsonObject, arrays: dict[str, np.ndarray]) -> AnyHand:
     if "xml" not in fields:
         return Hand.from_dict(fields)
     prefix = f"{fields['side']}_asset_"

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from mjxhands.annotations import JsonObject
 from mjxhands.errors import UserError, unknown
 from mjxhands.formats.capture import Capture, read_capture
 from mjxhands.formats.conventions import (
@@ -45,8 +45,26 @@ def retarget(
     mirrored: bool | None = None,
     mesh_units: str | None = None,
     mesh_flip: str | None = None,
-) -> dict[str, Any]:
-    """Write the clip for a BVH capture. Returns what was assumed and the error that remains."""
+) -> JsonObject:
+    """Turn a BVH capture into a reference clip. Conventions that are not given are guessed.
+
+    Args:
+        capture: A folder of BVH files and a mesh, or one BVH file in such a folder.
+        out: The clip to write, whose name ends in .npz.
+        frames: The capture's frames, as "START:END". They count from 0, and leave out the end.
+        hands: "right", "left" or "both". By default those that touch the object are taken.
+        objects: The object's mesh file, and its BVH file or joint.
+        mass: The object's mass in kg. By default it follows from the volume.
+        table: The table's height in metres after conversion, or "none".
+        units: The unit of length in the BVH files: "m", "dm", "cm", "mm" or "in".
+        up: Their up axis, such as "y" or "-z".
+        mirrored: Whether their axes are left-handed.
+        mesh_units: The unit of length in the mesh.
+        mesh_flip: The mesh's axis to negate: "x", "y", "z" or "none".
+
+    Returns:
+        The keys `clip`, `frames`, `fps`, `hands`, `assumed` and `errors`.
+    """
     out = Path(out)
     if out.suffix.lower() != ".npz":
         raise UserError(f"{out}: a clip's name ends in .npz")

@@ -21,7 +21,7 @@ class FitConfig:
     batch: int = setting(128, "examples in a gradient step", least=1)
 
 
-class Lesson(abc.ABC):
+class SupervisedTask(abc.ABC):
     """What `method=fit` trains. It is registered as a task is."""
 
     Config: ClassVar[type]
@@ -48,7 +48,7 @@ class Lesson(abc.ABC):
         """On so many new examples. `success` is one of the metrics."""
 
 
-class Student(struct.PyTreeNode):
+class TrainState(struct.PyTreeNode):
     weights: Any
     optimiser: optax.OptState
     key: Array
@@ -58,34 +58,34 @@ class Student(struct.PyTreeNode):
 class Fitter:
     """Iterates as a `Ppo` does, once it has its `examples`."""
 
-    def __init__(self, lesson: Lesson, config: FitConfig) -> None:
-        self.lesson, self.config = lesson, config
+    def __init__(self, task: SupervisedTask, config: FitConfig) -> None:
+        self.task, self.config = task, config
         self.examples: Any = None
         self.steps_per_iteration = _UPDATES * config.batch
         self._adam = optax.chain(optax.clip_by_global_norm(5.0), optax.scale_by_adam())
         one, many = jax.jit(self._iteration), jax.jit(jax.vmap(self._iteration, (0, None)))
-        self.iterate = lambda student: one(student, self.examples)
-        self.iterate_seeds = lambda students: many(students, self.examples)
+        self.iterate = lambda state: one(state, self.examples)
+        self.iterate_seeds = lambda states: many(states, self.examples)
 
-    def init(self, key: Array) -> Student:
+    def init(self, key: Array) -> TrainState:
         weights_key, key = jax.random.split(key)
-        weights = self.lesson.init(weights_key)
-        return Student(weights, self._adam.init(weights), key, jnp.zeros(()))
+        weights = self.task.init(weights_key)
+        return TrainState(weights, self._adam.init(weights), key, jnp.zeros(()))
 
-    def _iteration(self, student: Student, examples: Any) -> tuple[Student, dict[str, Array]]:
-        rate = self.config.learning_rate * (1 + jnp.cos(jnp.pi * student.spent)) / 2
+    def _iteration(self, state: TrainState, examples: Any) -> tuple[TrainState, dict[str, Array]]:
+        rate = self.config.learning_rate * (1 + jnp.cos(jnp.pi * state.spent)) / 2
 
         def loss(weights: Any, key: Array) -> tuple[Array, dict[str, Array]]:
-            losses = self.lesson.losses(weights, examples, key, self.config.batch)
+            losses = self.task.losses(weights, examples, key, self.config.batch)
             total = sum(losses.values(), jnp.zeros(()))
             return total, {"loss": total} | {f"loss/{name}": x for name, x in losses.items()}
 
-        def update(now: Student, _: None) -> tuple[Student, dict[str, Array]]:
+        def update(now: TrainState, _: None) -> tuple[TrainState, dict[str, Array]]:
             key, batch_key = jax.random.split(now.key)
             gradients, log = jax.grad(loss, has_aux=True)(now.weights, batch_key)
             steps, optimiser = self._adam.update(gradients, now.optimiser)
             weights = optax.tree.add_scale(now.weights, -rate, steps)
             return now.replace(weights=weights, optimiser=optimiser, key=key), log
 
-        student, log = jax.lax.scan(update, student, length=_UPDATES)
-        return student, jax.tree.map(jnp.mean, log)
+        state, log = jax.lax.scan(update, state, length=_UPDATES)
+        return state, jax.tree.map(jnp.mean, log)

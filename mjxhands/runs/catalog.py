@@ -16,7 +16,11 @@ def shipped_policies() -> dict[str, Path]:
 
 
 def catalog() -> dict[str, object]:
-    """The installed tasks, each launch file with its first line, and the pretrained policies."""
+    """List what is installed.
+
+    Returns:
+        The keys `tasks`, `launch_files` (each with its first line) and `pretrained`.
+    """
     return {
         "tasks": sorted(metadata.entry_points(group="mjxhands.tasks").names),
         "launch_files": {

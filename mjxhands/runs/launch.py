@@ -10,15 +10,15 @@ from typing import Any, Literal
 import yaml
 
 from mjxhands import config
+from mjxhands.annotations import Overrides
 from mjxhands.config import Given, Key, setting
 from mjxhands.errors import UserError, unknown
-from mjxhands.learn.agent import Parts, PpoConfig, parts_for
-from mjxhands.learn.fit import FitConfig, Lesson
-from mjxhands.learn.synchronizer import synchronised
-from mjxhands.runs import presets
+from mjxhands.learn.agent import Parts, PpoConfig
+from mjxhands.learn.fit import FitConfig, SupervisedTask
 from mjxhands.runs.catalog import shipped_launches, shipped_policies
-from mjxhands.runs.memory import with_worlds
-from mjxhands.runs.presets import Preset, overlay
+from mjxhands.runs.devices import presets
+from mjxhands.runs.devices.presets import Preset, overlay
+from mjxhands.runs.methods.table import MethodName, find_method
 from mjxhands.search.bayes import SearchConfig
 from mjxhands.search.curriculum import CurriculumConfig
 from mjxhands.search.mppi import PlanConfig
@@ -29,7 +29,6 @@ from mjxhands.task import Task, find_task
 from mjxhands.task.protocols import staged_task
 from mjxhands.task.randomise import RandomiseConfig, Randomised
 
-Overrides = Mapping[str, Any] | None
 CONFIG_FILE = "config.yaml"
 
 
@@ -60,9 +59,7 @@ class TrainConfig:
 @dataclasses.dataclass(frozen=True)
 class Launch:
     task_name: str = setting("", "the task, which decides the other task.* keys")
-    method: Literal["ppo", "curriculum", "synchronise", "search", "fit", "plan"] = setting(
-        "ppo", "how the policy is trained"
-    )
+    method: MethodName = setting("ppo", "how the policy is trained")
     seed: int = setting(0, "of every random draw", least=0, most=2**32 - 1)
     seeds: int = setting(1, "runs that train side by side, from that seed up", least=1, most=1024)
     backend: BackendName = setting("auto", "the physics engine")
@@ -83,7 +80,7 @@ class Launch:
     @property
     def learners(self) -> int:
         """How many train side by side, each with `train.envs` worlds."""
-        return self.seeds * (self.search.batch if self.method == "search" else 1)
+        return self.seeds * find_method(self.method).learners(self)
 
     @contextlib.contextmanager
     def stepping(self, worlds: int) -> Iterator[None]:
@@ -105,9 +102,9 @@ class Launch:
         task = staged_task(kind, self.task, backend) if staged else kind(self.task, backend)
         return Randomised(task, self.randomise) if self.randomise.varied else task
 
-    def make_lesson(self) -> Lesson:
+    def make_supervised_task(self) -> SupervisedTask:
         kind = find_task(self.task_name)
-        if not issubclass(kind, Lesson):
+        if not issubclass(kind, SupervisedTask):
             raise UserError(f"{self.task_name} has no examples to fit, so it needs another method")
         return kind(self.task)
 
@@ -121,8 +118,7 @@ class Launch:
         return kind(self.task, backend), backend
 
     def make_parts(self, task: Task) -> Parts:
-        parts = parts_for(task, self.ppo)
-        return synchronised(parts, self.ppo) if self.method == "synchronise" else parts
+        return find_method(self.method).parts(self, task)
 
     def keys(self) -> dict[str, Key]:
         """Under the names that a file gives them, with the task's last."""
@@ -132,21 +128,10 @@ class Launch:
         return keys | task
 
 
-def make(launch: str | Path, overrides: Overrides = None) -> Task:
-    """The task of a launch file, with `overrides` such as {"task.goals": "any"}."""
-    return read_launch(find_launch(launch), overrides).make_task()
-
-
-def describe(launch: str | Path, overrides: Overrides = None) -> dict[str, Any]:
-    """Every key of a launch file, with its value and meaning."""
-    settings = read_launch(find_launch(launch), overrides)
-    has_worlds = settings.method not in ("fit", "plan")
-    if has_worlds and (settings.train.preset, settings.train.envs) == ("gpu", "auto"):
-        quickest = dataclasses.replace(settings, backend="native")
-        task = quickest.make_task(staged=settings.method == "curriculum")
-        settings, _ = with_worlds(settings, task)
-    keys = settings.keys()
-    return {name: {"value": plain(key.value), "meaning": key.meaning} for name, key in keys.items()}
+def check_budget(launch: Launch, path: Path) -> None:
+    unlimited = launch.train.steps is None and launch.train.minutes is None
+    if unlimited and find_method(launch.method).has_budget:
+        raise UserError(f"{path}: give a budget, train.steps or train.minutes")
 
 
 def find_launch(name: str | Path, beside: Path = Path()) -> Path:
@@ -246,11 +231,11 @@ def launch_text(launch: Launch, folder: Path | None = None) -> str:
     return yaml.safe_dump(config.nest(values), sort_keys=False, allow_unicode=True)
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> object:
     return str(value) if isinstance(value, Path) else value
 
 
-def _stored(name: str, key: Key, folder: Path | None) -> Any:
+def _stored(name: str, key: Key, folder: Path | None) -> object:
     path = key.value
     if folder is None or not isinstance(path, Path):
         return plain(path)

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from mjxhands.annotations import JsonObject
 from mjxhands.files import write_text
 from mjxhands.render.curves import plot_ranking
-from mjxhands.runs.folder import read_metrics
+from mjxhands.runs.storage.folder import read_metrics
 
 TIMINGS = ("steps", "seconds", "steps_per_second")
 _LOWER_IS_BETTER = re.compile(
@@ -42,19 +43,17 @@ class Order:
 class Entry:
     name: str
     folder: Path
-    values: Mapping[str, Any]  # of the keys in which the runs differ
+    values: JsonObject  # of the keys in which the runs differ
     status: str
     figures: Mapping[str, float]
     error: str = ""
 
 
-def figures_of(result: Mapping[str, Any]) -> dict[str, float]:
+def figures_of(result: JsonObject) -> dict[str, float]:
     return dict(result["metrics"]) | {name: result[name] for name in TIMINGS if name in result}
 
 
-def report(
-    entries: Sequence[Entry], order: Order, out: Path
-) -> tuple[dict[str, Any], Entry | None]:
+def report(entries: Sequence[Entry], order: Order, out: Path) -> tuple[JsonObject, Entry | None]:
     """Write `results.csv` and `results.png`. Returns the result, and the top row's best run."""
     groups = collections.defaultdict(list)
     for entry in entries:
@@ -88,7 +87,7 @@ def _scored(group: Sequence[Entry], order: Order) -> list[Entry]:
     return [e for e in group if math.isfinite(e.figures.get(order.metric, math.nan))]
 
 
-def _row(group: Sequence[Entry], order: Order) -> dict[str, Any]:
+def _row(group: Sequence[Entry], order: Order) -> JsonObject:
     scored = _scored(group, order)
     scores = [entry.figures[order.metric] for entry in scored]
     names = [
@@ -108,7 +107,7 @@ def _row(group: Sequence[Entry], order: Order) -> dict[str, Any]:
     }
 
 
-def _place(row: Mapping[str, Any], order: Order) -> tuple[Any, ...]:
+def _place(row: JsonObject, order: Order) -> tuple[Any, ...]:
     """The mean of a row that lost some of its runs flatters it, so whole rows come first."""
     if not row["seeds"]:
         return (2,)
@@ -116,7 +115,7 @@ def _place(row: Mapping[str, Any], order: Order) -> tuple[Any, ...]:
     return partial, -order.sign * row["mean"], -row["metrics"].get("reward", 0.0)
 
 
-def _csv(rows: Sequence[Mapping[str, Any]], order: Order) -> str:
+def _csv(rows: Sequence[JsonObject], order: Order) -> str:
     flat = [
         {"rank": row["rank"]}
         | {key: "none" if value is None else value for key, value in row["settings"].items()}

@@ -10,7 +10,7 @@ from mjxhands.search.mppi import PlanConfig
 from mjxhands.sim.backend import Backend
 
 
-class Motion(NamedTuple):
+class PlannedMotion(NamedTuple):
     qpos: np.ndarray  # (frames, nq)
     fps: float
     focus: np.ndarray  # (3,) where to look,
@@ -18,9 +18,9 @@ class Motion(NamedTuple):
     side: np.ndarray  # (3,) and from where
 
 
-class Plan(NamedTuple):
+class PlanResult(NamedTuple):
     spec: mujoco.MjSpec
-    motions: list[Motion]  # one for each solution; with none, the best attempt
+    motions: list[PlannedMotion]  # one for each solution; with none, the best attempt
     metrics: dict[str, float]
     failure: str  # why there is no solution
     costs: list[float]  # the least after each iteration
@@ -36,4 +36,4 @@ class Problem(abc.ABC):
     def __init__(self, config: Any, backend: Backend) -> None: ...
 
     @abc.abstractmethod
-    def solve(self, config: PlanConfig, seed: int) -> Plan: ...
+    def solve(self, config: PlanConfig, seed: int) -> PlanResult: ...

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from mjxhands.config import setting
 from mjxhands.hands.arm import Arm
-from mjxhands.learn.fit import Lesson
+from mjxhands.learn.fit import SupervisedTask
 from mjxhands.search.swarm import swarm_minimum
 from mjxhands.sim import rotations
 
@@ -78,7 +78,7 @@ class GraspingConfig:
     poses: int = setting(100_000, "that the reachability network sees", least=1)
 
 
-class Grasping(Lesson):
+class Grasping(SupervisedTask):
     Config, metric_names = GraspingConfig, ("success", "configuration_accuracy", "reach_accuracy")
     episodes = 2000
 

@@ -12,7 +12,7 @@ from jax import Array
 from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.render.replay import Framing, Replay
-from mjxhands.runs.source import copy_weights, lesson_weights
+from mjxhands.runs.storage.source import copy_weights, fitted_weights
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.batching import where_needed
@@ -82,7 +82,7 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
                 f"this hand loses the sticks' ends over task.holding={self._most_shift:.3f}"
             )
         self.horizon = self.count * config.tries * _LONGEST
-        weights = lesson_weights(config.grasping or "chopsticks/grasping", Grasping(None))
+        weights = fitted_weights(config.grasping or "chopsticks/grasping", Grasping(None))
         size = 0.05 * self.rig.scale
         self.planner = Planner(weights, config.speed, config.pinch, self.throws, size)
         self._first = FINGERS + self.rig.joints + self.rig.tool.coordinates

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from mjxhands.config import setting
 from mjxhands.hands.bones import human_hand
-from mjxhands.learn.fit import Lesson
+from mjxhands.learn.fit import SupervisedTask
 
 from .fields import Surroundings
 from .limb import Limb
@@ -31,7 +31,7 @@ class NetworksConfig:
     inputs: Literal["both", "shape", "sdf"] = setting("both", "that the encoder sees (section 5.4)")
 
 
-class Networks(Lesson):
+class Networks(SupervisedTask):
     Config, episodes = NetworksConfig, 400
     metric_names = ("success", "score_error", "constant_error", "contact_error_mm")
 

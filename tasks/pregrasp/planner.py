@@ -17,9 +17,9 @@ from mjxhands.hands.anatomy import AnatomyConfig
 from mjxhands.hands.bones import human_hand
 from mjxhands.hands.imported import hand_setting, load_hand
 from mjxhands.hands.scene import as_rotation
-from mjxhands.runs.source import copy_weights, lesson_weights
+from mjxhands.runs.storage.source import copy_weights, fitted_weights
 from mjxhands.search.mppi import PlanConfig, minimise
-from mjxhands.search.planning import Motion, Plan, Problem
+from mjxhands.search.planning import PlannedMotion, PlanResult, Problem
 from mjxhands.sim.backend import Backend, suited_to
 
 from . import graph
@@ -102,7 +102,7 @@ class Pregrasp(Problem):
         lesson = Networks(NetworksConfig(inputs=config.inputs))
         self.model, self.weights = (
             lesson.model,
-            lesson_weights(config.networks or "pregrasp/networks", lesson),
+            fitted_weights(config.networks or "pregrasp/networks", lesson),
         )
         start: Any = self.scenery.start.astype("f")
         self.setting = Setting(Surface.of(self.scenery.mesh), Surroundings.of(self.scenery), start)
@@ -144,7 +144,7 @@ class Pregrasp(Problem):
             for guess in guesses
         ]
 
-    def solve(self, config: PlanConfig, seed: int) -> Plan:
+    def solve(self, config: PlanConfig, seed: int) -> PlanResult:
         random, triangles = np.random.default_rng(seed), graph.coarse_mesh(self.scenery.mesh)
         scores = jax.jit(functools.partial(graph.node_scores, self._score))(self.setting, triangles)
         attempts, found, history = list[Attempt](), list[Attempt](), list[float]()
@@ -178,7 +178,7 @@ class Pregrasp(Problem):
             else f"none of {tried} paths ends in a feasible grasp. In the best, {shown[0].why}."
         )
         spec = stage_with(self.limb, self.scenery, self.config.finger_friction)
-        return Plan(spec, list(motions), metrics, failure, history)
+        return PlanResult(spec, list(motions), metrics, failure, history)
 
     def _attempt(
         self,
@@ -199,7 +199,7 @@ class Pregrasp(Problem):
         grasps = self.grasps_from(push.poses[-1], Touch(*(x[-1] for x in push.touches)), random)
         return Attempt(push, grasps, costs_so_far[-1])
 
-    def _motion(self, attempt: Attempt) -> tuple[Motion, dict[str, float]]:
+    def _motion(self, attempt: Attempt) -> tuple[PlannedMotion, dict[str, float]]:
         push, config, end = (
             attempt.push,
             self.config,
@@ -226,7 +226,7 @@ class Pregrasp(Problem):
         qpos = np.vstack([np.hstack([self.limb.qpos(postures), push.poses]), *after])
         focus = qpos[:, -7:-4].clip(-0.2, 0.4)
         reach = 0.1 + self.scenery.mesh.extents.max() / 3 + np.ptp(focus, axis=0).max() / 2
-        return Motion(
+        return PlannedMotion(
             qpos, HZ, (focus.min(0) + focus.max(0)) / 2, reach, np.array([-0.5, -1, 0.5])
         ), figures | quality
 

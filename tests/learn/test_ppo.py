@@ -10,7 +10,7 @@ from support import make_slider
 from mjxhands.learn.agent import Policy, PpoConfig, parts_for
 from mjxhands.learn.networks import Critic
 from mjxhands.learn.ppo import Ppo
-from mjxhands.runs.evaluate import measure
+from mjxhands.runs.evaluation import measure
 
 CONFIG = PpoConfig(layers=(16,), rollout=10, discount=0.9, critic_learning_rate=1e-2)
 

@@ -9,8 +9,8 @@ import mjxhands
 from mjxhands import UserError
 from mjxhands.learn.agent import Policy, PpoConfig
 from mjxhands.learn.ppo import Ppo, _permutations
-from mjxhands.runs import checkpoints
-from mjxhands.runs.evaluate import measure
+from mjxhands.runs.evaluation import measure
+from mjxhands.runs.storage import checkpoints
 
 TWO = {"train.devices": 2}
 

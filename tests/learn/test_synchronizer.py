@@ -15,8 +15,8 @@ from mjxhands.learn.agent import Policy, PpoConfig, initial_weights, parts_for
 from mjxhands.learn.encoders import LatentActor, WholeCritic
 from mjxhands.learn.ppo import Ppo
 from mjxhands.learn.synchronizer import adopted, synchronised
-from mjxhands.runs.checkpoints import fill, named_arrays
-from mjxhands.runs.onnx.models import named_observation, policy_model
+from mjxhands.runs.export.onnx.models import named_observation, policy_model
+from mjxhands.runs.storage.checkpoints import fill, named_arrays
 
 CONFIG = PpoConfig(layers=(8, 8), rollout=8, epochs=1, minibatches=1)
 NAMES = ("first", "second")

@@ -7,7 +7,8 @@ from support import slider_file
 
 import mjxhands
 from mjxhands import UserError
-from mjxhands.runs import clock, folder
+from mjxhands.runs.storage import folder
+from mjxhands.runs.training import clock
 
 LEARNS = {"train.envs": 64, "ppo.rollout": 10, "ppo.layers": [16], "ppo.discount": 0.9}
 

@@ -14,9 +14,9 @@ from support import ROOT, slider_file
 import mjxhands
 from mjxhands import UserError
 from mjxhands.cli import tables
-from mjxhands.runs import gpu
+from mjxhands.runs.devices import gpu
+from mjxhands.runs.devices.memory import accelerator_worlds, explained_exhaustion
 from mjxhands.runs.launch import find_launch, read_launch
-from mjxhands.runs.memory import accelerator_worlds, explained_exhaustion
 from mjxhands.runs.sweeps import local
 from mjxhands.sim import devices
 from mjxhands.sim.backend import choose_backend, suited_to

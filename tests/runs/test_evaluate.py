@@ -3,12 +3,12 @@ import pytest
 from support import TINY, make_slider
 
 import mjxhands
-from mjxhands.runs import evaluate
+from mjxhands.runs import evaluation
 
 
 def test_metrics_count_each_episode_up_to_its_end():
     running = np.array([1, 1, 1, 1, 1, 0], bool)
-    record = evaluate.Record(
+    record = evaluation.Record(
         running=running,
         success=np.array([0, 0, 0, 0, 1, 0], bool),
         fault=np.array([0, 0, 0, 2, 0, 0]),
@@ -17,20 +17,20 @@ def test_metrics_count_each_episode_up_to_its_end():
         metrics={"error": np.array([1, 2, 3, 99, 6, 99.0])},
         finals={"creep": np.array([0, 0, 0, 0, 4, 0.0])},
     )
-    assert evaluate.summarise(record, 2) == pytest.approx(
+    assert evaluation.summarise(record, 2) == pytest.approx(
         {"success": 0.5, "error": 3, "penetration_mm": 1, "reward": 1, "episode_steps": 2.5}
         | {"diverged": 0, "overflowed": 1, "creep": 4}
     )
 
 
 def test_metrics_do_not_depend_on_how_episodes_are_batched(monkeypatch):
-    whole = evaluate.measure(make_slider(), None, 50, 0)
-    monkeypatch.setattr(evaluate, "_BATCH", 16)
-    assert evaluate.measure(make_slider(), None, 50, 0) == pytest.approx(whole)
+    whole = evaluation.measure(make_slider(), None, 50, 0)
+    monkeypatch.setattr(evaluation, "_BATCH", 16)
+    assert evaluation.measure(make_slider(), None, 50, 0) == pytest.approx(whole)
 
 
 def test_the_share_alive_falls_where_episodes_fail_and_ends_at_the_success():
-    metrics, draw = evaluate.measure_to_draw(make_slider(), None, 50, 0)
+    metrics, draw = evaluation.measure_to_draw(make_slider(), None, 50, 0)
     (alive,) = draw.args
     assert alive[:-1] == [1.0] * 20
     assert 0 < alive[-1] == pytest.approx(metrics["success"]) and alive[-1] < 1

@@ -17,10 +17,10 @@ from mjxhands import UserError
 from mjxhands.learn.agent import Policy, Weights
 from mjxhands.learn.networks import ACTIVATIONS, Actor, Gaussian
 from mjxhands.learn.normaliser import Normaliser
-from mjxhands.runs.card import as_markdown_text
-from mjxhands.runs.onnx.graph import Untranslatable
-from mjxhands.runs.onnx.models import named_observation, policy_model
-from mjxhands.runs.onnx.translate import to_onnx
+from mjxhands.runs.export.card import as_markdown_text
+from mjxhands.runs.export.onnx.graph import Untranslatable
+from mjxhands.runs.export.onnx.models import named_observation, policy_model
+from mjxhands.runs.export.onnx.translate import to_onnx
 
 KEY = jax.random.PRNGKey(0)
 

@@ -7,7 +7,7 @@ import mjxhands
 from mjxhands import UserError
 from mjxhands.runs.launch import find_launch, read_launch
 from mjxhands.runs.sweeps import sweep as sweeping
-from mjxhands.runs.sweeps.plan import read_plan
+from mjxhands.runs.sweeps.spec import read_sweep
 
 GPU = {"train.preset": "gpu"}
 SHIPPED = [name for name in mjxhands.catalog()["launch_files"] if not name.startswith("sweeps/")]
@@ -102,7 +102,7 @@ def test_a_run_keeps_its_preset_when_it_resumes(tmp_path, caplog):
 
 def test_all_trials_of_a_sweep_have_one_preset():
     keys = {"sweep.grid.train.envs": "4096,256"}
-    plan = read_plan(find_launch("sweeps/reorient_grid"), keys)
+    plan = read_sweep(find_launch("sweeps/reorient_grid"), keys)
     for card, rollout in ((True, 8), (False, 16)):
         assert {plan.on(card).launch(point).ppo.rollout for point in plan.points} == {rollout}
     assert plan.largest.train.envs == 4096

@@ -7,7 +7,7 @@ from support import slider_file
 
 import mjxhands
 from mjxhands import UserError
-from mjxhands.runs.folder import read_metrics
+from mjxhands.runs.storage.folder import read_metrics
 
 
 def weights(run):

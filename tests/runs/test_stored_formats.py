@@ -10,7 +10,7 @@ from support import ROOT, snapshot
 import mjxhands
 from mjxhands import UserError
 from mjxhands.hands.clip import load_clip
-from mjxhands.runs.checkpoints import load_newest
+from mjxhands.runs.storage.checkpoints import load_newest
 
 SAMPLES = ROOT / "tests" / "samples" / "v1"
 

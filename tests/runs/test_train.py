@@ -11,7 +11,7 @@ from support import COMMAND, TINY, run_command, slider_file, words
 
 import mjxhands
 from mjxhands import TrainingStopped, UserError
-from mjxhands.runs import checkpoints, folder
+from mjxhands.runs.storage import checkpoints, folder
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ from support import slider_file
 
 import mjxhands
 from mjxhands import TrainingStopped, UserError
-from mjxhands.runs import checkpoints
-from mjxhands.runs.folder import read_metrics
+from mjxhands.runs.storage import checkpoints
+from mjxhands.runs.storage.folder import read_metrics
 from mjxhands.search.curriculum import CurriculumConfig, goodness, next_stages
 
 SCORES = np.array([0.9, 0.1, 0.5, 0.7, 0.3, 0.2])

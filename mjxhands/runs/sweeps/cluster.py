@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mjxhands.annotations import JsonObject
 from mjxhands.errors import UserError
 from mjxhands.packages import import_extra
 from mjxhands.runs.sweeps.worker import start_worker, stop_worker, trial_files
@@ -66,7 +67,7 @@ class RayExecutor:
     def _connect(self, stack: contextlib.ExitStack, address: str) -> Any:
         if "ray" in sys.modules and sys.modules["ray"].is_initialized():
             return sys.modules["ray"]
-        options: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.ERROR}
+        options: JsonObject = {"log_to_driver": False, "logging_level": logging.ERROR}
         if address == "local":
             self._environment["HOME"] = str(Path.home())
             options["include_dashboard"] = False

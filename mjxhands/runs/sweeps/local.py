@@ -8,9 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from mjxhands.runs.gpu import visible_cards, warp_misses_card
+from mjxhands.runs.devices.gpu import visible_cards, warp_misses_card
+from mjxhands.runs.devices.memory import CPU_WORLDS, MOST_WORLDS, host_memory
 from mjxhands.runs.launch import Launch
-from mjxhands.runs.memory import CPU_WORLDS, MOST_WORLDS, host_memory
+from mjxhands.runs.methods.table import find_method
 from mjxhands.runs.sweeps.worker import start_worker, stop_worker
 from mjxhands.sim.devices import usable_cores
 
@@ -25,7 +26,7 @@ def has_cards() -> bool:
 
 def cards_for(launch: Launch) -> float:
     """How many cards a trial takes. Small ones share the worlds that one run would get."""
-    envs = launch.plan.samples if launch.method == "plan" else launch.train.envs
+    envs = find_method(launch.method).worlds(launch)
     if launch.train.devices > 1 or (envs == "auto" and launch.train.preset == "gpu"):
         return launch.train.devices
     worlds = (CPU_WORLDS if envs == "auto" else envs) * launch.learners

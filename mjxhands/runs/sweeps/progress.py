@@ -4,39 +4,41 @@ from pathlib import Path
 
 import numpy as np
 
-from mjxhands.runs import folder
 from mjxhands.runs.launch import TrainConfig
 from mjxhands.runs.ranking import Entry, Order, figures_of
-from mjxhands.runs.sweeps.ledger import Ledger, Trial
-from mjxhands.runs.sweeps.plan import Values
+from mjxhands.runs.storage import folder
+from mjxhands.runs.sweeps.manifest import Manifest, Trial
+from mjxhands.runs.sweeps.spec import Values
 
 _STAGES = 10
 
 
-def entries(ledger: Ledger, trial: Trial) -> list[Entry]:
+def entries(manifest: Manifest, trial: Trial) -> list[Entry]:
     """One for each of its runs."""
     found = []
-    for run in ledger.runs(trial):
+    for run in manifest.runs(trial):
         result = folder.read_result(run) if trial.status != "pruned" else None
         status = "finished" if result else "failed" if trial.status == "finished" else trial.status
-        name = run.relative_to(ledger.home).as_posix()
+        name = run.relative_to(manifest.home).as_posix()
         figures = figures_of(result) if result else {}
         found.append(Entry(name, run, trial.values, status, figures, "" if result else trial.error))
     return found
 
 
-def scores(ledger: Ledger, order: Order) -> list[tuple[Values, float | None]]:
+def scores(manifest: Manifest, order: Order) -> list[tuple[Values, float | None]]:
     """Each draw's mean, once its trials have ended. One that failed or was pruned comes last."""
     means: dict[int, float] = {}
-    open_draws = {trial.draw for trial in ledger.trials if trial.status == "waiting"}
-    for draw in set(range(len(ledger.draws))) - open_draws:
-        own = [e for trial in ledger.trials if trial.draw == draw for e in entries(ledger, trial)]
+    open_draws = {trial.draw for trial in manifest.trials if trial.status == "waiting"}
+    for draw in set(range(len(manifest.draws))) - open_draws:
+        own = [
+            e for trial in manifest.trials if trial.draw == draw for e in entries(manifest, trial)
+        ]
         if all(order.metric in entry.figures for entry in own):
             means[draw] = order.sign * float(np.mean([e.figures[order.metric] for e in own]))
     worst = min(means.values(), default=0.0) - 1
     return [
         (values, None if draw in open_draws else means.get(draw, worst))
-        for draw, values in enumerate(ledger.draws)
+        for draw, values in enumerate(manifest.draws)
     ]
 
 

@@ -1,6 +1,6 @@
 """Optuna's part: the next setting to try, and whether a trial is hopeless.
 
-Its study is rebuilt from the ledger for each question, so a sweep has no database to damage.
+Its study is rebuilt from the manifest for each question, so a sweep has no database to damage.
 """
 
 import json
@@ -11,7 +11,7 @@ import optuna
 from optuna import distributions
 from optuna.trial import TrialState, create_trial
 
-from mjxhands.runs.sweeps.plan import Plan, Values
+from mjxhands.runs.sweeps.spec import SweepSpec, Values
 
 _RIVALS = 3  # finished trials that a running one is held against, at least
 _GRACE = 3  # tenths of its budget for which a trial is left alone
@@ -21,23 +21,23 @@ Curve = Mapping[int, float]  # by tenths of the budget; higher is better
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
-def draw(plan: Plan, tried: Sequence[tuple[Values, float | None]]) -> Values:
+def draw(spec: SweepSpec, tried: Sequence[tuple[Values, float | None]]) -> Values:
     """A new setting, given those before and their scores: higher is better, None unknown."""
-    space = {key: _distribution(values) for key, values in plan.space.items()}
-    seed = (plan.config.seed * 1_000_003 + len(tried)) % 2**32
+    space = {key: _distribution(values) for key, values in spec.space.items()}
+    seed = (spec.config.seed * 1_000_003 + len(tried)) % 2**32
     sampler: optuna.samplers.BaseSampler = optuna.samplers.RandomSampler(seed)
-    if plan.sampler == "bayes":
-        start = min(10, max(3, plan.config.trials // 4))
+    if spec.sampler == "bayes":
+        start = min(10, max(3, spec.config.trials // 4))
         sampler = optuna.samplers.TPESampler(n_startup_trials=start, seed=seed)
     study = optuna.create_study(sampler=sampler, direction="maximize")
     for values, score in tried:
         params = {
-            k: json.dumps(v) if isinstance(plan.space[k], list) else v for k, v in values.items()
+            k: json.dumps(v) if isinstance(spec.space[k], list) else v for k, v in values.items()
         }
         state = TrialState.RUNNING if score is None else TrialState.COMPLETE
         study.add_trial(create_trial(state=state, value=score, params=params, distributions=space))
     drawn = study.ask(space).params
-    return {key: _value(drawn[key], plan.space[key]) for key in plan.space}
+    return {key: _value(drawn[key], spec.space[key]) for key in spec.space}
 
 
 def hopeless(curve: Curve, rivals: Sequence[Curve]) -> bool:

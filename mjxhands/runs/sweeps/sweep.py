@@ -5,30 +5,28 @@ import contextlib
 import dataclasses
 import logging
 import time
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+from mjxhands.annotations import JsonObject, Overrides
 from mjxhands.errors import TrainingStopped, UserError, unknown
 from mjxhands.files import write_text
-from mjxhands.runs import folder
-from mjxhands.runs.evaluate import COMMON_METRICS, metric_names
-from mjxhands.runs.launch import (
-    CONFIG_FILE,
-    Launch,
-    Overrides,
-    find_launch,
-    launch_text,
-    read_launch,
-)
+from mjxhands.runs.evaluation import COMMON_METRICS
+from mjxhands.runs.launch import CONFIG_FILE, check_budget, find_launch, launch_text, read_launch
+from mjxhands.runs.methods.table import find_method
 from mjxhands.runs.ranking import TIMINGS, Order, report
+from mjxhands.runs.storage import folder
 from mjxhands.runs.sweeps import progress
 from mjxhands.runs.sweeps.cluster import RayExecutor
-from mjxhands.runs.sweeps.ledger import LEDGER_FILE, Ledger, Trial, open_ledger, stored_preset
 from mjxhands.runs.sweeps.local import Executor, LocalExecutor, cards_for, has_cards
-from mjxhands.runs.sweeps.plan import Plan, read_plan
+from mjxhands.runs.sweeps.manifest import (
+    MANIFEST_FILE,
+    Manifest,
+    Trial,
+    open_manifest,
+    stored_preset,
+)
+from mjxhands.runs.sweeps.spec import SweepSpec, read_sweep
 from mjxhands.runs.sweeps.worker import trial_files
-from mjxhands.task import find_task
 
 _POLL, _PRUNE_EVERY = 0.2, 1.0  # s
 _log = logging.getLogger(__name__)
@@ -40,15 +38,28 @@ def sweep(
     *,
     out: str | Path | None = None,
     retry: bool = False,
-) -> dict[str, Any]:
-    """Train every trial that has not ended yet; with `retry`, the failed ones too."""
+) -> JsonObject:
+    """Train every trial of a sweep that has not ended yet, and rank them all.
+
+    Args:
+        launch: The name of a shipped sweep, or a launch file with a section `sweep`.
+        overrides: Launch keys to change, such as {"seed": 1}.
+        out: The sweep's folder, new or to go on in. By default a new one is made under `runs/`.
+        retry: Whether to run the failed trials again.
+
+    Returns:
+        The keys of `compare`, and `sweep`, `best` and `trials`, which counts them by status.
+
+    Raises:
+        TrainingStopped: No trial finished.
+    """
     path = find_launch(launch)
-    plan = read_plan(path, overrides)
-    _check(plan)
+    spec = read_sweep(path, overrides)
+    _check(spec)
     home = Path(out) if out is not None else folder.default_folder(path)
-    if not (folder.is_vacant(home) or (home / LEDGER_FILE).is_file()):
+    if not (folder.is_vacant(home) or (home / MANIFEST_FILE).is_file()):
         raise UserError(f"{home} already exists and is not a sweep. Choose another --out.")
-    settings, order = plan.config, Order.by(plan.config.metric, plan.config.goal)
+    settings, order = spec.config, Order.by(spec.config.metric, spec.config.goal)
     preset = stored_preset(home)
     with contextlib.ExitStack() as stack:
         cluster = None
@@ -57,64 +68,59 @@ def sweep(
             stack.callback(cluster.close)
         cards = cluster.has_cards if cluster else has_cards()
         # A sweep that has begun keeps its preset on any machine, so that its trials compare.
-        plan = plan.on(preset == "gpu" if preset else cards and plan.example.backend != "native")
-        share = cards_for(plan.largest)
+        spec = spec.on(preset == "gpu" if preset else cards and spec.example.backend != "native")
+        share = cards_for(spec.largest)
         if cluster:
             cluster.share_cards(share)
-        open_ledger(home, plan)  # refuses another sweep's folder before anything is written
+        open_manifest(home, spec)  # refuses another sweep's folder before anything is written
         stack.enter_context(folder.locked(home))
-        ledger = open_ledger(home.resolve(), plan)
-        for trial in ledger.trials:
-            _reconcile(ledger, trial, retry)
-        ledger.add_missing(plan)
-        ended = sum(trial.status != "waiting" for trial in ledger.trials)
-        left = max(plan.size, len(ledger.trials)) - ended
+        manifest = open_manifest(home.resolve(), spec)
+        for trial in manifest.trials:
+            _reconcile(manifest, trial, retry)
+        manifest.add_missing(spec)
+        ended = sum(trial.status != "waiting" for trial in manifest.trials)
+        left = max(spec.size, len(manifest.trials)) - ended
         _log.info("sweep %s: %d trials to run, %d ended before", home, left, ended)
         executor = cluster or stack.enter_context(
             contextlib.closing(LocalExecutor(settings.workers, left, share))
         )
-        _Foreman(plan, ledger, order, executor).run()
-        return {"sweep": str(home), **_conclude(ledger, order, home)}
+        _Dispatcher(spec, manifest, order, executor).run()
+        return {"sweep": str(home), **_conclude(manifest, order, home)}
 
 
-def _check(plan: Plan) -> None:
-    launch, metric = plan.example, plan.config.metric
-    if launch.method != "plan" and launch.train.steps is None and launch.train.minutes is None:
-        raise UserError(f"{plan.path}: give a budget, train.steps or train.minutes")
+def _check(spec: SweepSpec) -> None:
+    launch, metric = spec.example, spec.config.metric
+    check_budget(launch, spec.path)
     if metric not in (*COMMON_METRICS, *TIMINGS):
-        names = (*_metric_names(launch), *TIMINGS)
+        names = (*find_method(launch.method).metric_names(launch), *TIMINGS)
         if metric not in names:
             raise unknown("sweep.metric", metric, names)
     if metric not in TIMINGS and not launch.train.eval_episodes:
         raise UserError(f"ranking by {metric} needs train.eval_episodes above 0")
 
 
-def _metric_names(launch: Launch) -> Sequence[str]:
-    if launch.method in ("fit", "plan"):
-        return getattr(find_task(launch.task_name), "metric_names", ())
-    return metric_names(launch.make_task())
-
-
-def _reconcile(ledger: Ledger, trial: Trial, retry: bool) -> None:
+def _reconcile(manifest: Manifest, trial: Trial, retry: bool) -> None:
     """A trial may have ended after its sweep was killed, or have been deleted since."""
     if trial.status == "pruned" or (trial.status == "failed" and not retry):
         return
-    whole = all(folder.read_result(run) for run in ledger.runs(trial))
+    whole = all(folder.read_result(run) for run in manifest.runs(trial))
     trial.status, trial.error = "finished" if whole else "waiting", ""
 
 
-class _Foreman:
+class _Dispatcher:
     """Hands trials to the executor, and notes how each ends."""
 
-    def __init__(self, plan: Plan, ledger: Ledger, order: Order, executor: Executor) -> None:
-        self.plan, self.ledger, self.order, self.executor = plan, ledger, order, executor
+    def __init__(
+        self, spec: SweepSpec, manifest: Manifest, order: Order, executor: Executor
+    ) -> None:
+        self.spec, self.manifest, self.order, self.executor = spec, manifest, order, executor
         self.running: dict[Path, Trial] = {}
         self.deaths: collections.Counter[str] = collections.Counter()
         self.curves: dict[str, dict[int, float]] = {}
 
     def run(self) -> None:
-        prune = self.plan.config.prune
-        prune, pruned_at = self.plan.sampler == "bayes" if prune is None else prune, 0.0
+        prune = self.spec.config.prune
+        prune, pruned_at = self.spec.sampler == "bayes" if prune is None else prune, 0.0
         while True:
             while len(self.running) < self.executor.slots and (trial := self._next()):
                 self._start(trial)
@@ -128,21 +134,21 @@ class _Foreman:
                 pruned_at = time.monotonic()
 
     def _next(self) -> Trial | None:
-        ledger = self.ledger
-        for trial in ledger.trials:
-            if trial.status == "waiting" and ledger.home / trial.name not in self.running:
+        manifest = self.manifest
+        for trial in manifest.trials:
+            if trial.status == "waiting" and manifest.home / trial.name not in self.running:
                 return trial
-        if not self.plan.sampler or len(ledger.draws) >= self.plan.config.trials:
+        if not self.spec.sampler or len(manifest.draws) >= self.spec.config.trials:
             return None
         from mjxhands.runs.sweeps.sampler import draw
 
-        ledger.draws.append(draw(self.plan, progress.scores(ledger, self.order)))
-        ledger.add_missing(self.plan)
+        manifest.draws.append(draw(self.spec, progress.scores(manifest, self.order)))
+        manifest.add_missing(self.spec)
         return self._next()
 
     def _start(self, trial: Trial) -> None:
-        run = self.ledger.home / trial.name
-        write_text(trial_files(run)[0], launch_text(self.plan.launch(trial.values)))
+        run = self.manifest.home / trial.name
+        write_text(trial_files(run)[0], launch_text(self.spec.launch(trial.values)))
         self.running[run] = trial
         self.executor.start(run)
         values = " ".join(f"{key}={value!r}" for key, value in trial.values.items())
@@ -154,17 +160,17 @@ class _Foreman:
         if code == 0:
             trial.status = "finished"
         elif 0 < code < 128:
-            log = trial_files(self.ledger.home / trial.name)[1].read_text(errors="replace")
+            log = trial_files(self.manifest.home / trial.name)[1].read_text(errors="replace")
             trial.status, trial.error = "failed", log.strip().splitlines()[-1]
-        elif self.deaths[trial.name] < self.plan.config.retries:
+        elif self.deaths[trial.name] < self.spec.config.retries:
             self.deaths[trial.name] += 1
             _log.warning("the process of %s died; it will be resumed", trial.name)
             return
         else:
             times = self.deaths[trial.name] + 1
             trial.status, trial.error = "failed", f"its process died {times} times; out of memory?"
-        self.ledger.save()
-        scores = [e.figures.get(self.order.metric) for e in progress.entries(self.ledger, trial)]
+        self.manifest.save()
+        scores = [e.figures.get(self.order.metric) for e in progress.entries(self.manifest, trial)]
         said = ", ".join(f"{self.order.metric} {x:.4g}" for x in scores if x is not None)
         _log.info("%s %s: %s", trial.name, trial.status, trial.error or said)
 
@@ -174,38 +180,38 @@ class _Foreman:
         for run, trial in self.running.items():
             if trial.status != "waiting" or not (own := self._curve(trial)):
                 continue
-            finished = (other for other in self.ledger.trials if other.status == "finished")
+            finished = (other for other in self.manifest.trials if other.status == "finished")
             rivals = [self._curve(other) for other in finished if self._alike(trial, other)]
             if hopeless(own, rivals):
                 trial.status, trial.error = "pruned", f"below the median at {10 * max(own)}%"
-                self.ledger.save()
+                self.manifest.save()
                 self.executor.stop(run)
                 _log.info("%s pruned: %s", trial.name, trial.error)
 
     def _alike(self, trial: Trial, other: Trial) -> bool:
         """Beside a sampler, the grid holds the problems, such as clips, and not the candidates."""
-        keys = self.plan.grid.keys() - {"seed"} if self.plan.sampler else ()
+        keys = self.spec.grid.keys() - {"seed"} if self.spec.sampler else ()
         return all(trial.values[key] == other.values[key] for key in keys)
 
     def _curve(self, trial: Trial) -> dict[int, float]:
         if trial.name in self.curves:
             return self.curves[trial.name]
-        budget = self.plan.launch(trial.values).train
-        curve = progress.curve(self.ledger.runs(trial), budget, self.order)
+        budget = self.spec.launch(trial.values).train
+        curve = progress.curve(self.manifest.runs(trial), budget, self.order)
         if trial.status == "finished":
             self.curves[trial.name] = curve
         return curve
 
 
-def _conclude(ledger: Ledger, order: Order, home: Path) -> dict[str, Any]:
-    entries = [entry for trial in ledger.trials for entry in progress.entries(ledger, trial)]
+def _conclude(manifest: Manifest, order: Order, home: Path) -> JsonObject:
+    entries = [entry for trial in manifest.trials for entry in progress.entries(manifest, trial)]
     result, best = report(entries, order, home)
     if best is None:
-        errors = [f"{trial.name}: {trial.error}" for trial in ledger.trials if trial.error]
+        errors = [f"{trial.name}: {trial.error}" for trial in manifest.trials if trial.error]
         raise TrainingStopped(
             f"no trial finished; see {home / 'results.csv'}. {''.join(errors[:1])}"
         )
     launch = dataclasses.replace(read_launch(best.folder / CONFIG_FILE), seeds=1)
     write_text(home / "best.yaml", f"# The settings of {best.name}.\n{launch_text(launch, home)}")
-    counts = collections.Counter(trial.status for trial in ledger.trials)
+    counts = collections.Counter(trial.status for trial in manifest.trials)
     return {"trials": dict(counts), "best": str(home / "best.yaml"), **result}

@@ -50,8 +50,8 @@ def _main(run: Path, cores: set[int]) -> int:
     logger.setLevel(logging.INFO)
     logger.propagate = False
 
-    from mjxhands.runs import folder
-    from mjxhands.runs.train import train
+    from mjxhands.runs.commands.train import train
+    from mjxhands.runs.storage import folder
 
     try:
         for each in folder.seed_folders(run) or [run]:

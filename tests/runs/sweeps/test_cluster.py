@@ -8,7 +8,7 @@ import pytest
 from support import slider_file, wait_until
 
 import mjxhands
-from mjxhands.runs.folder import read_metrics
+from mjxhands.runs.storage.folder import read_metrics
 from mjxhands.runs.sweeps.cluster import private_ray
 
 pytestmark = pytest.mark.slow

@@ -8,8 +8,8 @@ from support import COMMAND, run_command, slider_file, snapshot, wait_until
 
 import mjxhands
 from mjxhands import UserError
-from mjxhands.runs.folder import read_metrics
 from mjxhands.runs.launch import read_launch
+from mjxhands.runs.storage.folder import read_metrics
 
 pytestmark = pytest.mark.slow
 

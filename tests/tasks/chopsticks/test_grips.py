@@ -8,7 +8,7 @@ from support import ROOT, TINY
 
 import mjxhands
 from mjxhands import TrainingStopped, UserError
-from mjxhands.runs.folder import read_metrics
+from mjxhands.runs.storage.folder import read_metrics
 from mjxhands.tasks.chopsticks.fitting import meet, touches
 from mjxhands.tasks.chopsticks.grip import SHIPPED, load_grip
 from mjxhands.tasks.chopsticks.rig import ContactConfig, Rig

@@ -6,7 +6,7 @@ import pytest
 from support import ROOT, TINY
 
 import mjxhands
-from mjxhands.runs.checkpoints import load_newest
+from mjxhands.runs.storage.checkpoints import load_newest
 
 TAB = """60 bpm, time: 2/4
 e|-0-------|---------|

@@ -1,0 +1,183 @@
+"""Whole episodes from the task's own start, and their metrics."""
+
+import functools
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import struct
+from jax import Array
+
+from mjxhands.errors import UserError
+from mjxhands.learn.agent import Policy
+from mjxhands.render.curves import plot_alive
+from mjxhands.sim.world import Fault
+from mjxhands.task import State, Task, ability
+from mjxhands.task.protocols import DrawsEpisodes, HasPeaks, ScoresEpisodes, facts_of
+from mjxhands.task.rollout import Episode, masked_step
+
+COMMON_METRICS = ("success", "penetration_mm", "reward", "episode_steps", "diverged", "overflowed")
+_BATCH = 1024  # worlds at once, at most
+
+Carry = tuple[Array, State, Array]  # a random key, a state, and whether its episode is running
+Plot = Callable[[str, Path], None]  # given a title, it writes a PNG file
+
+
+class Record(struct.PyTreeNode):
+    """One step of each episode. After its end an episode is no longer `running`."""
+
+    running: Array
+    success: Array
+    fault: Array
+    reward: Array
+    peaks: dict[str, Array]
+    metrics: dict[str, Array]
+    finals: dict[str, Array]  # zero but at the last step
+    terms: dict[str, Array] = struct.field(default_factory=dict)
+
+
+def metric_names(task: Task) -> list[str]:
+    def first_step(key: Array) -> Record:
+        return episode_step(task, None, False, key, task.reset(key), jnp.array(True))[1]
+
+    record = jax.eval_shape(first_step, jax.random.PRNGKey(0))
+    scoring = ability(task, ScoresEpisodes)
+    score_names = scoring.score_names if scoring else ()
+    names = (record.metrics, record.finals, record.peaks, score_names, facts_of(task))
+    return list(set(COMMON_METRICS).union(*names))
+
+
+def unseen_key(seed: int) -> Array:
+    """The start of a stream that training never draws on."""
+    return jax.random.fold_in(jax.random.PRNGKey(seed), 2**31)
+
+
+def episode_keys(seed: int, count: int) -> Array:
+    return jax.vmap(jax.random.fold_in, (None, 0))(unseen_key(seed), jnp.arange(count))
+
+
+def episode_step(
+    task: Task, policy: Policy | None, noise: bool, key: Array, state: State, running: Array
+) -> tuple[Carry, Record]:
+    """One step of one world, and what is measured of it."""
+    key, action_key = jax.random.split(key)
+    noise_key = action_key if noise else None
+    after, transition = masked_step(task, policy, noise_key, Episode(state, running))
+    outcome, ends = transition.outcome, running & transition.done
+    peaks = {"penetration_mm": 1e3 * after.state.world.penetration}
+    if measured := ability(task, HasPeaks):
+        peaks |= measured.peaks(after.state)
+    record = Record(
+        running=running,
+        success=ends & outcome.success,
+        fault=jnp.where(running, transition.fault, Fault.NONE),
+        reward=outcome.reward.sum(),
+        peaks=peaks,
+        metrics=outcome.metrics,
+        finals={name: ends * x for name, x in outcome.finals.items()},
+        terms=outcome.terms,
+    )
+    return (key, after.state, after.running), record
+
+
+def measure(task: Task, policy: Policy | None, episodes: int, seed: int) -> dict[str, float]:
+    return measure_to_draw(task, policy, episodes, seed)[0]
+
+
+def measure_to_draw(
+    task: Task, policy: Policy | None, episodes: int, seed: int
+) -> tuple[dict[str, float], Plot]:
+    return Evaluator(task).measure_to_draw(policy, episodes, seed)
+
+
+def batch_size(episodes: int) -> int:
+    """Worlds at once: all batches are alike, so that one program runs them."""
+    batches = math.ceil(episodes / _BATCH)
+    return math.ceil(episodes / batches)
+
+
+class _Batch(NamedTuple):
+    """Episodes that ran side by side."""
+
+    records: list[Record]  # one for each step
+    failures: np.ndarray  # (horizon + 1,) how many episodes failed at each frame
+    qpos: np.ndarray  # (episodes, frames, nq); only the first frame, unless the task scores them
+
+
+class Evaluator:
+    """A task's batched `reset` and `step`, compiled once for any number of evaluations."""
+
+    def __init__(self, task: Task) -> None:
+        @jax.jit
+        def step(policy: Policy | None, carry: Carry) -> tuple[Carry, Record]:
+            return jax.vmap(functools.partial(episode_step, task, policy, True))(*carry)
+
+        self.task, self.step, self.reset = task, step, jax.jit(jax.vmap(task.reset))
+        self._scoring = ability(task, ScoresEpisodes)
+
+    def measure_to_draw(
+        self, policy: Policy | None, episodes: int, seed: int
+    ) -> tuple[dict[str, float], Plot]:
+        """The metrics, and what plots them: as a rule, the share of episodes alive at each step."""
+        size = batch_size(episodes)
+        keys = episode_keys(seed, episodes + size)
+        batches = [
+            self._run(policy, keys[first : first + size], episodes - first)
+            for first in range(0, episodes, size)
+        ]
+        records = [record for batch in batches for record in batch.records]
+        metrics = summarise(jax.tree.map(lambda *steps: np.concatenate(steps), *records), episodes)
+        alive = 1 - np.sum([batch.failures for batch in batches], 0).cumsum() / episodes
+        plot: Plot = functools.partial(plot_alive, alive.tolist())
+        if self._scoring:
+            scores = [self._scoring.scores(qpos) for batch in batches for qpos in batch.qpos]
+            metrics |= {n: float(np.mean([each.get(n, 0.0) for each in scores])) for n in scores[0]}
+            if drawing := ability(self.task, DrawsEpisodes):
+                plot = functools.partial(drawing.draw_episode, batches[0].qpos[0])
+        return metrics | facts_of(self.task), plot
+
+    def _run(self, policy: Policy | None, keys: Array, count: int) -> _Batch:
+        """One episode for each of the first `count` keys. The other worlds only fill the batch."""
+        keys = jax.vmap(jax.random.split)(keys)
+        states = self.reset(keys[:, 0])
+        carry = (keys[:, 1], states, jnp.arange(len(keys)) < count)
+        records, failures = [], np.zeros(self.task.horizon + 1)
+        path = [np.asarray(states.world.qpos)]
+        for frame in range(1, self.task.horizon + 1):
+            carry, record = self.step(policy, carry)
+            _, states, running = carry
+            records.append(record := jax.device_get(record))
+            failures[frame] = np.sum(record.running & ~np.asarray(running) & ~record.success)
+            if self._scoring:
+                path.append(np.asarray(states.world.qpos))
+            if not np.any(running):
+                break
+        return _Batch(records, failures, np.stack(path, 1)[:count])
+
+
+def summarise(record: Record, episodes: int) -> dict[str, float]:
+    """Means are over the steps of all episodes, failed ones too, up to each one's end."""
+    counted = np.asarray(record.running & (record.fault == Fault.NONE))
+    faults = {kind.name.lower(): np.sum(record.fault == kind) for kind in Fault if kind}
+    if not counted.any():
+        raise UserError(
+            f"every episode's first step failed in the physics ({faults}). "
+            "Overflows need a larger sim.max_contacts."
+        )
+    whole = max(1, episodes - sum(faults.values()))  # a fault leaves no last step to measure
+    metrics = {
+        "success": 0.0,
+        **{name: values.sum(dtype=float) / whole for name, values in record.finals.items()},
+        **{name: values[counted].mean(dtype=float) for name, values in record.metrics.items()},
+        **{name: np.percentile(values[counted], 95) for name, values in record.peaks.items()},
+        "reward": record.reward[counted].mean(dtype=float),
+        "episode_steps": record.running.sum() / episodes,
+        **faults,
+    }
+    # A task whose episodes have several parts gives the share of them that succeeded.
+    metrics["success"] = record.finals.get("success", record.success).sum(dtype=float) / episodes
+    return {name: float(value) for name, value in metrics.items()}

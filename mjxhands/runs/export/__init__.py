@@ -1,0 +1,1 @@
+"""A trained policy as a folder that runs without mjxhands."""

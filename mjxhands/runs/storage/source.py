@@ -1,0 +1,166 @@
+"""A SOURCE: a run folder, an exported folder, or the name of a pretrained policy."""
+
+import contextlib
+import dataclasses
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeVar
+
+import jax
+
+from mjxhands.annotations import Overrides, Params
+from mjxhands.errors import UserError, unknown
+from mjxhands.files import read_arrays, write_arrays
+from mjxhands.learn.agent import Parts, Policy, Weights, initial_weights
+from mjxhands.learn.fit import SupervisedTask
+from mjxhands.learn.synchronizer import adopted
+from mjxhands.runs.catalog import shipped_launches, shipped_policies
+from mjxhands.runs.launch import CONFIG_FILE, Launch, find_launch, read_given, read_launch
+from mjxhands.runs.methods.table import METHODS, MethodName
+from mjxhands.runs.storage import checkpoints
+from mjxhands.runs.storage.folder import CHECKPOINTS, META_FILE, read_meta, seed_folders
+from mjxhands.runs.storage.migrations import Arrays
+from mjxhands.task import Task, find_task
+
+Learned = TypeVar("Learned", Weights, Params)
+
+WEIGHTS_FILE = "weights.npz"
+_log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class Trained:
+    launch: Launch
+    task: Task
+    policy: Policy | None  # None for the baseline: zero actions
+    steps: int  # for which the policy was trained
+
+
+def open_source(source: str | Path, overrides: Overrides = None, baseline: bool = False) -> Trained:
+    """A launch file is a source too, for the baseline or with the policy of its `init`."""
+    return _trained(*_launch_and_policy(source, overrides, baseline))
+
+
+@contextlib.contextmanager
+def open_to_step(
+    source: str | Path, overrides: Overrides, baseline: bool, worlds: int | None
+) -> Iterator[Trained]:
+    """`open_source`, on the device that suits so many worlds; by default, the task's episodes."""
+    launch, policy = _launch_and_policy(source, overrides, baseline)
+    with launch.stepping(worlds or getattr(find_task(launch.task_name), "episodes", 1)):
+        yield _trained(launch, policy)
+
+
+def _launch_and_policy(
+    source: str | Path, overrides: Overrides, baseline: bool
+) -> tuple[Launch, str | Path | None]:
+    """The settings, and the source that has the weights unless it is the baseline."""
+    if _is_launch(source):
+        launch = read_launch(find_launch(source), overrides)
+        if baseline:
+            return launch, None
+        if launch.init:
+            _log.info("the policy is %s, with no further training", launch.init)
+            return launch, launch.init
+    folder = find_source(source)
+    read_meta(folder)
+    # The back end that trained a policy may not suit the machine that runs it.
+    launch = read_launch(folder / CONFIG_FILE, {"backend": "auto", **(overrides or {})})
+    return launch, None if baseline else source
+
+
+def _is_launch(source: str | Path) -> bool:
+    launch_only = str(source) in shipped_launches().keys() - shipped_policies().keys()
+    return launch_only or (Path(source).is_file() and Path(source).suffix.lower() != ".npz")
+
+
+def _trained(launch: Launch, source: str | Path | None) -> Trained:
+    task = launch.make_task()
+    if source is None:
+        return Trained(launch, task, None, 0)
+    parts = launch.make_parts(task)
+    weights, steps = load_weights(source, task, parts)
+    return Trained(launch, task, Policy(parts.actor, weights), steps)
+
+
+def find_source(source: str | Path) -> Path:
+    folder, shipped = Path(source).expanduser(), shipped_policies()
+    if (folder / META_FILE).is_file():
+        return folder
+    if str(source) in shipped:
+        return shipped[str(source)]
+    if str(source) in shipped_launches():
+        raise UserError(f"{source} has no pretrained policy. Train it, and name the run's folder.")
+    if seeds := seed_folders(folder):
+        raise UserError(f"{source} holds a run for each seed. Name one, such as {seeds[0]}.")
+    if folder.exists():
+        raise UserError(f"{source} is not a run or export folder: it has no {META_FILE}")
+    raise UserError(
+        f"{source}: no such folder; {unknown('pretrained policy', str(source), shipped)}"
+    )
+
+
+def load_weights(source: str | Path, task: Task, parts: Parts) -> tuple[Weights, int]:
+    """The source's newest weights, and the steps for which they were trained."""
+    arrays, steps = _stored(source)
+    template = jax.eval_shape(lambda key: initial_weights(task, parts, key), jax.random.PRNGKey(0))
+    weights = checkpoints.fill({"weights": template}, arrays, source)["weights"]
+    return jax.device_put(weights), steps
+
+
+def open_fitted(
+    source: str | Path, overrides: Overrides = None
+) -> tuple[Launch, SupervisedTask, Params, int]:
+    """For `method=fit`: the networks' weights, and the steps for which they were trained."""
+    launch = read_launch(find_source(source) / CONFIG_FILE, overrides)
+    task = launch.make_supervised_task()
+    return launch, task, fitted_weights(source, task), _stored(source)[1]
+
+
+def fitted_weights(source: str | Path, task: SupervisedTask) -> Params:
+    """The source may also be a file of weights, as `copy_weights` leaves it."""
+    arrays = read_arrays(Path(source)) if Path(source).is_file() else _stored(source)[0]
+    template = jax.eval_shape(task.init, jax.random.PRNGKey(0))
+    return jax.device_put(checkpoints.fill({"weights": template}, arrays, source)["weights"])
+
+
+def copy_weights(source: Path, file: Path) -> None:
+    arrays = read_arrays(source) if source.is_file() else _stored(source)[0]
+    write_arrays(file, {name: x for name, x in arrays.items() if name.startswith("weights")})
+
+
+def method_of(source: str | Path) -> MethodName:
+    """Of a source, or of a launch file. An unknown method is refused when the file is read."""
+    path = find_launch(source) if _is_launch(source) else find_source(source) / CONFIG_FILE
+    given = read_given(path).get("method")
+    name = str(given.value).lower() if given else "ppo"
+    return name if name in METHODS else "ppo"
+
+
+def starting_sources(launch: Launch) -> tuple[str, ...]:
+    """What a new run takes its weights from."""
+    return launch.pair or ((launch.init,) if launch.init else ())
+
+
+def starting_weights(launch: Launch, fresh: Learned) -> Learned:
+    """`fresh`, with all that `init` has learned, or with the policies of the `pair`."""
+    sources, arrays = starting_sources(launch), checkpoints.named_arrays({"weights": fresh})
+    stored = [_stored(source)[0] for source in sources]
+    taken = adopted(arrays, stored) if launch.pair else [{name: name for name in arrays}]
+    for source, own, names in zip(sources, stored, taken, strict=False):
+        found = checkpoints.fill(
+            {theirs: arrays[ours] for ours, theirs in names.items()}, own, source
+        )
+        arrays |= {ours: found[theirs] for ours, theirs in names.items()}
+    return jax.device_put(checkpoints.fill({"weights": fresh}, arrays, sources)["weights"])
+
+
+def _stored(source: str | Path) -> tuple[Arrays, int]:
+    folder = find_source(source)
+    meta = read_meta(folder)
+    if meta["kind"] == "export":
+        return read_arrays(folder / WEIGHTS_FILE), meta["steps"]
+    if newest := checkpoints.load_newest(folder / CHECKPOINTS):
+        return newest[0], newest[1]["steps"]
+    raise UserError(f"{source} has no checkpoint yet")

@@ -1,0 +1,1 @@
+"""What all methods that iterate share: a run, the loop between iterations, and its clock."""
