@@ -14,43 +14,60 @@ from typing import NoReturn
 
 from mjxhands.errors import UserError
 
-# For each old module, the modules in which its names now are. All are within mjxhands.
+# For each old module, the modules in which its names now are. All are within mjxhands, and
+# one that begins with a dot is within the old module's package.
 _MOVED = {
     "randomise": "task.randomise",
-    "runs.adapters": "runs.commands.adapters",
-    "runs.bench": "runs.commands.bench",
-    "runs.card": "runs.export.card",
-    "runs.checkpoints": "runs.storage.checkpoints runs.storage.migrations",
-    "runs.clock": "runs.training.clock",
-    "runs.compare": "runs.commands.compare",
-    "runs.curriculum": "runs.methods.curriculum",
-    "runs.doctor": "runs.commands.doctor packages",
-    "runs.evaluate": "runs.evaluation runs.commands.evaluate",
-    "runs.export": "runs.commands.export",
-    "runs.fit": "runs.methods.fit",
-    "runs.folder": "runs.storage.folder",
-    "runs.gpu": "runs.devices.gpu",
-    "runs.inspect": "runs.commands.inspect",
-    "runs.launch": "runs.devices.presets runs.commands.build annotations",
-    "runs.memory": "runs.devices.memory",
-    "runs.onnx": "runs.export.onnx",
+    "runs.adapters": ".commands.adapters",
+    "runs.bench": ".commands.bench",
+    "runs.card": ".export.card",
+    "runs.checkpoints": ".storage.checkpoints .storage.migrations",
+    "runs.clock": ".training.clock",
+    "runs.compare": ".commands.compare",
+    "runs.curriculum": ".methods.curriculum",
+    "runs.doctor": ".commands.doctor packages",
+    "runs.evaluate": ".evaluation .commands.evaluate",
+    "runs.export": ".commands.export",
+    "runs.fit": ".methods.fit",
+    "runs.folder": ".storage.folder",
+    "runs.gpu": ".devices.gpu",
+    "runs.inspect": ".commands.inspect",
+    "runs.launch": ".devices.presets .commands.build annotations",
+    "runs.memory": ".devices.memory",
+    "runs.onnx": ".export.onnx",
     "runs.onnx.graph": "runs.export.onnx.graph",
     "runs.onnx.models": "runs.export.onnx.models",
     "runs.onnx.rules": "runs.export.onnx.rules",
     "runs.onnx.translate": "runs.export.onnx.translate",
-    "runs.plan": "runs.methods.plan runs.commands.plan runs.storage.plans",
-    "runs.play": "runs.commands.play",
-    "runs.presets": "runs.devices.presets",
-    "runs.search": "runs.methods.search",
-    "runs.source": "runs.storage.source runs.commands.build",
-    "runs.sweeps.ledger": "runs.sweeps.manifest",
-    "runs.sweeps.plan": "runs.sweeps.spec",
-    "runs.train": "runs.commands.train",
-    "runs.trainer": "runs.training.run runs.training.loop",
-    "runs.watch": "runs.training.watch",
-    "search.coach": "search.scheduler search.curriculum_state",
-    "sim.backend": "sim.devices",
+    "runs.plan": ".methods.plan .commands.plan .storage.plans",
+    "runs.play": ".commands.play",
+    "runs.presets": ".devices.presets",
+    "runs.search": ".methods.search",
+    "runs.source": ".storage.source .commands.build",
+    "runs.sweeps.ledger": ".manifest",
+    "runs.sweeps.plan": ".spec",
+    "runs.train": ".commands.train",
+    "runs.trainer": ".training.run .training.loop",
+    "runs.watch": ".training.watch",
+    "search.coach": ".scheduler .curriculum_state",
+    "sim.backend": ".devices",
     "task": "task.interface",
+    "tasks.chopsticks.carriage": ".planning.kinematics",
+    "tasks.chopsticks.fitting": ".grips.fitting",
+    "tasks.chopsticks.grasping": ".planning.grasping .model.tools",
+    "tasks.chopsticks.grip": ".grips.grip",
+    "tasks.chopsticks.holding": ".envs.holding",
+    "tasks.chopsticks.paths": ".planning.paths .model.clutter",
+    "tasks.chopsticks.planner": ".planning.planner",
+    "tasks.chopsticks.relocate": ".envs.relocate .planning.paths .envs.moves",
+    "tasks.chopsticks.rig": ".model.rig",
+    "tasks.chopsticks.solids": ".model.solids",
+    "tasks.chopsticks.squeeze": ".grips.squeeze",
+    "tasks.chopsticks.styles": ".grips.styles",
+    "tasks.chopsticks.table": ".model.table",
+    "tasks.chopsticks.tools": ".model.tools",
+    "tasks.chopsticks.trace": ".envs.trace",
+    "tasks.chopsticks.tracking": ".envs.tracking .planning.kinematics .grips.grip",
 }
 # For each old module, its old names with their new ones.
 _RENAMED = {
@@ -65,6 +82,11 @@ _RENAMED = {
     "runs.sweeps.plan": {"Plan": "SweepSpec", "read_plan": "read_sweep"},
     "search.coach": {"Coach": "CurriculumScheduler", "Book": "CurriculumState"},
     "search.planning": {"Plan": "PlanResult", "Motion": "PlannedMotion"},
+    "tasks.chopsticks.carriage": {"Carriage": "ToolKinematics", "Aim": "ToolTarget"},
+    "tasks.chopsticks.planner": {"Errand": "MoveRequest"},
+    "tasks.chopsticks.table": {"Layout": "Arrangement"},
+    "tasks.chopsticks.tools": {"Tool": "HeldTool"},
+    "tasks.chopsticks.tracking": {"Planned": "Setpoint"},
 }
 _PREFIX = "mjxhands."
 
@@ -75,7 +97,9 @@ def _former_name(module: str, name: str) -> object:
     if name.startswith("_") and name != "__all__":
         raise missing  # Python itself asks for such names, and they must not import anything
     homes = [sys.modules[_PREFIX + module]]
-    homes += [importlib.import_module(_PREFIX + home) for home in _MOVED.get(module, "").split()]
+    package = (_PREFIX + module).rpartition(".")[0]
+    for path in _MOVED.get(module, "").split():
+        homes.append(importlib.import_module(path if path[0] == "." else _PREFIX + path, package))
     renamed = _RENAMED.get(module, {})
     if name == "__all__":  # for `import *`
         return [*renamed, *(n for home in homes for n in vars(home) if not n.startswith("_"))]

@@ -18,7 +18,7 @@ from mjxhands.formats.hand_json import read_hand_capture
 from mjxhands.formats.mesh import box_mesh
 from mjxhands.formats.robot import read_robot
 from mjxhands.formats.svg import read_strokes
-from mjxhands.tasks.chopsticks.grip import load_grip
+from mjxhands.tasks.chopsticks.grips.grip import load_grip
 
 FILES = Path(__file__).parent / "samples"
 _NUMBERS = [

@@ -10,9 +10,13 @@ import optax
 from flax import struct
 from jax import Array
 
+from mjxhands.annotations import Params
 from mjxhands.config import setting
 
+Examples = dict[str, Array]
+
 _UPDATES = 50  # in an iteration
+_MAX_GRADIENT_NORM = 5.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,34 +26,45 @@ class FitConfig:
 
 
 class SupervisedTask(abc.ABC):
-    """What `method=fit` trains. It is registered as a task is."""
+    """What `method=fit` trains. It is registered as a task is.
+
+    Attributes:
+        Config: A frozen dataclass, whose fields become the `task.*` keys.
+        metric_names: The names of the metrics that `measure` gives.
+        episodes: The number of unseen examples that `eval` draws by default.
+    """
 
     Config: ClassVar[type]
     metric_names: ClassVar[tuple[str, ...]]
-    episodes: int = 500  # unseen examples that `eval` draws, unless it is told otherwise
+    episodes: int = 500
 
     def __init__(self, config: Any) -> None:
         self.config = config
 
     @abc.abstractmethod
-    def examples(self, key: Array) -> dict[str, Any]:
-        """Arrays by name. A run makes them once, and keeps them."""
+    def examples(self, key: Array) -> Examples:
+        """Make the training set, as arrays by name, from the random `key`. A run keeps it."""
 
     @abc.abstractmethod
-    def init(self, key: Array) -> Any:
-        """The first weights."""
+    def init(self, key: Array) -> Params:
+        """Draw the first weights from `key`."""
 
     @abc.abstractmethod
-    def losses(self, weights: Any, examples: Any, key: Array, batch: int) -> dict[str, Array]:
-        """Of a random batch. Their sum is minimised."""
+    def losses(
+        self, weights: Params, examples: Examples, key: Array, batch: int
+    ) -> dict[str, Array]:
+        """Give the losses of `weights` on `batch` of the `examples`, which are drawn by `key`.
+
+        Their sum is minimised.
+        """
 
     @abc.abstractmethod
-    def measure(self, weights: Any, key: Array, count: int) -> dict[str, float]:
-        """On so many new examples. `success` is one of the metrics."""
+    def measure(self, weights: Params, key: Array, count: int) -> dict[str, float]:
+        """Measure `weights` on `count` new examples drawn by `key`. One metric is `success`."""
 
 
 class TrainState(struct.PyTreeNode):
-    weights: Any
+    weights: Params
     optimiser: optax.OptState
     key: Array
     spent: Array  # () the share of the budget
@@ -60,9 +75,11 @@ class Fitter:
 
     def __init__(self, task: SupervisedTask, config: FitConfig) -> None:
         self.task, self.config = task, config
-        self.examples: Any = None
+        self.examples: Examples | None = None
         self.steps_per_iteration = _UPDATES * config.batch
-        self._adam = optax.chain(optax.clip_by_global_norm(5.0), optax.scale_by_adam())
+        self._adam = optax.chain(
+            optax.clip_by_global_norm(_MAX_GRADIENT_NORM), optax.scale_by_adam()
+        )
         one, many = jax.jit(self._iteration), jax.jit(jax.vmap(self._iteration, (0, None)))
         self.iterate = lambda state: one(state, self.examples)
         self.iterate_seeds = lambda states: many(states, self.examples)
@@ -72,10 +89,12 @@ class Fitter:
         weights = self.task.init(weights_key)
         return TrainState(weights, self._adam.init(weights), key, jnp.zeros(()))
 
-    def _iteration(self, state: TrainState, examples: Any) -> tuple[TrainState, dict[str, Array]]:
+    def _iteration(
+        self, state: TrainState, examples: Examples
+    ) -> tuple[TrainState, dict[str, Array]]:
         rate = self.config.learning_rate * (1 + jnp.cos(jnp.pi * state.spent)) / 2
 
-        def loss(weights: Any, key: Array) -> tuple[Array, dict[str, Array]]:
+        def loss(weights: Params, key: Array) -> tuple[Array, dict[str, Array]]:
             losses = self.task.losses(weights, examples, key, self.config.batch)
             total = sum(losses.values(), jnp.zeros(()))
             return total, {"loss": total} | {f"loss/{name}": x for name, x in losses.items()}

@@ -1,7 +1,7 @@
 """The default actor and critic, and the distribution of actions."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import cast
 
 import flax.linen as nn
 import jax
@@ -10,7 +10,9 @@ import numpy as np
 from flax import struct
 from jax import Array
 
+from mjxhands.annotations import Params
 from mjxhands.learn.normaliser import Normaliser
+from mjxhands.task import Observation
 
 
 @jax.custom_jvp
@@ -53,6 +55,11 @@ class Gaussian(struct.PyTreeNode):
         return jnp.sum(0.5 * (jnp.exp(2 * log_ratio) + shift**2 - 1) - log_ratio, -1)
 
 
+def apply(module: nn.Module, params: Params, *inputs: object) -> Array:
+    """`module.apply` for a module that gives one array. Flax types it as a union."""
+    return cast(Array, module.apply(params, *inputs))
+
+
 class Mlp(nn.Module):
     layers: tuple[int, ...]
     outputs: int
@@ -77,7 +84,7 @@ class Actor(nn.Module):
     noise_rate: float = 1.0  # how much faster than a weight the log of the noise learns
 
     @nn.compact
-    def __call__(self, observation: Any) -> Gaussian:
+    def __call__(self, observation: Observation) -> Gaussian:
         mlp = Mlp(self.layers, self.actions, self.activation, output_gain=0.01, name="mean")
         mean = mlp(_view(observation, "actor"))
         start = nn.initializers.constant(np.log(self.initial_noise) / self.noise_rate)
@@ -85,7 +92,7 @@ class Actor(nn.Module):
         return Gaussian(mean, jnp.broadcast_to(log_std, mean.shape))
 
 
-def with_noise(actor: nn.Module, params: Any, change: Callable[[Array], Array]) -> Any:
+def with_noise(actor: nn.Module, params: Params, change: Callable[[Array], Array]) -> Params:
     """The parameters with a change to each action's noise. Another kind of actor keeps its own."""
     if not isinstance(actor, Actor):
         return params
@@ -101,12 +108,12 @@ class Critic(nn.Module):
     activation: str
 
     @nn.compact
-    def __call__(self, observation: Any) -> Array:
+    def __call__(self, observation: Observation) -> Array:
         mlp = Mlp(self.layers, self.objectives, self.activation, output_gain=0.1, name="value")
         return mlp(_view(observation, "critic"))
 
 
-def pop_art(params: Any, before: Normaliser, after: Normaliser) -> Any:
+def pop_art(params: Params, before: Normaliser, after: Normaliser) -> Params:
     """A Critic's, with the same values at the returns' new scale (van Hasselt et al. 2016)."""
     layers = params["params"]["value"]
     name = f"Dense_{len(layers) - 1}"
@@ -117,5 +124,5 @@ def pop_art(params: Any, before: Normaliser, after: Normaliser) -> Any:
     return {"params": {"value": layers | {name: last}}}
 
 
-def _view(observation: Any, reader: str) -> Array:
+def _view(observation: Observation, reader: str) -> Array:
     return observation[reader] if isinstance(observation, Mapping) else observation

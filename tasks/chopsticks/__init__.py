@@ -1,8 +1,8 @@
 """Hold chopsticks and use them (Yang, Yin and Liu 2022)."""
 
-from .grasping import Grasping
-from .holding import Holding
-from .relocate import Relocate
-from .trace import Trace
+from .envs.holding import Holding
+from .envs.relocate import Relocate
+from .envs.trace import Trace
+from .planning.grasping import Grasping
 
 __all__ = ["Grasping", "Holding", "Relocate", "Trace"]

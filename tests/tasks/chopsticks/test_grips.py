@@ -9,11 +9,11 @@ from support import ROOT, TINY
 import mjxhands
 from mjxhands import TrainingStopped, UserError
 from mjxhands.runs.storage.folder import read_metrics
-from mjxhands.tasks.chopsticks.fitting import meet, touches
-from mjxhands.tasks.chopsticks.grip import SHIPPED, load_grip
-from mjxhands.tasks.chopsticks.rig import ContactConfig, Rig
-from mjxhands.tasks.chopsticks.styles import parse_style, style_name, valid_styles
-from mjxhands.tasks.chopsticks.tools import RADIUS, as_capsules, tips
+from mjxhands.tasks.chopsticks.grips.fitting import meet, touches
+from mjxhands.tasks.chopsticks.grips.grip import SHIPPED, load_grip
+from mjxhands.tasks.chopsticks.grips.styles import parse_style, style_name, valid_styles
+from mjxhands.tasks.chopsticks.model.rig import ContactConfig, Rig
+from mjxhands.tasks.chopsticks.model.tools import RADIUS, as_capsules, tips
 
 STYLES = "1200 1020 1002 0120 0102 0012 1120 1220 1102 1202 1012 1022 0112 0122 1112 1122 1222"
 

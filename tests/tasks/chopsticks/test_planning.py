@@ -10,9 +10,10 @@ from mjxhands.hands import arm
 from mjxhands.search.swarm import swarm_minimum
 from mjxhands.sim import rotations
 from mjxhands.sim.batching import where_needed
-from mjxhands.tasks.chopsticks.carriage import Aim, leaning
-from mjxhands.tasks.chopsticks.paths import Clutter, Probes, bezier, shortest
-from mjxhands.tasks.chopsticks.solids import SHAPES, Solids
+from mjxhands.tasks.chopsticks.model.clutter import Clutter
+from mjxhands.tasks.chopsticks.model.solids import SHAPES, Solids
+from mjxhands.tasks.chopsticks.planning.kinematics import ToolTarget, leaning
+from mjxhands.tasks.chopsticks.planning.paths import Probes, bezier, shortest
 
 KEY = jax.random.PRNGKey(0)
 
@@ -58,7 +59,9 @@ def test_only_the_worlds_that_need_it_are_changed():
 
 
 def test_a_path_is_short_on_a_clear_table_and_goes_over_a_wall():
-    ends = [Aim(jnp.array([0, y, 0.01]), leaning(0.0, 0.0), 0.0, 0.0, 0.0) for y in (-0.1, 0.1)]
+    ends = [
+        ToolTarget(jnp.array([0, y, 0.01]), leaning(0.0, 0.0), 0.0, 0.0, 0.0) for y in (-0.1, 0.1)
+    ]
     probe, plan = Probes(jnp.zeros((1, 3)), jnp.array([0.004])), jax.jit(shortest)
 
     def path(height):
@@ -66,7 +69,9 @@ def test_a_path_is_short_on_a_clear_table_and_goes_over_a_wall():
             *map(jnp.array, ([[0.0, 0, 0]], [[1.0, 0, 0, 0]], [[1, 0.01, height]], [0.0]))
         )
         controls, length, _ = plan(*ends, probe, wall)
-        points = bezier(jnp.vstack([ends[0].place, controls, ends[1].place]), np.linspace(0, 1, 99))
+        points = bezier(
+            jnp.vstack([ends[0].position, controls, ends[1].position]), np.linspace(0, 1, 99)
+        )
         return length, wall.distance(points).min()
 
     (short, _), (long, gap) = path(0.0), path(0.08)

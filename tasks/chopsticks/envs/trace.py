@@ -19,15 +19,19 @@ from mjxhands.sim.backend import Backend
 from mjxhands.sim.stage import DECORATION, add_table
 from mjxhands.task import Outcome
 
-from .carriage import Aim, Carriage, leaning
-from .paths import eased
-from .rig import HZ
-from .table import CENTRE
-from .tools import BRISTLES, tips
-from .tracking import Planned, Tracking, TrackingConfig, TrackingState
+from ..model.rig import HZ
+from ..model.table import CENTRE
+from ..model.tools import BRISTLES, tips
+from ..planning.kinematics import Setpoint, ToolKinematics, ToolTarget, leaning
+from ..planning.paths import eased
+from .tracking import Tracking, TrackingConfig, TrackingState
 
-_CLOSE, _LOST = 0.002, 0.018  # m of error: over a drawing, and that end it
-_DOWN, _UP = BRISTLES - 0.003, BRISTLES + 0.012  # m, the height of the handle's end
+_CLOSE = 0.002  # m of error over a drawing, within which it is a success
+_LOST = 0.018  # m of error that end it
+_DOWN = BRISTLES - 0.003  # m, the height of the handle's end in a stroke
+_UP = BRISTLES + 0.012  # m, between strokes
+_LEAN = 0.3  # rad of the brush
+_CORNER_SECONDS = 0.12  # that the brush spends on each radian by which a stroke turns
 _LONGEST = 20 * 60  # s
 
 
@@ -53,11 +57,13 @@ class Trace(Tracking[TraceState]):
         self.path, self.down = _timed(_on_paper(strokes, config.width), config.speed)
         self.horizon = len(self.path)
         super().__init__(config, backend)
-        carriage = Carriage(self.rig, jax.tree.map(jnp.asarray, self.grip), jnp.zeros(()))
+        kinematics = ToolKinematics(self.rig, jax.tree.map(jnp.asarray, self.grip), jnp.zeros(()))
         yaws, zero = jnp.linspace(-0.6, 1, 9)[:, None, None], jnp.zeros(())
         swivels = jnp.linspace(0.2, 1.4, 9)[:, None]
         some = jnp.asarray(self.path[:: 1 + self.horizon // 100])
-        slack = jax.jit(carriage.slack)(Aim(some, leaning(yaws, 0.3), zero, swivels, zero)).min(-1)
+        slack = jax.jit(kinematics.slack)(
+            ToolTarget(some, leaning(yaws, _LEAN), zero, swivels, zero)
+        ).min(-1)
         if slack.max() < 0.02:
             raise UserError(
                 f"the arm cannot reach all of the drawing. Lower task.width={config.width}"
@@ -71,13 +77,14 @@ class Trace(Tracking[TraceState]):
         paper = {"pos": (*CENTRE, 0), "rgba": (1, 0.99, 0.95, 1), **DECORATION}
         self.rig.spec.worldbody.add_geom(type=kind, size=size, **paper)
 
-    def _planned(self, origin: Array, steps: Array) -> tuple[Planned, Array]:
-        carriage = Carriage(self.rig, jax.tree.map(jnp.asarray, self.grip), jnp.zeros(()))
-        place = jnp.asarray(self.path)[steps.clip(0, self.horizon - 1)] + origin * np.array(
-            [1, 1, 0]
-        )
-        turn, zero = leaning(self._yaw + origin[2], 0.3), 0.0 * steps
-        return carriage.planned(Aim(place, turn, zero, zero + self._swivel, zero)), place
+    def _planned(self, origin: Array, steps: Array) -> tuple[Setpoint, Array]:
+        kinematics = ToolKinematics(self.rig, jax.tree.map(jnp.asarray, self.grip), jnp.zeros(()))
+        on_path = jnp.asarray(self.path)[steps.clip(0, self.horizon - 1)]
+        position = on_path + origin * np.array([1, 1, 0])
+        quat, zero = leaning(self._yaw + origin[2], _LEAN), 0.0 * steps
+        return kinematics.setpoint(
+            ToolTarget(position, quat, zero, zero + self._swivel, zero)
+        ), position
 
     def reset(self, key: Array) -> TraceState:
         return self._start(key, jnp.zeros((), int))
@@ -97,17 +104,17 @@ class Trace(Tracking[TraceState]):
 
     def step(self, state: TraceState, action: Array) -> tuple[TraceState, Outcome]:
         now = state.first + state.steps
-        plan, places = self._planned(state.origin, (now + np.arange(-1, 2)).clip(min=state.first))
-        state = self.advance(
-            state, self.filtered(state, action), plan, Planned(*(x[2] for x in plan))
+        plan, positions = self._planned(
+            state.origin, (now + np.arange(-1, 2)).clip(min=state.first)
         )
-        off = tips(*self.rig.bars(state.world.qpos))[0] - places[2]
+        state = self.advance(
+            state, self.filtered(state, action), plan, Setpoint(*(x[2] for x in plan))
+        )
+        off = tips(*self.rig.bars(state.world.qpos))[0] - positions[2]
         down = jnp.asarray(self.down)[now.clip(max=self.horizon - 1)]
         state = state.replace(squares=state.squares + down * jnp.array([off @ off, 1]))
-        error, terms = (
-            jnp.sqrt(state.squares[0] / state.squares[1].clip(1)),
-            self.exponents(state.errors),
-        )
+        error = jnp.sqrt(state.squares[0] / state.squares[1].clip(1))
+        terms = self.exponents(state.errors)
         return state, Outcome(
             reward=jnp.exp(sum(terms.values())),
             terminated=jnp.linalg.norm(off) > _LOST,
@@ -153,7 +160,7 @@ def _on_paper(strokes: list[np.ndarray], width: float) -> list[np.ndarray]:
 
 
 def _timed(strokes: list[np.ndarray], speed: float) -> tuple[np.ndarray, np.ndarray]:
-    """The brush's place at each step, and whether it is down. It slows for corners."""
+    """The brush's position at each step, and whether it is down. It slows for corners."""
     legs, last = [], np.append(strokes[0][0], _UP)
     for stroke in strokes:
         over = [np.append(stroke[end], _UP) for end in (0, -1)]
@@ -175,7 +182,7 @@ def _leg(points: np.ndarray, speed: float) -> np.ndarray:
     points = np.column_stack([np.interp(fine, along, x) for x in points.T])
     ways = np.diff(points, axis=0) / (fine[1] + 1e-12)
     turning = np.pad(np.linalg.norm(np.diff(ways, axis=0), axis=1), 1, constant_values=1)
-    times = np.cumsum(fine[1] / speed + 0.12 * gaussian_filter1d(turning, 3) + 1e-9)
+    times = np.cumsum(fine[1] / speed + _CORNER_SECONDS * gaussian_filter1d(turning, 3) + 1e-9)
     count = 2 + int(HZ * times[-1])
     steps = np.linspace(0, 1, count) if count > 40 else eased(np.linspace(0, 1, count))
     return np.column_stack([np.interp(steps * times[-1], times, x) for x in points.T])

@@ -1,7 +1,6 @@
 """The grasping model (section 6.1): how sticks may take a shape, and whether the arm gets there."""
 
 import dataclasses
-from typing import Any
 
 import flax.linen as nn
 import jax
@@ -11,24 +10,26 @@ import optax
 from jax import Array
 from scipy.spatial.transform import Rotation
 
+from mjxhands.annotations import Params
 from mjxhands.config import setting
 from mjxhands.hands.arm import Arm
-from mjxhands.learn.fit import SupervisedTask
+from mjxhands.learn.fit import Examples, SupervisedTask
+from mjxhands.learn.networks import apply
 from mjxhands.search.swarm import swarm_minimum
 from mjxhands.sim import rotations
 
-from .carriage import leaning
-from .rig import SHOULDER
-from .solids import Solids, draw_solids
-from .tools import DEFAULT_TURN
+from ..model.rig import SHOULDER
+from ..model.solids import Solids, draw_solids
+from ..model.tools import DEFAULT_TURN, WIDEST
+from .kinematics import leaning
 
 # The lower stick's 2,000 orientations in an object's frame. Its y is the line between the tips.
 _ANGLES = np.meshgrid(np.arange(16) * 22.5, np.arange(-90, 91, 45), np.arange(25) * 14.4)
-_TURNS = Rotation.from_euler("ZXY", np.stack(_ANGLES, -1).reshape(-1, 3), degrees=True)
-CONFIGURATIONS = _TURNS.as_quat(scalar_first=True).astype("f")
-_LINES = _TURNS.apply([0, 1, 0]).astype("f")
-WIDEST = 0.024  # m, that the tips can take
+_ROTATIONS = Rotation.from_euler("ZXY", np.stack(_ANGLES, -1).reshape(-1, 3), degrees=True)
+CONFIGURATIONS = _ROTATIONS.as_quat(scalar_first=True).astype("f")
+_LINES = _ROTATIONS.apply([0, 1, 0]).astype("f")
 _Y, _ALIGNED = np.array([0.0, 1.0, 0.0]), np.radians(15)
+_TOO_WIDE = 200  # rad of misalignment for each metre by which an object is too wide
 _CUBOID = np.array([[0.15, -0.2, 0.0], [0.65, 0.3, 0.25]])  # in which the tips work
 
 
@@ -47,16 +48,16 @@ class _Network(nn.Module):
 _CONFIGURATION, _REACHABILITY = _Network(64, len(CONFIGURATIONS)), _Network(256, 1)
 
 
-def configuration_logits(weights: Any, solid: Solids) -> Any:
+def configuration_logits(weights: Params, solid: Solids) -> Array:
     shape = jnp.concatenate([jax.nn.one_hot(solid.shape, 3), (solid.half - 0.009) / 0.003], -1)
-    return _CONFIGURATION.apply(weights["configuration"], shape)
+    return apply(_CONFIGURATION, weights["configuration"], shape)
 
 
-def reachability_logit(weights: Any, wrist: Array, palm: Array) -> Any:
+def reachability_logit(weights: Params, wrist: Array, palm: Array) -> Array:
     """By the palm's pose and not the sticks', so that one network serves every grip and hand."""
     axes = rotations.rotate(palm[..., None, :], np.eye(3)).reshape(*palm.shape[:-1], 9)
-    place = (wrist - SHOULDER) / 0.15 - np.array([2, 0, -1])
-    logits: Any = _REACHABILITY.apply(weights["reachability"], jnp.concatenate([place, axes], -1))
+    position = (wrist - SHOULDER) / 0.15 - np.array([2, 0, -1])
+    logits = apply(_REACHABILITY, weights["reachability"], jnp.concatenate([position, axes], -1))
     return 3 * logits[..., 0]
 
 
@@ -68,7 +69,9 @@ def continuity(orientation: Array, now: Array) -> Array:
 def misalignment(solid: Solids, line: Array) -> Array:
     """rad between the surface's normal and the tips' line through the middle; more if too wide."""
     reach, normal = solid.surface(line)
-    return jnp.arccos(jnp.sum(normal * line, -1).clip(-1, 1)) + 200 * (2 * reach - WIDEST).clip(0)
+    return jnp.arccos(jnp.sum(normal * line, -1).clip(-1, 1)) + _TOO_WIDE * (
+        2 * reach - WIDEST
+    ).clip(0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,13 +85,13 @@ class Grasping(SupervisedTask):
     Config, metric_names = GraspingConfig, ("success", "configuration_accuracy", "reach_accuracy")
     episodes = 2000
 
-    def init(self, key: Array) -> Any:
+    def init(self, key: Array) -> Params:
         return {
             "configuration": _CONFIGURATION.init(key, jnp.zeros(6)),
             "reachability": _REACHABILITY.init(key, jnp.zeros(12)),
         }
 
-    def examples(self, key: Array) -> dict[str, Any]:
+    def examples(self, key: Array) -> Examples:
         keys, config = jax.random.split(key, 3), self.config
         solids = draw_solids(keys[0], config.objects)
         searches = jax.random.split(keys[1], (config.objects, config.swarms))
@@ -96,7 +99,9 @@ class Grasping(SupervisedTask):
         wrist, palm, reached = _poses(keys[2], config.poses)
         return solids._asdict() | {"found": found, "wrist": wrist, "palm": palm, "reached": reached}
 
-    def losses(self, weights: Any, examples: Any, key: Array, batch: int) -> dict[str, Array]:
+    def losses(
+        self, weights: Params, examples: Examples, key: Array, batch: int
+    ) -> dict[str, Array]:
         rows = jax.random.randint(key, (max(1, batch // 16),), 0, len(examples["shape"]))
         logits = configuration_logits(
             weights, Solids(examples["shape"], examples["half"]).take(rows)
@@ -107,7 +112,7 @@ class Grasping(SupervisedTask):
         reach = optax.sigmoid_binary_cross_entropy(logit, examples["reached"][rows])
         return {"configuration": -chances.mean(), "reachability": reach.mean()}
 
-    def measure(self, weights: Any, key: Array, count: int) -> dict[str, float]:
+    def measure(self, weights: Params, key: Array, count: int) -> dict[str, float]:
         """The share of an object's ten best within 15° of the normals, and of poses told right."""
         solids = draw_solids(key, count)
         best = jax.lax.top_k(configuration_logits(weights, solids), 10)[1]

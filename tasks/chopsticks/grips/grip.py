@@ -1,8 +1,9 @@
 """A grip: how hand and tool lie at each opening, and the torques that hold them so."""
 
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,17 +14,23 @@ from jax import Array
 from mjxhands.errors import UserError, check_version
 from mjxhands.files import read_arrays, write_arrays
 
-FORMAT_VERSION, GRIP_FILE = 1, "grip.npz"
+from ..model.rig import HandName, Rig
+from ..model.tools import as_capsules
+from .styles import Style
+
+FORMAT_VERSION = 1
+GRIP_FILE = "grip.npz"
 SHIPPED = Path(str(resources.files("mjxhands.assets"))) / "grips"
-MIDDLE, SWING = 0.016, 0.016  # m between the tips at an opening of 0, and more at one of 1
-DEGREE = 3
+MIDDLE = 0.016  # m between the tips at an opening of 0
+SWING = 0.016  # m more at an opening of 1, and less at -1
+DEGREE = 3  # of the polynomials
 
 
 class Grip(struct.PyTreeNode):
     """The first four are polynomials of the opening, highest power first."""
 
     joints: Array  # (4, joints) rad
-    numbers: Array  # (4, freedoms) the tool's, in the palm's frame
+    numbers: Array  # (4, freedoms) the tool's generalised coordinates, in the palm's frame
     squeeze: Array  # (4, joints) N·m that hold the tool
     pinch: Array  # (4, joints) N·m more for each N between the tips
     nudges: Array  # (joints, 6) rad for each m that the tips move along their bars' x, y and z
@@ -55,14 +62,40 @@ def grip_file(path: Path) -> Path:
     raise UserError(f"{path}: no grip here. Name a run of chopsticks/grip, or its {GRIP_FILE}.")
 
 
-def load_grip(path: Path) -> tuple[Grip, str, str]:
+def load_grip(path: Path) -> tuple[Grip, HandName, str]:
     """Also the names of its hand and tool."""
-    arrays: Any = read_arrays(file := grip_file(path))
+    arrays = read_arrays(file := grip_file(path))
     try:
         check_version(file, arrays["format_version"].item(), FORMAT_VERSION)
-        grip = Grip(**{name: arrays[name] for name in Grip.__dataclass_fields__})
+        grip = _from_arrays(arrays)
         if not all(np.isfinite(x).all() for x in jax.tree.leaves(grip)):
             raise ValueError
-        return grip, str(arrays["hand"]), str(arrays["tool"])
+        return grip, cast(HandName, str(arrays["hand"])), str(arrays["tool"])
     except (KeyError, ValueError, TypeError):
         raise UserError(f"{file} is not a grip, or is damaged") from None
+
+
+def held_bars(rig: Rig, grip: Grip, opening: Array, shift: Array) -> tuple[Array, Array]:
+    """The bars' poses in the palm's frame, when they lie `shift` further forward in the hand."""
+    pos, quat = rig.tool.bars(grip.at(opening).numbers)
+    return pos - shift * as_capsules(pos, quat).axis, quat
+
+
+def blank_grip(rig: Rig, style: Style) -> Grip:
+    """All zeros, as NumPy arrays."""
+    per_joint = (DEGREE + 1, rig.joints)
+    shapes = {
+        "joints": per_joint,
+        "numbers": (DEGREE + 1, rig.tool.freedoms),
+        "squeeze": per_joint,
+        "pinch": per_joint,
+        "nudges": (rig.joints, 6),
+        "contacts": len(style),
+        "misfit": (),
+    }
+    arrays = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
+    return _from_arrays(arrays | {"style": np.array(style, np.int32)})
+
+
+def _from_arrays(arrays: Mapping[str, Any]) -> Grip:
+    return Grip(**{name: arrays[name] for name in Grip.__dataclass_fields__})

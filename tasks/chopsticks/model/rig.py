@@ -9,13 +9,15 @@ a chain of hinges a stick would slide through the fingers by millimetres a secon
 
 import dataclasses
 import itertools
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import mujoco
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from mjxhands.config import setting
 from mjxhands.hands import arm
@@ -26,12 +28,13 @@ from mjxhands.sim import rotations
 from mjxhands.sim.segments import Capsules, capsules
 from mjxhands.sim.stage import HIDDEN, Contacts, empty_stage
 
-from .tools import Tool
+from .tools import HeldTool
 
 HZ = 100  # of physics and control alike
 SHOULDER = np.array([0.0, 0.0, 0.4])  # m over the table
 ARM = len(arm.HINGES)
 FINGERS = ARM + 7  # where they begin in qpos
+Pose = tuple[Array, Array]  # positions and quaternions
 HandName = Literal["standard", "long", "large", "tri_finger"]
 # A torque is capped as it would be at the start of a step, so stiffer servos would saturate.
 _SHOULDER_SERVO, _WRIST_SERVO = Servo(800.0, 100.0, 0.05, 0.0), Servo(120.0, 15.0, 0.01, 0.0)
@@ -81,7 +84,7 @@ class Rig:
         self.scale = np.sqrt(self.reach * self.hand.size)  # of distances within a grip
         # How far behind a bar's middle the hand bears it. A larger hand needs more of the bar.
         self.rear = 0.064 if self.reach == 1 else 0.105
-        self.tool = Tool(tool, self.rear - 0.022 * self.scale)
+        self.tool = HeldTool(tool, self.rear - 0.022 * self.scale)
         self.servo = Servo(3.0 * self.reach**2, 0.1 * self.reach**2, 0.001 * self.reach**2, 0.0)
         integrator, cone = mujoco.mjtIntegrator.mjINT_DISCRETE, mujoco.mjtCone.mjCONE_ELLIPTIC
         settings = Contacts(HZ, integrator, cone, 0.004, contacts.impedance, contacts.impratio)
@@ -125,7 +128,7 @@ class Rig:
             body.gravcomp = 1.0  # the arm and hand bear their own weight, but not the tool's
         self.tool.add_to(spec)
 
-    def _add_palm(self, spec: mujoco.MjSpec, wrist: Any) -> Any:
+    def _add_palm(self, spec: mujoco.MjSpec, wrist: mujoco.MjsBody) -> mujoco.MjsBody:
         wrist.explicitinertial, wrist.mass, wrist.inertia = True, 0.05, (1e-5, 1e-5, 1e-5)
         carrier = spec.worldbody.add_body(name="hand")
         carrier.add_freejoint()
@@ -139,22 +142,23 @@ class Rig:
         joint.solref, joint.solimp[:2] = (1 / HZ, 1.0), 0.999
         return palm
 
-    def _add_hand(self, spec: mujoco.MjSpec, palm: object) -> None:
+    def _add_hand(self, spec: mujoco.MjSpec, palm: mujoco.MjsBody) -> None:
         add_flesh(spec, palm, self.hand, True, Servos(finger=self.servo), supple=True)
         for actuator in spec.actuators:
             actuator.ctrlrange = (0, 0)  # a squeeze is a target beyond where the finger can go
         # The bones of the palm move, so they stand in for its rigid hull.
         spec.geom(self.hand.links[0]).conaffinity = 0
 
-    def frames(self, joints: Array) -> tuple[Array, Array]:
+    def frames(self, joints: Array) -> Pose:
         """The pose of each of `parts` in the palm's frame: (parts, 3) and (parts, 4).
 
         Every digit has six hinges, so this is one short loop, which the IK compiles many times.
         """
 
-        def turn(pose: tuple[Array, Array], hinge: Any) -> tuple[Any, Any]:
+        def through_hinge(pose: Pose, hinge: Sequence[ArrayLike]) -> tuple[Pose, Pose]:
             (pos, quat), (offset, tilt, axis, angle) = pose, hinge
-            own = jnp.column_stack([jnp.cos(angle / 2), jnp.sin(angle / 2)[:, None] * axis])
+            half = jnp.asarray(angle) / 2
+            own = jnp.column_stack([jnp.cos(half), jnp.sin(half)[:, None] * axis])
             after = (
                 pos + rotations.rotate(quat, offset),
                 rotations.multiply(quat, rotations.multiply(tilt, own)),
@@ -163,14 +167,16 @@ class Rig:
 
         count = len(self.digits)
         start = jnp.zeros((count, 3)), jnp.tile(np.array([1.0, 0, 0, 0]), (count, 1))
-        pos, quat = jax.lax.scan(turn, start, (*self._hinges, joints.reshape(count, 6).T))[1]
+        pos, quat = jax.lax.scan(through_hinge, start, (*self._hinges, joints.reshape(count, 6).T))[
+            1
+        ]
         return pos[self._last % 6, self._last // 6], quat[self._last % 6, self._last // 6]
 
     def flesh(self, joints: Array) -> Capsules:
         """The capsules of `parts`, in the palm's frame."""
         return capsules(self.bare, self.geoms, *self.frames(joints))
 
-    def palm(self, angles: Array) -> tuple[Array, Array]:
+    def palm(self, angles: Array) -> Pose:
         pos, quat = self.arm.palm_pose(angles)
         return SHOULDER + pos, quat
 
@@ -179,19 +185,19 @@ class Rig:
         pos, quat = self.palm(angles)
         return jnp.concatenate([angles, pos + rotations.rotate(quat, self._pivot), quat, joints])
 
-    def palm_in(self, qpos: Array) -> tuple[Array, Array]:
+    def palm_in(self, qpos: Array) -> Pose:
         quat = qpos[ARM + 3 : FINGERS]
         return qpos[ARM : ARM + 3] - rotations.rotate(quat, self._pivot), quat
 
-    def bars(self, qpos: Array) -> tuple[Array, Array]:
+    def bars(self, qpos: Array) -> Pose:
         """Where the tool's bars are in the world: (2, 3) and (2, 4)."""
         return self.tool.from_qpos(qpos[FINGERS + self.joints :])
 
 
-def to_world(palm: tuple[Array, Array], pos: Array, quat: Array) -> tuple[Array, Array]:
+def to_world(palm: Pose, pos: Array, quat: Array) -> Pose:
     return palm[0] + rotations.rotate(palm[1], pos), rotations.multiply(palm[1], quat)
 
 
-def to_palm(palm: tuple[Array, Array], pos: Array, quat: Array) -> tuple[Array, Array]:
+def to_palm(palm: Pose, pos: Array, quat: Array) -> Pose:
     back = rotations.inverse(palm[1])
     return rotations.rotate(back, pos - palm[0]), rotations.multiply(back, quat)

@@ -15,13 +15,17 @@ from mjxhands.sim import rotations
 from mjxhands.sim.resizing import free_bodies_of
 from mjxhands.sim.stage import DECORATION, OBJECT_BIT, add_table
 
-from .grasping import WIDEST
-from .paths import Clutter
+from .clutter import Clutter
 from .solids import BOX, CAPSULE, SHAPES, SPHERE, Solids, draw_solids
+from .tools import WIDEST
 
 MOST = 12  # objects
 CENTRE = np.array([0.35, 0.03])  # m from under the shoulder: forward, and to the left
-_PITCH = 0.06
+_PITCH = 0.06  # m between the cells in which random objects and their goals lie
+_CELL_JITTER = 0.005  # m
+_CELL_ROOM = 0.04  # m from a cell to any obstacle
+_THROW_HEADING = 1.6  # rad from the line between shoulder and object
+_THROW_SPREAD = 0.2  # rad either way
 _CELLS = CENTRE + _PITCH * (np.mgrid[:4, :6].reshape(2, -1).T - [1.5, 2.5])
 _COLOURS = (
     (0.95, 0.6, 0.2),
@@ -68,7 +72,7 @@ class TableConfig:
     pairs: bool = setting(False, "every second object is a box on the one before (Figure 13)")
 
 
-class Layout(NamedTuple):
+class Arrangement(NamedTuple):
     solids: Solids
     goals: Array  # (objects, 3) of their middles
 
@@ -84,7 +88,7 @@ class Table:
         )
         self.boxes[:, 3:] /= 2
         beside = np.abs(_CELLS[:, None] - self.boxes[:, :2]) - self.boxes[:, 3:5]
-        self._cells = _CELLS[(beside.max(-1) > 0.04).all(-1)]
+        self._cells = _CELLS[(beside.max(-1) > _CELL_ROOM).all(-1)]
         if not self.items and len(self._cells) < 2 * self.count:
             raise UserError(f"task.obstacles leave room for task.objects={len(self._cells) // 2}")
         add_table(spec, 0.0)
@@ -120,14 +124,14 @@ class Table:
                 rgba=(*_COLOURS[index % len(_COLOURS)], 1),
             )
 
-    def draw(self, key: Array) -> tuple[Layout, Array]:
+    def draw(self, key: Array) -> tuple[Arrangement, Array]:
         """Also the objects' poses (objects, 7)."""
         solids, at, goals, yaws = self._listed() if self.items else self._random(key)
-        turns = rotations.from_rotvec(yaws[:, None] * np.array([0, 0, 1]))
-        turns = jnp.where(
-            solids.shape[:, None] == CAPSULE, rotations.multiply(turns, _LYING), turns
+        quats = rotations.from_rotvec(yaws[:, None] * np.array([0, 0, 1]))
+        quats = jnp.where(
+            solids.shape[:, None] == CAPSULE, rotations.multiply(quats, _LYING), quats
         )
-        return Layout(solids, goals), jnp.hstack([at, turns])
+        return Arrangement(solids, goals), jnp.hstack([at, quats])
 
     def _listed(self) -> tuple[Solids, Array, Array, Array]:
         shapes = jnp.array([SHAPES.index(item.shape) for item in self.items])
@@ -146,12 +150,14 @@ class Table:
         solids = draw_solids(keys[0], count, ("box",) if boxes else config.shapes)
         order = jnp.argsort(jax.random.uniform(keys[1], (len(self._cells),)))[: 2 * count]
         draws, height = jax.random.uniform(keys[2], (2 * count, 3), minval=-1), solids.height
-        at, to = jnp.split(jnp.asarray(self._cells)[order] + 0.005 * draws[:, :2], 2)
+        at, to = jnp.split(jnp.asarray(self._cells)[order] + _CELL_JITTER * draws[:, :2], 2)
         rest, up, yaws = height, height, np.pi * draws[:count, 2]
         if config.skill == "stack":
             to, up = jnp.tile(to[0], (count, 1)), 2 * jnp.cumsum(height) - height
         if config.skill == "throw":
-            way = jnp.arctan2(at[:, 1], at[:, 0]) + 1.6 + 0.2 * draws[count:, 2]
+            way = (
+                jnp.arctan2(at[:, 1], at[:, 0]) + _THROW_HEADING + _THROW_SPREAD * draws[count:, 2]
+            )
             to = at + config.distance * jnp.column_stack([jnp.cos(way), jnp.sin(way)])
         if config.pairs:
             below = np.arange(count) // 2 * 2
@@ -185,14 +191,18 @@ class Table:
         free = (poses[:, :3], poses[:, 3:], solids.core, solids.rounding)
         return Clutter(*(jnp.concatenate(both) for both in zip(free, fixed, strict=True)))
 
-    def dressed(self, spec: mujoco.MjSpec, layout: Layout, tolerance: float) -> mujoco.MjSpec:
+    def dressed(
+        self, spec: mujoco.MjSpec, arrangement: Arrangement, tolerance: float
+    ) -> mujoco.MjSpec:
         """A scene with one world's objects, and a mark under each goal."""
         spec = spec.copy()
-        for index, (size, goal) in enumerate(zip(_sizes(layout.solids), layout.goals, strict=True)):
+        for index, (size, goal) in enumerate(
+            zip(_sizes(arrangement.solids), arrangement.goals, strict=True)
+        ):
             for number, shape in enumerate(SHAPES):
                 geom = spec.geom(f"object_{index}_{shape}")
                 geom.size, rgba = np.array(size), 0.75 * geom.rgba + [0, 0, 0, 0.25]
-                if number != layout.solids.shape[index]:
+                if number != arrangement.solids.shape[index]:
                     spec.delete(geom)
             disc = (max(0.014, tolerance), 1e-4, 0)
             kind, under = mujoco.mjtGeom.mjGEOM_CYLINDER, (*goal[:2], 0)

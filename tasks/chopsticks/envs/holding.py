@@ -3,31 +3,39 @@
 import dataclasses
 import functools
 from pathlib import Path
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mjxhands.annotations import JsonObject
 from mjxhands.config import setting
 from mjxhands.render.replay import Framing, Replay
 from mjxhands.render.video import write_png
 from mjxhands.sim.backend import Backend
-from mjxhands.task import Outcome
+from mjxhands.task import DesignSpace, Outcome
 from mjxhands.task.protocols import HasDesigns
 
-from .fitting import contact_ranges
-from .grip import GRIP_FILE, MIDDLE, SHIPPED, SWING, Grip, load_grip, save_grip
-from .paths import eased
-from .rig import HZ
-from .tracking import Planned, Tracking, TrackingConfig, TrackingState, blank_grip
+from ..grips.fitting import contact_ranges
+from ..grips.grip import GRIP_FILE, MIDDLE, SHIPPED, SWING, Grip, blank_grip, load_grip, save_grip
+from ..model.rig import HZ
+from ..planning.kinematics import Setpoint
+from ..planning.paths import eased
+from .tracking import Tracking, TrackingConfig, TrackingState
 
 HOME = np.array([0.45, 0.35, 0.7, 1.15, 2.1, -0.3, 0.1])
 _REACH = np.array([0.1, 0.1, 0.2, 0.15, 0.45, 0.45, 0.25])  # rad either way, in pointing
-_THREE = np.array([[0, 0, 1, 0, 1, 0.5, 0], [0.5, 0, -1, -1, 0, -1, 1], [-1, 1, 0, 1, -1, 0.5, -1]])
-_RATE, _CLOSED, _OPEN = 2.0, 0.001, 0.025  # Hz, and m between the tips
-_OFF_PLAN, _LOST = 0.01, 0.018  # m of error at a tip that spoil an episode, and that end it
+# The three directions, as shares of that, through which a grip is scored.
+_SCORING_COURSE = np.array(
+    [[0, 0, 1, 0, 1, 0.5, 0], [0.5, 0, -1, -1, 0, -1, 1], [-1, 1, 0, 1, -1, 0.5, -1]]
+)
+_RATE = 2.0  # Hz, of opening and closing
+_CLOSED = 0.001  # m between the tips
+_OPEN = 0.025  # m
+_OFF_PLAN = 0.01  # m of error at a tip that spoil an episode
+_LOST = 0.018  # m that end it
+_HASH = np.array([12.99, 7.82, 3.77, 9.11, 5.33, 14.41, 17.23])  # one for each joint of the arm
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,18 +57,18 @@ class Holding(Tracking[HoldingState], HasDesigns):
         super().__init__(config, backend)
         self.horizon = max(1, round(config.seconds * HZ))
 
-    def plan(self, course: Array, steps: Array) -> Planned:
+    def plan(self, course: Array, steps: Array) -> Setpoint:
         """The arm takes a second to each new direction, and the tips open twice a second."""
         leg, within = jnp.divmod(steps.clip(min=0).astype(int), HZ)
         legs, share = leg + np.array([[0], [1]]), within / HZ
         # A hash stands in for random numbers, so that a step needs no key.
-        drawn = jnp.sin(
-            (course + legs) * np.array([12.99, 7.82, 3.77, 9.11, 5.33, 14.41, 17.23]) + course * 1.7
+        drawn = jnp.sin((course + legs) * _HASH + course * 1.7)
+        points = jnp.where(
+            course == 0, jnp.asarray(_SCORING_COURSE)[legs[:, 0].astype(int) % 3], drawn
         )
-        points = jnp.where(course == 0, jnp.asarray(_THREE)[legs[:, 0].astype(int) % 3], drawn)
         gap = _CLOSED + (_OPEN - _CLOSED) * (1 + jnp.cos(2 * np.pi * _RATE * share)) / 2
         arm = HOME + _REACH * (points[0] + eased(share) * (points[1] - points[0]))
-        return Planned(arm, (gap - MIDDLE) / SWING, jnp.zeros(()))
+        return Setpoint(arm, (gap - MIDDLE) / SWING, jnp.zeros(()))
 
     def reset(self, key: Array) -> HoldingState:
         return self.start(self.grip, _course(key))
@@ -88,7 +96,7 @@ class Holding(Tracking[HoldingState], HasDesigns):
     def step(self, state: HoldingState, action: Array) -> tuple[HoldingState, Outcome]:
         plan = jax.vmap(self.plan, (None, 0))(state.course, state.steps + np.arange(-1, 2))
         state = self.advance(
-            state, self.filtered(state, action), plan, Planned(*(x[2] for x in plan))
+            state, self.filtered(state, action), plan, Setpoint(*(x[2] for x in plan))
         )
         errors, terms = state.errors, self.exponents(state.errors)
         off = jnp.linalg.norm(errors.tips, axis=-1)
@@ -131,12 +139,12 @@ class Holding(Tracking[HoldingState], HasDesigns):
         )
 
     def picture(self, grip: Grip) -> Replay:
-        now = Planned(jnp.asarray(HOME), jnp.zeros(()), jnp.zeros(()))
+        now = Setpoint(jnp.asarray(HOME), jnp.zeros(()), jnp.zeros(()))
         qpos = jax.jit(self.first_qpos)(grip, jnp.zeros(()), now)
         return self.shown(Replay(self.physics.spec, np.array([qpos], float), HZ, "a grip"))
 
 
-class Grips:
+class Grips(DesignSpace[Grip]):
     """The design space of a style: where along its stick each fingertip touches."""
 
     horizon = 3 * HZ
@@ -144,18 +152,18 @@ class Grips:
     def __init__(self, task: Holding) -> None:
         self._task, named = task, np.flatnonzero(task.style)
         self.names = tuple(f"{task.rig.digits[digit]}, mm" for digit in named)
-        self.bounds, self.example = (
-            1e3 * contact_ranges(task.rig)[named],
-            blank_grip(task.rig, task.style),
-        )
-        self.realise = task.grips_at
+        self.bounds = 1e3 * contact_ranges(task.rig)[named]
+        self.example = blank_grip(task.rig, task.style)
         # PPO asks for a first state before there is a candidate, and no IK is needed for that.
         task.grip = self.example
+
+    def realise(self, points: np.ndarray) -> Grip:
+        return self._task.grips_at(points)
 
     def reset(self, key: Array, design: Grip) -> HoldingState:
         return self._task.start(design, jnp.zeros(()))
 
-    def keep(self, design: Grip, score: float, folder: Path) -> dict[str, Any]:
+    def keep(self, design: Grip, score: float, folder: Path) -> JsonObject:
         rig = self._task.rig
         save_grip(design, rig.hand_name, rig.tool.name, score, folder / GRIP_FILE)
         return {"task.grip": str(folder / GRIP_FILE), "task.contacts": [], "task.pose": "searched"}

@@ -4,7 +4,6 @@ A bar's frame has x towards its rear, y towards the upper bar, and z towards the
 """
 
 import dataclasses
-from typing import Any
 
 import jax.numpy as jnp
 import mujoco
@@ -12,21 +11,24 @@ import numpy as np
 from jax import Array
 from scipy.spatial.transform import Rotation
 
+from mjxhands.annotations import Vector
 from mjxhands.sim import rotations
 from mjxhands.sim.segments import Capsules
 from mjxhands.sim.stage import DECORATION, OBJECT_BIT
 
-LENGTH, RADIUS = 0.26, 0.004  # m
+LENGTH = 0.26  # m
+RADIUS = 0.004  # m
 HALF = LENGTH / 2 - RADIUS  # from a bar's middle to the centre of its tip
 UPPER, LOWER = 0, 1
+WIDEST = 0.024  # m, the widest object that the tips can take
 _X = np.array([1.0, 0.0, 0.0])
 # Of a bar in the default pose, in the palm's frame: its tip points out of the palm.
-DEFAULT_TURN = Rotation.align_vectors([[-0.08, -0.25, -0.97], [0.99, -0.16, -0.04]], np.eye(3)[:2])[
-    0
-].as_quat(scalar_first=True)
+_DEFAULT_AXES = [[-0.08, -0.25, -0.97], [0.99, -0.16, -0.04]]  # its x and y
+DEFAULT_TURN = Rotation.align_vectors(_DEFAULT_AXES, np.eye(3)[:2])[0].as_quat(scalar_first=True)
 BRISTLES = 0.012  # m beyond the centre of the brush's end
 _BEND = 0.024  # m between the tongs' bars at their hinge
-SPRING, _REST = 0.1, 0.2  # N·m/rad and rad, of that hinge
+SPRING = 0.1  # N·m/rad, the stiffness of that hinge
+_REST = 0.2  # rad, the angle to which it springs open
 _COLOURS = {
     "chopsticks": (0.55, 0.13, 0.1, 1),
     "tongs": (0.7, 0.72, 0.76, 1),
@@ -35,7 +37,7 @@ _COLOURS = {
 
 
 @dataclasses.dataclass(frozen=True)
-class Tool:
+class HeldTool:
     name: str
     pivot: float  # m behind a bar's middle: where it turns in the hand, and has its free joint
 
@@ -48,15 +50,17 @@ class Tool:
         return {"chopsticks": 14, "tongs": 8, "brush": 7}[self.name]
 
     def bars(self, numbers: Array) -> tuple[Array, Array]:
-        """Positions (2, 3) and orientations (2, 4). Six numbers are a place and a turn of a bar."""
+        """Positions (2, 3) and quaternions (2, 4), from the tool's generalised coordinates.
+
+        A free bar has six: a position and a rotation vector. The tongs' hinge has one.
+        """
         upper = _pose(numbers[:6])
         lower = _pose(numbers[6:]) if self.name == "chopsticks" else upper
         if self.name == "tongs":
-            turn = rotations.multiply(
-                upper[1], rotations.from_rotvec(numbers[6] * np.array([0, 0, 1.0]))
-            )
+            opening = rotations.from_rotvec(numbers[6] * np.array([0, 0, 1.0]))
+            quat = rotations.multiply(upper[1], opening)
             hinge = upper[0] + rotations.rotate(upper[1], np.array([self.pivot, -_BEND / 2, 0]))
-            lower = hinge - rotations.rotate(turn, np.array([self.pivot, _BEND / 2, 0])), turn
+            lower = hinge - rotations.rotate(quat, np.array([self.pivot, _BEND / 2, 0])), quat
         return jnp.stack([upper[0], lower[0]]), jnp.stack([upper[1], lower[1]])
 
     def numbers(self, upper: Array, lower: Array) -> Array:
@@ -71,7 +75,7 @@ class Tool:
         return force.at[6].set(SPRING * (_REST - numbers[6])) if self.name == "tongs" else force
 
     def add_to(self, spec: mujoco.MjSpec) -> None:
-        def free_bar(name: str) -> Any:
+        def free_bar(name: str) -> mujoco.MjsBody:
             carrier = spec.worldbody.add_body()
             carrier.add_freejoint(name=name)
             return self._add_bar(carrier, name, -self.pivot * _X)
@@ -95,7 +99,7 @@ class Tool:
                 (0.05, 0.05, 0.05, 1),
             )
 
-    def _add_bar(self, parent: Any, name: str, pos: Any) -> Any:
+    def _add_bar(self, parent: mujoco.MjsBody, name: str, pos: Vector) -> mujoco.MjsBody:
         body = parent.add_body(name=name, pos=pos)
         body.add_geom(
             name=name,
@@ -108,15 +112,15 @@ class Tool:
         )
         return body
 
-    def _add_rod(self, body: Any, ends: Any, radius: float, rgba: Any) -> None:
+    def _add_rod(self, body: mujoco.MjsBody, ends: Vector, radius: float, rgba: Vector) -> None:
         kind = mujoco.mjtGeom.mjGEOM_CAPSULE
         body.add_geom(type=kind, fromto=ends, size=(radius, 0, 0), rgba=rgba, **DECORATION)
 
     def to_qpos(self, pos: Array, quat: Array) -> Array:
         poses = jnp.concatenate([pos + rotations.rotate(quat, self.pivot * _X), quat], -1)
         if self.name == "tongs":
-            turn = rotations.to_rotvec(rotations.multiply(rotations.inverse(quat[0]), quat[1]))
-            return jnp.append(poses[0], turn[2])
+            relative = rotations.to_rotvec(rotations.multiply(rotations.inverse(quat[0]), quat[1]))
+            return jnp.append(poses[0], relative[2])
         return poses.ravel() if self.name == "chopsticks" else poses[0]
 
     def from_qpos(self, qpos: Array) -> tuple[Array, Array]:
@@ -125,9 +129,9 @@ class Tool:
         pos, quat = poses[:, :3] - rotations.rotate(poses[:, 3:], self.pivot * _X), poses[:, 3:]
         if self.name == "chopsticks":
             return pos, quat
-        offsets, turns = self.bars(jnp.zeros(7).at[6].set(qpos[7] if self.name == "tongs" else 0))
-        turn = rotations.multiply(quat, rotations.inverse(turns[0]))
-        return pos + rotations.rotate(turn, offsets), rotations.multiply(turn, turns)
+        offsets, quats = self.bars(jnp.zeros(7).at[6].set(qpos[7] if self.name == "tongs" else 0))
+        relative = rotations.multiply(quat, rotations.inverse(quats[0]))
+        return pos + rotations.rotate(relative, offsets), rotations.multiply(relative, quats)
 
 
 def _pose(numbers: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -28,18 +29,27 @@ from mjxhands.task.protocols import (
     ShowsReference,
 )
 
-from .fitting import contact_ranges, default_pose, meet, touches
-from .grip import SHIPPED, Grip, grip_file, load_grip
-from .rig import ARM, FINGERS, HZ, ContactConfig, HandName, Rig, to_palm, to_world
-from .squeeze import make_grip
-from .styles import Style, parse_style, style_name
-from .tools import LOWER, as_capsules, tips
+from ..grips.fitting import contact_ranges, default_pose, meet, touches
+from ..grips.grip import SHIPPED, Grip, blank_grip, grip_file, held_bars, load_grip
+from ..grips.squeeze import make_grip
+from ..grips.styles import Style, parse_style, style_name
+from ..model.rig import ARM, FINGERS, HZ, ContactConfig, HandName, Rig, to_palm, to_world
+from ..model.tools import LOWER, as_capsules, tips
+from ..planning.kinematics import Setpoint
 
 DT = 1 / HZ
 TOUCH = 0.0005  # m of gap that still count as touching
-_NUDGE, _SQUEEZE = 0.004, 0.5  # m at a tip, and share of the squeeze, for an action of 1
+_NUDGE = 0.004  # m at a tip for an action of 1
+_SQUEEZE = 0.5  # the share of the squeeze that an action of 1 adds
 _LARGEST_ACTION = 2
 _OFFSET = 0.1  # rad at a joint for an action of 1, with no prior
+_FARTHEST_CONTACT = 120  # mm from a stick's middle
+# In the exponent of Eq. 3, for each metre or radian of error.
+_JOINT_WEIGHT = 10  # Eq. 4
+_POSITION_WEIGHT = 40  # Eq. 5
+_ANGLE_WEIGHT = 10  # Eq. 5
+_CONTACT_WEIGHT = 10  # Eq. 7
+_WRONG_FINGER = 0.004  # m of error at a tip that cost as much as a finger that breaks the style
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,14 +80,6 @@ class TrackingConfig:
         150.0, "ours: of the tips' errors in m, in the exponent of Eq. 3", least=0
     )
     contact: ContactConfig = dataclasses.field(default_factory=ContactConfig)
-
-
-class Planned(NamedTuple):
-    """One moment of a plan."""
-
-    arm: Array  # (7,) rad
-    opening: Array  # () from -1 to 1
-    pinch: Array  # () N between the tips
 
 
 class Errors(NamedTuple):
@@ -116,27 +118,22 @@ class Tracking(
     extra_actions = 0  # a task's own, after the hand's
 
     def __init__(self, config: Any, backend: Backend, swift: bool = False) -> None:
-        self.config, self._given = config, None
-        hand: Any = config.hand or "standard"
+        self.config = config
+        self._given: Grip | None = None
+        hand: HandName = config.hand or "standard"
         if config.grip and not config.contacts:
             self._given, hand, tool = load_grip(config.grip)
         self.rig = rig = Rig(hand, config.tool, config.contact, swift)
         self.style = self._style(config.style)
         if self._given is not None:
-            style = tuple(self._given.style.tolist())
-            if (tool, config.hand or hand, self.style if config.style else style) != (
-                config.tool,
-                hand,
-                style,
-            ):
-                raise UserError(
-                    f"{config.grip} is a grip on {tool} for the {hand} hand, in style "
-                    f"{style_name(style)}. Add task.grip=none to use a shipped grip."
-                )
-            self.style = style
+            self.style = self._style_of_given(tuple(self._given.style.tolist()), hand, tool)
         named = np.count_nonzero(self.style)
-        if len(config.contacts) not in (0, named) or any(abs(x) > 120 for x in config.contacts):
-            raise UserError(f"task.contacts needs {named} places within ±120 mm, thumb first")
+        if len(config.contacts) not in (0, named) or any(
+            abs(x) > _FARTHEST_CONTACT for x in config.contacts
+        ):
+            raise UserError(
+                f"task.contacts needs {named} places within ±{_FARTHEST_CONTACT} mm, thumb first"
+            )
         self.furnish()
         links = [f"right_{digit}_distal" for digit in rig.digits]
         self.physics = Physics(
@@ -155,6 +152,17 @@ class Tracking(
             raise UserError(f"{self.config.tool} has only task.style={style_name(style)}")
         return style
 
+    def _style_of_given(self, style: Style, hand: str, tool: str) -> Style:
+        """A grip from a file brings its own hand and style, which the keys must not contradict."""
+        config = self.config
+        other_style = config.style and self.style != style
+        if tool != config.tool or config.hand not in (None, hand) or other_style:
+            raise UserError(
+                f"{config.grip} is a grip on {tool} for the {hand} hand, in style "
+                f"{style_name(style)}. Add task.grip=none to use a shipped grip."
+            )
+        return style
+
     def furnish(self) -> None:
         """Add to `rig.spec` before it is compiled."""
 
@@ -162,7 +170,7 @@ class Tracking(
         return 40
 
     @functools.cached_property
-    def make_grips(self) -> Any:
+    def make_grips(self) -> Callable[[np.ndarray, np.ndarray], Grip]:
         """From a style and a batch of contact positions (n, digits)."""
         return jax.jit(
             lambda style, batch: map_batch(functools.partial(make_grip, self.rig, style), batch)
@@ -190,7 +198,7 @@ class Tracking(
             grips = self.grips_at(np.array([config.contacts or middle] * 2))
             return jax.tree.map(lambda x: np.asarray(x)[0], grips)
 
-    def first_qpos(self, grip: Grip, shift: Array, now: Planned) -> Array:
+    def first_qpos(self, grip: Grip, shift: Array, now: Setpoint) -> Array:
         bars = to_world(self.rig.palm(now.arm), *held_bars(self.rig, grip, now.opening, shift))
         body = self.rig.qpos(now.arm, grip.at(now.opening).joints)
         return jnp.concatenate([body, self.rig.tool.to_qpos(*bars)])
@@ -216,7 +224,7 @@ class Tracking(
             state.filtered, action.clip(-_LARGEST_ACTION, _LARGEST_ACTION), self.config.smoothing
         )
 
-    def advance(self, state: S, filtered: Array, plan: Planned, on_plan: Planned) -> S:
+    def advance(self, state: S, filtered: Array, plan: Setpoint, on_plan: Setpoint) -> S:
         """One step towards the last of three moments of `plan`, which are a step apart.
 
         Errors are from `on_plan`: that moment, without any corrections of the arm.
@@ -229,11 +237,11 @@ class Tracking(
         else:
             path = jax.vmap(grip.at)(plan.opening)
             speed = (path.joints[2] - path.joints[1]) / DT
-            spurt = (path.joints[2] - 2 * path.joints[1] + path.joints[0]) / DT**2
+            acceleration = (path.joints[2] - 2 * path.joints[1] + path.joints[0]) / DT**2
             # Left to itself, a policy loosens its grip until it is about to drop the sticks.
             harder = 1 + _SQUEEZE * filtered[6].clip(min=0)
             torque = path.squeeze[2] * harder + plan.pinch[2] * path.pinch[2]
-            torque += servo.damping * speed + servo.armature * spurt
+            torque += servo.damping * speed + servo.armature * acceleration
             hand = path.joints[2] + torque / servo.stiffness + grip.nudges @ (_NUDGE * filtered[:6])
         world = self.physics.step(state.world, jnp.concatenate([arm, hand]))
         errors = self.errors(world.qpos, grip, state.shift, on_plan)
@@ -245,7 +253,7 @@ class Tracking(
             before=state.errors.tips,
         )
 
-    def errors(self, qpos: Array, grip: Grip, shift: Array, now: Planned) -> Errors:
+    def errors(self, qpos: Array, grip: Grip, shift: Array, now: Setpoint) -> Errors:
         rig, bars = self.rig, self.rig.bars(qpos)
         planned = to_world(rig.palm(now.arm), *held_bars(self.rig, grip, now.opening, shift))
         back, joints = rotations.inverse(planned[1][LOWER]), qpos[FINGERS : FINGERS + rig.joints]
@@ -273,14 +281,16 @@ class Tracking(
     def exponents(self, errors: Errors) -> dict[str, Array]:
         """The terms of Eq. 3 but the object's. A bar's roll about its own axis is not counted."""
         length = functools.partial(jnp.linalg.norm, axis=-1)
+        sticks = (
+            _POSITION_WEIGHT * length(errors.middles).sum() + _ANGLE_WEIGHT * errors.angles.sum()
+        )
+        fingertips = jnp.hypot(errors.gaps, errors.places)[3:].sum()
+        tip_errors = length(errors.tips).sum() + _WRONG_FINGER * ~errors.touching
         return {
-            "hand": -10 * length(errors.joints),  # Eq. 4
-            "sticks": -40 * length(errors.middles).sum() - 10 * errors.angles.sum(),  # Eq. 5
-            "contact": -10
-            * jnp.hypot(errors.gaps, errors.places)[3:].sum()
-            * (self.config.pose != "default"),  # Eq. 7
-            "tips": -self.config.tip_weight
-            * (length(errors.tips).sum() + 0.004 * ~errors.touching),
+            "hand": -_JOINT_WEIGHT * length(errors.joints),
+            "sticks": -sticks,
+            "contact": -_CONTACT_WEIGHT * fingertips * (self.config.pose != "default"),
+            "tips": -self.config.tip_weight * tip_errors,
         }
 
     def ppo_parts(self, default: Parts) -> Parts:
@@ -322,19 +332,6 @@ class Tracking(
         tips = [f"the {bar} tip along {axis}" for bar in ("upper", "lower") for axis in "xyz"]
         nudges = [f"{tip}: filtered, times {_NUDGE} m, turned into joint targets" for tip in tips]
         return [*nudges, f"the squeeze: filtered, times {_SQUEEZE}, added as a share if above 0"]
-
-
-def held_bars(rig: Rig, grip: Grip, opening: Array, shift: Array) -> tuple[Array, Array]:
-    """In the palm's frame."""
-    pos, quat = rig.tool.bars(grip.at(opening).numbers)
-    return pos - shift * as_capsules(pos, quat).axis, quat
-
-
-def blank_grip(rig: Rig, style: Style) -> Grip:
-    shapes = [(4, rig.joints), (4, rig.tool.freedoms), *[(4, rig.joints)] * 2, (rig.joints, 6)]
-    *curves, contacts, misfit = (np.zeros(x, np.float32) for x in (*shapes, len(style), ()))
-    fields: Any = (*curves, np.array(style, np.int32), contacts, misfit)
-    return Grip(*fields)
 
 
 def _unfitted(rig: Rig, style: Style) -> Grip:

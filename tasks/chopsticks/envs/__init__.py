@@ -1,0 +1,1 @@
+"""The tasks: holding, relocating and tracing."""

@@ -1,0 +1,1 @@
+"""Where the tips go: grasps, paths, and the arm's angles that follow them."""
