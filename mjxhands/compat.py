@@ -18,6 +18,7 @@ from mjxhands.errors import UserError
 # one that begins with a dot is within the old module's package.
 _MOVED = {
     "randomise": "task.randomise",
+    "render.theatre": ".viser_scene",
     "runs.adapters": ".commands.adapters",
     "runs.bench": ".commands.bench",
     "runs.card": ".export.card",
@@ -68,10 +69,20 @@ _MOVED = {
     "tasks.chopsticks.tools": ".model.tools",
     "tasks.chopsticks.trace": ".envs.trace",
     "tasks.chopsticks.tracking": ".envs.tracking .planning.kinematics .grips.grip",
+    "tasks.materials.cook": ".arm_animation",
+    "tasks.materials.kitchen": ".particle_task",
+    "tasks.materials.teachers": ".experts",
+    "tasks.pregrasp.lesson": ".training",
+    "tasks.pregrasp.limb": ".sphere_hand",
 }
 # For each old module, its old names with their new ones.
 _RENAMED = {
+    "formats.conventions": {"Surface": "SurfaceDistance"},
+    "formats.songs.score": {"Track": "ScoreTrack"},
     "learn.fit": {"Lesson": "SupervisedTask", "Student": "TrainState"},
+    "particles.kernels": {"Stuff": "KernelMaterial", "Scene": "KernelData"},
+    "render.replay": {"direct": "make_shot"},
+    "render.theatre": {"Theatre": "ViserScene"},
     "runs.search": {"Book": "SearchState"},
     "runs.source": {"open_lesson": "open_fitted", "lesson_weights": "fitted_weights"},
     "runs.sweeps.ledger": {
@@ -87,6 +98,22 @@ _RENAMED = {
     "tasks.chopsticks.table": {"Layout": "Arrangement"},
     "tasks.chopsticks.tools": {"Tool": "HeldTool"},
     "tasks.chopsticks.tracking": {"Planned": "Setpoint"},
+    "tasks.guitar.fingering": {"Grip": "Fingering", "grips": "fingerings"},
+    "tasks.guitar.fretting": {"Aim": "FingerTargets"},
+    "tasks.guitar.plan": {"Plan": "SongPlan"},
+    "tasks.guitar.player": {"Limb": "PlayerHand"},
+    "tasks.guitar.show": {"staged": "decorated"},
+    "tasks.imitate.config": {"FitConfig": "TargetFitConfig"},
+    "tasks.imitate.push": {"Push": "Disturbance"},
+    "tasks.imitate.reference": {"Layout": "ModelIndices"},
+    "tasks.materials.cook": {"Cook": "ArmAnimation"},
+    "tasks.materials.kitchen": {
+        "Kitchen": "ParticleTask",
+        "KitchenConfig": "ParticleConfig",
+        "KitchenState": "ParticleState",
+    },
+    "tasks.pregrasp.limb": {"Limb": "SphereHand"},
+    "tasks.pregrasp.reaching": {"Contacts": "ContactTargets", "Setting": "Placement"},
 }
 _PREFIX = "mjxhands."
 

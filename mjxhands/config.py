@@ -18,11 +18,12 @@ from mjxhands.errors import UserError, unknown
 from mjxhands.files import read_text
 
 T = TypeVar("T")
+_Limits = Mapping[str, Any]  # the metadata of a `setting`
 _MOST_VALUES = 200_000
 
 
 def setting(
-    default: Any,
+    default: object,
     meaning: str,
     *,
     least: float | None = None,
@@ -30,7 +31,16 @@ def setting(
     most: float | None = None,
     copy: Callable[[Path, Path], object] = shutil.copyfile,
 ) -> Any:
-    """A config field with its one-line description and its range. `copy` stores a path's file."""
+    """Declare a field of a config dataclass, which becomes a launch key.
+
+    Args:
+        default: The value that the key has unless a launch file or an override gives another.
+        meaning: A sentence that says what the key does. `--print-config` shows it.
+        least: The lowest number that is allowed.
+        above: A number that the value must exceed.
+        most: The highest number that is allowed.
+        copy: For a path, the function that stores its file in a run's folder.
+    """
     metadata = {"meaning": meaning, "least": least, "above": above, "most": most, "copy": copy}
     return dataclasses.field(default=default, metadata=metadata)
 
@@ -54,7 +64,7 @@ class Key:
     meaning: str
     copy: Callable[[Path, Path], object]
 
-    def content(self) -> Any:
+    def content(self) -> object:
         """The value; for a file, a digest of what a run would store, wherever the file lies."""
         if not (isinstance(self.value, Path) and self.value.is_file()):
             return str(self.value) if isinstance(self.value, Path) else self.value
@@ -169,7 +179,7 @@ def build(cls: type[T], given: Mapping[str, Given], **field_types: type) -> T:
     return _build(cls, given, "", field_types)
 
 
-def keys(config: Any, prefix: str = "") -> dict[str, Key]:
+def keys(config: object, prefix: str = "") -> dict[str, Key]:
     """Every setting of a built config, by its dotted name."""
     found: dict[str, Key] = {}
     for field, kind in _fields(type(config), {}):
@@ -179,21 +189,30 @@ def keys(config: Any, prefix: str = "") -> dict[str, Key]:
             continue
         meaning = field.metadata.get("meaning", "")
         if typing.get_origin(kind) is Literal:
-            meaning += f": {', '.join(typing.get_args(kind))}"
+            meaning = _with_choices(meaning, typing.get_args(kind))
         found[name] = Key(_listed(value), meaning, field.metadata.get("copy", shutil.copyfile))
     return found
 
 
-def _listed(value: Any) -> Any:
+def _with_choices(meaning: str, choices: tuple[str, ...]) -> str:
+    if not meaning.endswith("."):
+        return f"{meaning}: {', '.join(choices)}"
+    if len(choices) == 1:
+        return meaning
+    return f"{meaning} The choices are {', '.join(choices[:-1])} and {choices[-1]}."
+
+
+def _listed(value: object) -> object:
     """As a file would give it: tuples are lists, and their entries are plain."""
     if isinstance(value, tuple):
         return [str(part) if isinstance(part, Path) else _listed(part) for part in value]
     if dataclasses.is_dataclass(value):
-        return dict(zip(vars(value), _listed(tuple(vars(value).values())), strict=True))
+        fields = vars(value).items()
+        return {name: str(x) if isinstance(x, Path) else _listed(x) for name, x in fields}
     return value
 
 
-def _fields(cls: Any, field_types: Mapping[str, type]) -> list[tuple[dataclasses.Field[Any], Any]]:
+def _fields(cls: type, field_types: Mapping[str, type]) -> list[tuple[dataclasses.Field[Any], Any]]:
     hints = typing.get_type_hints(cls) | dict(field_types)
     return [(field, hints[field.name]) for field in dataclasses.fields(cls)]
 
@@ -220,7 +239,7 @@ def _build(cls: Any, given: Mapping[str, Given], prefix: str, kinds: Mapping[str
     return cls(**values)
 
 
-def _convert(value: Any, kind: Any, limits: Mapping[str, Any], file: Path | None) -> Any:
+def _convert(value: object, kind: Any, limits: _Limits, file: Path | None) -> object:
     """`value` as `kind`, or a ValueError that says what was expected."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     word = str(value).strip().lower()
@@ -256,7 +275,7 @@ def _convert(value: Any, kind: Any, limits: Mapping[str, Any], file: Path | None
     return str(value)
 
 
-def _entries(value: Any, kind: Any, file: Path | None) -> tuple[Any, ...]:
+def _entries(value: object, kind: Any, file: Path | None) -> tuple[object, ...]:
     """A list of sections, such as the things on a table."""
     entries = parse_yaml(value, "a list") if isinstance(value, str) else value or []
     if not (isinstance(entries, list | tuple) and all(isinstance(e, Mapping) for e in entries)):
@@ -265,7 +284,7 @@ def _entries(value: Any, kind: Any, file: Path | None) -> tuple[Any, ...]:
     return tuple(build(kind, flatten(entry, file)) for entry in entries)
 
 
-def _number(word: str, kind: type, limits: Mapping[str, Any]) -> float:
+def _number(word: str, kind: type, limits: _Limits) -> float:
     noun = "a whole number" if kind is int else "a number"
     try:
         number = float(word)

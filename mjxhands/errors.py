@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 
 class UserError(Exception):
-    """A mistake in a file, key or flag. The command line exits with 2."""
+    """A mistake in a file, key or flag. The command line prints its message and exits with 2."""
 
 
 class TrainingStopped(Exception):
-    """A run that ended before its budget, with its last checkpoint intact."""
+    """A run has ended before its budget. Its last checkpoint is intact."""
 
     def __init__(self, message: str, exit_code: int = 1) -> None:
         super().__init__(message)

@@ -23,10 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_UNPACKED, _PACKING = (
-    2**26,
-    100,
-)  # bytes that any archive may unpack to, and more for each of its own
+_UNPACKED = 2**26  # bytes that any archive may unpack to
+_PACKING = 100  # more for each of its own
 
 
 def cache_folder(name: str) -> Path:

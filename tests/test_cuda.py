@@ -53,7 +53,7 @@ def test_the_planners_rollouts_lower_with_no_host_callback():
     ).make_problem()
     pushes = jax.jit(jax.vmap(Pusher(problem.scenery, 1.0, backend).push, (None, None, 0)))
     samples = np.stack([first_guess(graph.CASES[0])] * 8)
-    check(pushes.trace(problem.setting, np.zeros((2, 2, 3, 3), "f"), samples), _WARP)
+    check(pushes.trace(problem.placement, np.zeros((2, 2, 3, 3), "f"), samples), _WARP)
 
 
 @pytest.mark.thorough

@@ -1,6 +1,7 @@
 """Imports point one way, as docs/architecture.md says."""
 
 import ast
+from collections import Counter
 
 import pytest
 from support import ROOT
@@ -47,3 +48,9 @@ def test_every_part_has_its_place():
 def test_a_task_imports_neither_its_neighbours_nor_the_command_line(task):
     found = {name for path in (ROOT / "tasks" / task).rglob("*.py") for name in imported(path)}
     assert "sim" in found and found <= {*ORDER[: ORDER.index("cli")], f"tasks.{task}"}
+
+
+def test_no_two_public_classes_share_a_name():
+    nodes = (node for path in MODULES for node in ast.parse(path.read_text("utf-8")).body)
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []

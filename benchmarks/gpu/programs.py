@@ -96,7 +96,7 @@ def _fitting(settings: Launch) -> Iterator[Program]:
 def _planning(settings: Launch) -> Iterator[Program]:
     """All but the lift, whose few worlds `auto` gives to the C engine."""
     planner: Any = settings.make_problem()[0]
-    scene, triangles = planner.setting, graph.coarse_mesh(planner.scenery.mesh)
+    scene, triangles = planner.placement, graph.coarse_mesh(planner.scenery.mesh)
     path = triangles[np.zeros((2, 2), int)]
     samples = np.stack([first_guess(graph.CASES[0])] * settings.plan.samples).astype("f")
     pushes = jax.eval_shape(planner._pushes, scene, path, samples)

@@ -1,7 +1,7 @@
 """The commands' arguments. Their names are those of the Python functions' parameters."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import mjxhands
@@ -53,12 +53,14 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     parser.add_argument("--version", action="version", version=mjxhands.__version__)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
 
-    def command(name: str, does: str) -> Any:
+    def command(name: str, does: str) -> Callable[..., argparse.Action]:
         sub = subparsers.add_parser(name, help=does, description=does, allow_abbrev=False)
         sub.add_argument("--json", action="store_true", help="print the result as one JSON object")
         return sub.add_argument
 
-    def keyed(name: str, does: str, target: str, meaning: str, **options: Any) -> Any:
+    def keyed(
+        name: str, does: str, target: str, meaning: str, **options: Any
+    ) -> Callable[..., argparse.Action]:
         add = command(name, does)
         add(target, metavar=target.upper(), help=meaning, **options)
         add(

@@ -8,7 +8,6 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import mjxhands
 from mjxhands.annotations import JsonObject
@@ -18,7 +17,7 @@ from mjxhands.cli.printing import progress_line, readable
 from mjxhands.errors import TrainingStopped, UserError
 
 _FUNCTIONS = {"list": "catalog", "eval": "evaluate"}
-_FORMS: dict[str, Callable[[Any], str]] = {
+_FORMS: dict[str, Callable[[JsonObject], str]] = {
     "sweep": tables.ranking,
     "compare": tables.ranking,
     "bench": tables.speeds,

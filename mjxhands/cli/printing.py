@@ -5,7 +5,6 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
 
 from mjxhands.annotations import JsonObject
 
@@ -61,7 +60,7 @@ def progress_line() -> Iterator[Callable[[Mapping[str, float]], None]]:
     yield log
 
 
-def word(value: Any) -> str:
+def word(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
     if isinstance(value, bool):

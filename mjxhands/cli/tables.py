@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from mjxhands.annotations import JsonObject
 from mjxhands.cli.printing import readable, word
@@ -51,16 +50,18 @@ def launch_file(keys: Mapping[str, JsonObject]) -> str:
     return "\n".join(f"{line:<42}  # {meaning}" for line, meaning in lines.items())
 
 
-def markdown(head: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+def markdown(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     cells = [[_plain(word(cell)).replace("|", "\\|") for cell in row] for row in (head, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
     return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
 
 
-def _yaml(value: Any) -> str:
+def _yaml(value: object) -> str:
     bare = isinstance(value, str) and re.fullmatch(r"[A-Za-z/][\w./-]*", value)
-    return value if bare else "none" if value is None else json.dumps(value, ensure_ascii=False)
+    return (
+        str(value) if bare else "none" if value is None else json.dumps(value, ensure_ascii=False)
+    )
 
 
 def _plain(text: str) -> str:

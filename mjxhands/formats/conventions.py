@@ -50,7 +50,7 @@ class Conventions:
                 raise unknown(name, getattr(self, name), choices)
 
 
-class Surface:
+class SurfaceDistance:
     """Distances to a mesh, good to about a millimetre."""
 
     def __init__(self, mesh: Mesh) -> None:
@@ -133,7 +133,7 @@ def _place_mesh(
         in_object_frame(capture, np.stack([p[:, -1] for p in hand.digits.values()], 1))[frames]
         for hand in capture.hands
     ]
-    surface = Surface(mesh)
+    surface = SurfaceDistance(mesh)
 
     def gap(unit: str, flip: str) -> float:
         """The median distance of the three nearest fingertips, for the nearer hand."""

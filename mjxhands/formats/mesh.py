@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -14,6 +14,9 @@ from scipy.sparse.csgraph import connected_components
 
 from mjxhands.errors import UserError
 from mjxhands.files import read_bytes, read_text
+
+if TYPE_CHECKING:
+    import trimesh
 
 ENDINGS = (".obj", ".stl", ".ply", ".glb", ".off")
 UNITS = {"m": 1.0, "dm": 0.1, "in": 0.0254, "cm": 0.01, "mm": 0.001}
@@ -65,13 +68,14 @@ class Mesh:
         faces = self.faces if np.linalg.det(matrix) > 0 else self.faces[:, ::-1]
         return Mesh(self.vertices @ matrix.T + shift, np.ascontiguousarray(faces))
 
-    def to_trimesh(self) -> Any:
+    def to_trimesh(self) -> "trimesh.Trimesh":
         import trimesh
 
         return trimesh.Trimesh(self.vertices, self.faces, process=False)
 
 
 def box_mesh(edge: float) -> Mesh:
+    """Make a cube about the origin, whose edges have the length `edge`."""
     corners = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
     quads = [(0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)]
     faces = [face for a, b, c, d in quads for face in ((a, b, c), (a, c, d))]
@@ -87,7 +91,7 @@ def prism_mesh(radius: float, height: float, sides: int = 24) -> Mesh:
 
 
 def read_mesh(path: Path) -> Mesh:
-    """A mesh in the file's own units and axes, with vertices at one place merged."""
+    """Read the mesh at `path`, in the file's own units and axes. Equal vertices are merged."""
     import trimesh
 
     ending = path.suffix.lower()

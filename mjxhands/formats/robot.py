@@ -193,7 +193,7 @@ def _asset(file: Path) -> tuple[str, bytes]:
     binary_stl = len(data) >= 84 and len(data) == 84 + 50 * struct.unpack_from("<I", data, 80)[0]
     if ending in (".obj", ".msh") or (ending == ".stl" and binary_stl):
         return ending, data
-    return ".obj", read_mesh(file).to_trimesh().export(file_type="obj").encode()
+    return ".obj", str(read_mesh(file).to_trimesh().export(file_type="obj")).encode()
 
 
 def _store(assets: dict[str, bytes], stem: str, ending: str, data: bytes) -> str:

@@ -18,15 +18,23 @@ _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
 
 @dataclasses.dataclass(frozen=True)
 class AnatomyConfig:
-    palm: str | None = setting(None, "the body that carries the digits; by default found")
+    palm: str | None = setting(
+        None, "The name of the body of task.hand that carries the digits. By default it is found."
+    )
     fingertips: tuple[str, ...] = setting(
-        (), "a body or site for each, from the thumb on; by default the ends of the joint chains"
+        (),
+        "The name of a body or site for each fingertip, from the thumb on. By default these are "
+        "the ends of the joint chains.",
     )
     actuators: tuple[str, ...] = setting(
-        (), "actuators or joints that the policy drives; by default all in the digits"
+        (),
+        "The names of the actuators or joints that the policy drives. By default it drives all "
+        "those of the digits.",
     )
     facing: tuple[float, ...] = setting(
-        (), "x, y, z out of the palm in its body's frame; by default the way the fingers close"
+        (),
+        "The direction out of the palm, as x, y and z in the palm's frame. By default it is the "
+        "way that the fingers close.",
     )
 
 

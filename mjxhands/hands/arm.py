@@ -4,13 +4,13 @@ The character faces +x. With all angles at zero the arm hangs down, with the pal
 """
 
 import dataclasses
-from typing import Any
 
 import jax.numpy as jnp
 import mujoco
 import numpy as np
 from jax import Array
 
+from mjxhands.annotations import Vector
 from mjxhands.hands.model import SKIN
 from mjxhands.sim import rotations
 from mjxhands.sim.stage import DECORATION
@@ -39,7 +39,7 @@ class Arm:
     fore: float = 0.26
     girth: float = 1.0  # scales the flesh, to suit the hand
 
-    def add_to(self, shoulder: Any, palm_name: str) -> Any:
+    def add_to(self, shoulder: mujoco.MjsBody, palm_name: str) -> mujoco.MjsBody:
         """Hang the arm from a body. Gives the palm's body, which is still bare."""
         upper = shoulder.add_body(name="upper_arm", quat=_HANGING)
         fore = upper.add_body(name="forearm", pos=(self.upper, 0, 0))
@@ -53,7 +53,12 @@ class Arm:
         return palm
 
     def _flesh(
-        self, body: Any, length: float, radii: tuple[float, float], mass: float, rgba: Any
+        self,
+        body: mujoco.MjsBody,
+        length: float,
+        radii: tuple[float, float],
+        mass: float,
+        rgba: Vector,
     ) -> None:
         """A row of capsules that tapers."""
         ends = np.linspace(0, length, 9)
@@ -70,10 +75,10 @@ class Arm:
 
     def palm_pose(self, angles: Array) -> tuple[Array, Array]:
         """The wrist's position from the shoulder, and the palm's orientation."""
-        turns = rotations.from_rotvec(_AXES * angles[:, None])
+        quats = rotations.from_rotvec(_AXES * angles[:, None])
         frames = [jnp.asarray(_HANGING)]
-        for turn in turns:
-            frames.append(rotations.multiply(frames[-1], turn))
+        for quat in quats:
+            frames.append(rotations.multiply(frames[-1], quat))
         bones = rotations.rotate(
             jnp.stack(frames[3:5]), np.array([[self.upper, 0, 0], [self.fore, 0, 0]])
         )

@@ -99,7 +99,13 @@ def mirror(side: str) -> np.ndarray:
 
 
 def human_hand(side: str = "right", size: float = 1.0, digits: Sequence[str] = (*BONES,)) -> Hand:
-    """An adult's hand, 19 cm long at size 1."""
+    """Describe an adult's hand.
+
+    Args:
+        side: "right" or "left".
+        size: A factor on all lengths. At 1 the hand is 19 cm long.
+        digits: The names of the digits that it has.
+    """
     if side not in SIDES:
         raise unknown("side", side, SIDES)
     for name in digits:

@@ -41,7 +41,9 @@ _log = logging.getLogger(__name__)
 
 def hand_setting() -> Any:
     """The key `task.hand`."""
-    return setting(None, "an MJCF or URDF hand to use instead of ours", copy=copy_robot)
+    return setting(
+        None, "An MJCF or URDF hand to use instead of the built-in one.", copy=copy_robot
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -76,6 +78,12 @@ class ImportedHand:
 
 
 def load_hand(path: Path, given: AnatomyConfig) -> ImportedHand:
+    """Import a robot's hand, which a task can use as it uses the built-in one.
+
+    Args:
+        path: An MJCF or URDF file.
+        given: What the user says of its palm, fingertips and actuators. The rest is found.
+    """
     hand = import_hand(read_robot(path), given)
     _log.info("hand %s", hand.summary)
     return hand

@@ -6,12 +6,12 @@ position is in the world's frame and the rotation is relative to the hand's moun
 """
 
 import dataclasses
-from typing import Any
 
 import mujoco
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from mjxhands.annotations import Vector
 from mjxhands.hands.bones import JOINTS, SEGMENTS, Digit, Hand
 from mjxhands.hands.imported import ImportedHand
 from mjxhands.hands.servos import Servos, add_servo
@@ -57,7 +57,7 @@ def add_hand(
 
 def add_flesh(
     spec: mujoco.MjSpec,
-    palm: Any,
+    palm: mujoco.MjsBody,
     hand: Hand,
     self_collision: bool = False,
     servos: Servos = _SERVOS,
@@ -78,8 +78,8 @@ def add_flesh(
 
 
 def _add_metacarpal(
-    spec: mujoco.MjSpec, palm: Any, hand: Hand, digit: Digit, servos: Servos
-) -> Any:
+    spec: mujoco.MjSpec, palm: mujoco.MjsBody, hand: Hand, digit: Digit, servos: Servos
+) -> mujoco.MjsBody:
     name, knuckle = f"{hand.side}_{digit.name}", hand.mirror * digit.base
     bone = palm.add_body(name=f"{name}_metacarpal")
     ends, radius = np.append(0.2 * knuckle, knuckle), _KNUCKLE_FLESH * digit.radii[0]
@@ -102,9 +102,9 @@ def _add_metacarpal(
 
 def _add_hinge(
     spec: mujoco.MjSpec,
-    body: Any,
+    body: mujoco.MjsBody,
     name: str,
-    axis: Any,
+    axis: Vector,
     limits: tuple[float, float],
     cap: float,
     servos: Servos,
@@ -123,7 +123,9 @@ def _add_hinge(
     add_servo(spec, name, name, servo).ctrlrange = limits
 
 
-def _add_wrist(spec: mujoco.MjSpec, palm: Any, side: str, mount: Rotation, servos: Servos) -> None:
+def _add_wrist(
+    spec: mujoco.MjSpec, palm: mujoco.MjsBody, side: str, mount: Rotation, servos: Servos
+) -> None:
     for letter, axis in zip("xyz", mount.inv().apply(np.eye(3)), strict=True):
         name = f"{side}_wrist_{letter}"
         palm.add_joint(
@@ -137,7 +139,7 @@ def _add_wrist(spec: mujoco.MjSpec, palm: Any, side: str, mount: Rotation, servo
         add_servo(spec, f"{ball}_r{letter}", ball, servos.turn).gear[:3] = axis
 
 
-def _add_palm(spec: mujoco.MjSpec, palm: Any, hand: Hand, self_collision: bool) -> None:
+def _add_palm(spec: mujoco.MjSpec, palm: mujoco.MjsBody, hand: Hand, self_collision: bool) -> None:
     fingers = [digit for digit in hand.digits if digit.name != "thumb"]
     knuckles = [(*digit.base, _KNUCKLE_FLESH * digit.radii[0]) for digit in fingers]
     spheres = np.array([*(np.array(_HEEL) * hand.size), *knuckles])
@@ -154,12 +156,12 @@ def _add_palm(spec: mujoco.MjSpec, palm: Any, hand: Hand, self_collision: bool) 
     _add_skin(spec, palm, f"{palm.name}_skin", skin)
 
 
-def _add_forearm(spec: mujoco.MjSpec, palm: Any, hand: Hand) -> None:
+def _add_forearm(spec: mujoco.MjSpec, palm: mujoco.MjsBody, hand: Hand) -> None:
     forearm = [(x, y * w, 0.0, r) for x, w, r in _FOREARM for y in (-1, 1)]
     _add_skin(spec, palm, f"{hand.side}_forearm", _sphere_cloud(np.array(forearm) * hand.size))
 
 
-def _add_skin(spec: mujoco.MjSpec, body: Any, name: str, points: np.ndarray) -> None:
+def _add_skin(spec: mujoco.MjSpec, body: mujoco.MjsBody, name: str, points: np.ndarray) -> None:
     spec.add_mesh(name=name, uservert=points.ravel(), smoothnormal=True)
     body.add_geom(type=_GEOM.mjGEOM_MESH, meshname=name, rgba=SKIN, **DECORATION)
 
@@ -170,7 +172,7 @@ def _sphere_cloud(spheres: np.ndarray) -> np.ndarray:
 
 def _add_digit(
     spec: mujoco.MjSpec,
-    palm: Any,
+    palm: mujoco.MjsBody,
     hand: Hand,
     digit: Digit,
     self_collision: bool,

@@ -12,7 +12,7 @@ from mjxhands.errors import UserError, unknown
 from mjxhands.formats.capture import Capture, read_capture
 from mjxhands.formats.conventions import (
     Conventions,
-    Surface,
+    SurfaceDistance,
     convert,
     in_object_frame,
     lowest_points,
@@ -145,7 +145,7 @@ def _choose_hands(capture: Capture, mesh: Mesh, wanted: str | None) -> tuple[lis
         if not set(chosen) <= set(sides):
             raise UserError(f"--hands {wanted}: the capture has only a {sides[0]} hand")
         return [sides.index(side) for side in chosen], f"{wanted} (as given)"
-    surface, shares = Surface(mesh), {}
+    surface, shares = SurfaceDistance(mesh), {}
     for side, hand in zip(sides, capture.hands, strict=True):
         nearest = surface.distances(in_object_frame(capture, hand.points)).min(1)
         shares[side] = (nearest < _TOUCHING).mean()

@@ -79,7 +79,21 @@ def build_scene(
     table: float | None = None,
     self_collision: bool = False,
 ) -> Scene:
-    """Hands and an object on the stage `spec`."""
+    """Build a scene of hands and one free object.
+
+    Its qpos is each hand's wrist position, wrist quaternion and joints, and then the object's
+    position and quaternion. Its controls are PD targets for each hand's wrist position, wrist
+    rotation vector and joints.
+
+    Args:
+        hands: The hands, from `human_hand` or `load_hand`.
+        mesh: The object's shape, in metres.
+        mass: The object's mass in kg.
+        spec: The model to add to. By default it is an empty one with our contact settings.
+        mounts: For each hand, the orientation that it has when its wrist is not turned.
+        table: The height in metres of a table for the object, if there is one.
+        self_collision: Whether a hand's fingers collide with each other.
+    """
     spec = empty_stage() if spec is None else spec
     mounts = mounts or [Rotation.identity()] * len(hands)
     for hand, mount in zip(hands, mounts, strict=True):

@@ -38,13 +38,13 @@ class Servos:
     tissue: float = 1.0
 
 
-def add_servo(spec: mujoco.MjSpec, name: str, joint: str, servo: Servo) -> Any:
+def add_servo(spec: mujoco.MjSpec, name: str, joint: str, servo: Servo) -> mujoco.MjsActuator:
     actuator = spec.add_actuator(name=name, target=joint, trntype=_TRN.mjTRN_JOINT)
     _make_servo(actuator, servo)
     return actuator
 
 
-def _make_servo(actuator: Any, servo: Servo) -> None:
+def _make_servo(actuator: mujoco.MjsActuator, servo: Servo) -> None:
     actuator.dyntype, actuator.gaintype = mujoco.mjtDyn.mjDYN_NONE, mujoco.mjtGain.mjGAIN_FIXED
     actuator.biastype = mujoco.mjtBias.mjBIAS_AFFINE
     actuator.gear[0], actuator.gainprm[0] = 1.0, servo.stiffness
@@ -106,13 +106,13 @@ def _is_fixed(model: mujoco.MjModel, tendon: str) -> bool:
     )
 
 
-def _is_servo(actuator: Any) -> bool:
+def _is_servo(actuator: mujoco.MjsActuator) -> bool:
     affine = actuator.biastype == mujoco.mjtBias.mjBIAS_AFFINE
     plain = actuator.gaintype == mujoco.mjtGain.mjGAIN_FIXED and not actuator.dyntype
     return bool(affine and plain and actuator.biasprm[1] < 0 < actuator.gainprm[0])
 
 
-def _convert(actuator: Any, was: Any, servo: Servo) -> None:
+def _convert(actuator: mujoco.MjsActuator, was: Any, servo: Servo) -> None:
     if was.forcelimited:
         servo = dataclasses.replace(servo, cap=np.abs(was.forcerange * was.gear[0]).max())
     elif was.ctrllimited and not was.biastype and not was.gaintype:

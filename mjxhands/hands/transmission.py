@@ -29,6 +29,7 @@ class Transmission:
 
 @functools.lru_cache(maxsize=8)
 def transmission(hand: AnyHand) -> Transmission:
+    """Work out how the actuators of `hand` move its joints, through any tendons and gears."""
     spec = empty_stage()
     add_hand(spec, hand)
     model = spec.compile()

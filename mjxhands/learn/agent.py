@@ -2,79 +2,145 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, cast
 
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 from flax import struct
 from jax import Array
+from typing_extensions import TypeVar
 
+from mjxhands.annotations import Params
 from mjxhands.config import setting
-from mjxhands.learn.networks import Actor, Critic
+from mjxhands.learn.networks import Actor, Critic, Gaussian
 from mjxhands.learn.normaliser import Normaliser
 from mjxhands.task import Observation, Task, Transition, ability
 
 
 @dataclasses.dataclass(frozen=True)
 class PpoConfig:
-    rollout: int = setting(16, "steps of each world per iteration", least=1)
-    epochs: int = setting(4, "passes over each iteration's samples", least=1)
-    minibatches: int = setting(4, "gradient steps per pass", least=1)
-    discount: float = setting(0.95, "discount per step", least=0, most=1)
-    gae_lambda: float = setting(0.95, "decay of the advantage's trace", least=0, most=1)
-    clip: float = setting(0.2, "probability ratios count within 1 ± this", above=0)
-    learning_rate: float = setting(3e-4, "the actor's, until KL steers it", above=0)
-    critic_learning_rate: float = setting(1e-3, "the critic's, which is fixed", above=0)
-    target_kl: float | None = setting(0.025, "KL per iteration; none fixes the rate", above=0)
+    rollout: int = setting(
+        16, "The number of steps that each world takes in an iteration.", least=1
+    )
+    epochs: int = setting(4, "The number of passes over each iteration's samples.", least=1)
+    minibatches: int = setting(4, "The number of gradient steps in each pass.", least=1)
+    discount: float = setting(0.95, "The discount factor for each step.", least=0, most=1)
+    gae_lambda: float = setting(
+        0.95, "The lambda of generalised advantage estimation.", least=0, most=1
+    )
+    clip: float = setting(
+        0.2, "The surrogate objective clips probability ratios to 1 plus or minus this.", above=0
+    )
+    learning_rate: float = setting(
+        3e-4, "The actor's first learning rate, which ppo.target_kl then adapts.", above=0
+    )
+    critic_learning_rate: float = setting(
+        1e-3, "The critic's learning rate, which is fixed.", above=0
+    )
+    target_kl: float | None = setting(
+        0.025,
+        "The KL divergence that an iteration should move the policy by. With none, the actor's "
+        "learning rate is fixed.",
+        above=0,
+    )
     kl_penalty: float = setting(
-        0.0, "first weight of a KL cost, steered in the rate's place", least=0
+        0.0,
+        "The first weight of a KL cost. If it is above 0, this weight is adapted and the learning "
+        "rate is not.",
+        least=0,
     )
     cloning_steps: int = setting(
-        0, "at the start, in which the actor only copies a teacher", least=0
+        0,
+        "The number of steps at the start in which the actor only copies the task's teacher.",
+        least=0,
     )
-    cloning_rate: float = setting(3e-3, "the actor's first learning rate in those steps", above=0)
-    cloning: float = setting(0.0, "weight of the teacher's actions after them", least=0)
-    entropy: float = setting(0.0, "weight of the entropy bonus", least=0)
-    max_gradient_norm: float = setting(1.0, "gradients are clipped to this norm", above=0)
-    layers: tuple[int, ...] = setting((256, 128), "widths of the hidden layers", least=1)
-    activation: Literal["elu", "tanh", "relu", "silu"] = setting("elu", "of the hidden layers")
-    initial_noise: float = setting(0.3, "standard deviation of the first actions", above=0)
-    noise_rate: float = setting(1.0, "the noise's learning rate, over the actor's", above=0)
+    cloning_rate: float = setting(
+        3e-3, "The actor's first learning rate while it only copies the teacher.", above=0
+    )
+    cloning: float = setting(
+        0.0,
+        "The weight of the loss for copying the teacher, once ppo.cloning_steps are over.",
+        least=0,
+    )
+    entropy: float = setting(0.0, "The weight of the entropy bonus.", least=0)
+    max_gradient_norm: float = setting(1.0, "Gradients are clipped to this norm.", above=0)
+    layers: tuple[int, ...] = setting(
+        (256, 128), "The widths of the hidden layers of the actor and of the critic.", least=1
+    )
+    activation: Literal["elu", "tanh", "relu", "silu"] = setting(
+        "elu", "The activation function of the hidden layers."
+    )
+    initial_noise: float = setting(
+        0.3, "The standard deviation of the actions at the start of training.", above=0
+    )
+    noise_rate: float = setting(
+        1.0, "The learning rate of the action noise, as a multiple of the actor's.", above=0
+    )
 
 
-class RewardModel(Protocol):
+ModelState = TypeVar("ModelState", default=Any)
+
+
+class RewardModel(Protocol[ModelState]):
     """A reward that learns alongside the policy, such as a discriminator's."""
 
-    def init(self, key: Array) -> Any:
-        """Its state, which is saved in checkpoints."""
+    def init(self, key: Array) -> ModelState:
+        """Draw its first state from `key`. Checkpoints keep the state."""
 
     def update(
-        self, state: Any, key: Array, observations: Observation, transitions: Transition
-    ) -> tuple[Any, Array]:
-        """The new state, and all the rewards of a rollout: (steps, worlds, objectives)."""
+        self, state: ModelState, key: Array, observations: Observation, transitions: Transition
+    ) -> tuple[ModelState, Array]:
+        """Learn from a rollout, and give the new state and all the rollout's rewards.
+
+        Args:
+            state: The model's state.
+            key: A random key.
+            observations: What the policy saw, with the leading axes (steps, worlds).
+            transitions: What each step brought, with the task's own rewards.
+
+        Returns:
+            The new state, and rewards with shape (steps, worlds, objectives).
+        """
 
 
 @dataclasses.dataclass(frozen=True)
 class Parts:
-    """What a system hands to PPO. A task supplies its own with a method `ppo_parts(default)`."""
+    """What a task hands to PPO.
 
-    actor: nn.Module  # normalised observation -> Gaussian
-    critic: nn.Module  # normalised observation -> (objectives,)
-    objective_weights: tuple[float, ...] = (1.0,)  # of the standardised advantages
-    frozen: Callable[[str], bool] | None = None  # by a parameter's path, "actor/params/mean/..."
+    Attributes:
+        actor: A Flax module from the normalised observation to a Gaussian over actions.
+        critic: A Flax module from the normalised observation to a value for each objective.
+        objective_weights: For a vector of rewards, the weight of each one's standardised
+            advantages.
+        frozen: A function that says from a parameter's path, such as "actor/params/noise",
+            whether it must not move.
+        reward_model: A reward that learns from each rollout, such as a discriminator. Its state is
+            kept in checkpoints.
+        pop_art: Whether the default critic's values outlast a change of the returns' scale.
+        fixed_inputs: Whether the observations are scaled already, and need no running statistics.
+        teacher: A function from a world's state to an action, which the actor copies for
+            `ppo.cloning_steps`.
+        agents: An actor for each of two agents, with the methods `encode(observation)` and
+            `decode(latent)`. `method=synchronise` joins them.
+    """
+
+    actor: nn.Module
+    critic: nn.Module
+    objective_weights: tuple[float, ...] = (1.0,)
+    frozen: Callable[[str], bool] | None = None
     reward_model: RewardModel | None = None
-    pop_art: bool = False  # for the default critic: its values outlast a change of their scale
-    fixed_inputs: bool = False  # the observations' statistics stay as they are
-    teacher: Callable[[Any], Array] | None = None  # from a world's state to an action
-    agents: tuple[nn.Module, ...] = ()  # an actor for each, which method=synchronise joins
+    pop_art: bool = False
+    fixed_inputs: bool = False
+    teacher: Callable[[Any], Array] | None = None
+    agents: tuple[nn.Module, ...] = ()
 
 
 class HasPpoParts(Protocol):
     """A task that hands its own parts to PPO."""
 
     def ppo_parts(self, default: Parts) -> Parts:
-        """Give the parts to train with, usually as `dataclasses.replace(default, ...)`."""
+        """Give the parts to train with, usually by `dataclasses.replace` on the `default` ones."""
 
 
 def parts_for(task: Task, config: PpoConfig) -> Parts:
@@ -95,7 +161,7 @@ def parts_for(task: Task, config: PpoConfig) -> Parts:
 class Weights(struct.PyTreeNode):
     """All that has been learned."""
 
-    params: dict[str, Any]  # "actor" and "critic"
+    params: Params  # "actor" and "critic"
     observations: Normaliser
     returns: Normaliser  # (objectives,), the scale of the critic's outputs
 
@@ -115,15 +181,17 @@ def initial_weights(task: Task, parts: Parts, key: Array) -> Weights:
 
 
 class Policy(struct.PyTreeNode):
-    """`policy(observation)` is the mean action; with a key, it has the policy's own noise."""
+    """A trained policy. It is a tree of arrays, so it can be passed to a compiled function."""
 
     actor: nn.Module = struct.field(pytree_node=False)
     weights: Weights
 
-    def distribution(self, observation: Observation) -> Any:
+    def distribution(self, observation: Observation) -> Gaussian:
+        """Give the Gaussian over actions for `observation`."""
         normalised = self.weights.observations.normalise(observation)
-        return self.actor.apply(self.weights.params["actor"], normalised)
+        return cast(Gaussian, self.actor.apply(self.weights.params["actor"], normalised))
 
     def __call__(self, observation: Observation, key: Array | None = None) -> Array:
+        """Give the mean action for `observation`. With a random `key`, its noise is added."""
         distribution = self.distribution(observation)
         return distribution.mean if key is None else distribution.sample(key)

@@ -1,7 +1,5 @@
 """A task as a Brax environment."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -38,7 +36,7 @@ class BraxEnv(Env):
         )
 
     @property
-    def observation_size(self) -> Any:
+    def observation_size(self) -> int | dict[str, tuple[int, ...]]:
         shapes = jax.eval_shape(self.reset, jax.random.PRNGKey(0)).obs
         return {k: x.shape for k, x in shapes.items()} if isinstance(shapes, dict) else shapes.size
 

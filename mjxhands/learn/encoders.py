@@ -1,7 +1,7 @@
 """An actor whose encoders meet in a latent vector (Xu and Wang 2024, Figure 2)."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import flax.linen as nn
 import jax.numpy as jnp
@@ -34,10 +34,11 @@ class LatentActor(nn.Module):
     head: Actor
 
     @classmethod
-    def like(cls, actor: Any, names: tuple[str, ...], actions: int) -> "LatentActor":
+    def like(cls, actor: nn.Module, names: tuple[str, ...], actions: int) -> "LatentActor":
         """The actor's first layer becomes the encoder."""
         encoder = Encoder(actor.layers[0] if actor.layers else actions, actor.activation)
-        return cls(names, encoder, actor.clone(layers=actor.layers[1:], actions=actions))
+        head = cast(Actor, actor.clone(layers=actor.layers[1:], actions=actions))
+        return cls(names, encoder, head)
 
     def encode(self, observation: Mapping[str, Array]) -> Array:
         poses, goal = (

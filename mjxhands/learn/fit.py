@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax
@@ -13,7 +14,7 @@ from jax import Array
 from mjxhands.annotations import Params
 from mjxhands.config import setting
 
-Examples = dict[str, Array]
+Examples = Mapping[str, Any]  # NumPy or JAX arrays
 
 _UPDATES = 50  # in an iteration
 _MAX_GRADIENT_NORM = 5.0
@@ -21,8 +22,12 @@ _MAX_GRADIENT_NORM = 5.0
 
 @dataclasses.dataclass(frozen=True)
 class FitConfig:
-    learning_rate: float = setting(2e-3, "at the start; it falls to 0 with the budget", above=0)
-    batch: int = setting(128, "examples in a gradient step", least=1)
+    learning_rate: float = setting(
+        2e-3,
+        "The first learning rate of a supervised fit. It falls to 0 as the budget is spent.",
+        above=0,
+    )
+    batch: int = setting(128, "The number of examples in a gradient step.", least=1)
 
 
 class SupervisedTask(abc.ABC):

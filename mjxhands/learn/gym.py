@@ -9,9 +9,12 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from jax import Array
+from numpy.typing import ArrayLike
 
 from mjxhands.errors import UserError
-from mjxhands.task import Task, checked_step, select
+from mjxhands.task import Observation, Outcome, State, Task, checked_step, select
+
+_Info = dict[str, Any]
 
 
 class GymEnv(VectorEnv):
@@ -33,12 +36,12 @@ class GymEnv(VectorEnv):
             jax.jit(jax.vmap(self._reset_one)),
             jax.jit(jax.vmap(self._step_one)),
         )
-        self._states: Any = None
+        self._states: State | None = None
         self._ended = np.zeros(num_envs, bool)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+        self, *, seed: int | None = None, options: _Info | None = None
+    ) -> tuple[Observation, _Info]:
         """With `options={"reset_mask": mask}`, only those worlds."""
         super().reset(seed=seed)
         states, _ = fresh = self._reset(self._keys())
@@ -49,7 +52,9 @@ class GymEnv(VectorEnv):
         self._states, self._ended = states, self._ended & ~mask
         return jax.tree.map(np.array, fresh[1]), {}
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(
+        self, actions: ArrayLike
+    ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, _Info]:
         if self._states is None:
             raise ResetNeeded("call reset before step")
         actions = np.asarray(actions, np.float32)
@@ -69,11 +74,13 @@ class GymEnv(VectorEnv):
     def _keys(self) -> np.ndarray:
         return self.np_random.integers(2**32, size=(self.num_envs, 2), dtype=np.uint32)
 
-    def _reset_one(self, key: Array) -> tuple[Any, Any]:
+    def _reset_one(self, key: Array) -> tuple[State, Observation]:
         state = self.task.reset(key)
         return state, self.task.observe(state)
 
-    def _step_one(self, key: Array, state: Any, action: Array, ended: Array) -> tuple[Any, ...]:
+    def _step_one(
+        self, key: Array, state: State, action: Array, ended: Array
+    ) -> tuple[State, Observation, Outcome]:
         state, transition = checked_step(self.task, state, action)
         state = select(ended, self.task.reset(key), state)
         blank = jax.tree.map(jax.numpy.zeros_like, transition.outcome)

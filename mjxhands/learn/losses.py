@@ -67,6 +67,6 @@ def adapted_penalty(weight: Array, kl: Array, target: float) -> Array:
     return (weight * factor).clip(1e-4, 1e4)
 
 
-def cloning_loss(mean: Array, taught: Array) -> Array:
+def cloning_loss(mean: Array, expert_action: Array) -> Array:
     """Nearly the absolute error: where a teacher has two answers, their mean is often neither."""
-    return jnp.sum(jnp.sqrt((mean - taught) ** 2 + 0.1**2) - 0.1, -1)
+    return jnp.sum(jnp.sqrt((mean - expert_action) ** 2 + 0.1**2) - 0.1, -1)

@@ -1,11 +1,11 @@
 """Running mean and variance."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from flax import struct
 from jax import Array
+
+from mjxhands.task import Observation
 
 _CLIP = 8.0  # standard deviations
 _MIN_STD = 1e-4
@@ -15,19 +15,19 @@ class Normaliser(struct.PyTreeNode):
     """Statistics for an array, or for each array of a tree."""
 
     count: Array  # () a float, since an int32 would overflow within a long run
-    mean: Any
-    variance: Any
+    mean: Observation
+    variance: Observation
 
     @classmethod
-    def like(cls, example: Any) -> "Normaliser":
+    def like(cls, example: Observation) -> "Normaliser":
         mean, variance = (jax.tree.map(fill, example) for fill in (jnp.zeros_like, jnp.ones_like))
         return cls(jnp.zeros(()), mean, variance)
 
     @property
-    def std(self) -> Any:
+    def std(self) -> Observation:
         return jax.tree.map(lambda v: jnp.maximum(jnp.sqrt(v), _MIN_STD), self.variance)
 
-    def update(self, batch: Any, valid: Array) -> "Normaliser":
+    def update(self, batch: Observation, valid: Array) -> "Normaliser":
         """Merge in the rows that are `valid` (Chan's parallel formula)."""
         added = valid.sum()
         share = added / jnp.maximum(self.count + added, 1)
@@ -47,10 +47,10 @@ class Normaliser(struct.PyTreeNode):
             variance=jax.tree.map(merged, batch, means, self.mean, self.variance),
         )
 
-    def normalise(self, values: Any) -> Any:
+    def normalise(self, values: Observation) -> Observation:
         return jax.tree.map(
             lambda x, mean, std: ((x - mean) / std).clip(-_CLIP, _CLIP), values, self.mean, self.std
         )
 
-    def restore(self, values: Any) -> Any:
+    def restore(self, values: Observation) -> Observation:
         return jax.tree.map(lambda x, mean, std: x * std + mean, values, self.mean, self.std)

@@ -1,24 +1,29 @@
 """Proximal policy optimisation. An iteration is one pure function of the learner's state."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import optax
 from flax import struct
 from jax import Array
+from jax.tree_util import KeyPath
+from jax.typing import ArrayLike
 
+from mjxhands.annotations import Params
 from mjxhands.errors import UserError
 from mjxhands.learn import losses
 from mjxhands.learn.agent import Parts, Policy, PpoConfig, Weights, initial_weights, parts_for
-from mjxhands.learn.networks import Gaussian, pop_art
+from mjxhands.learn.networks import Gaussian, apply, pop_art
 from mjxhands.learn.sharding import Shards
+from mjxhands.learn.trainer import Iterate
 from mjxhands.sim.backend import compiled_loops
 from mjxhands.sim.world import Fault
 from mjxhands.task import (
     Observation,
+    State,
     Task,
     Transition,
     first_training_state,
@@ -29,6 +34,8 @@ from mjxhands.task import (
 _DRIVEN = 0.25  # share of the cloning steps by which the teacher has let go of every world
 _MOST_INDEX_BITS = 16  # of 32, beyond which too few would be left for the random draw
 
+_Descent = tuple[Params, dict[str, optax.OptState]]
+
 
 class Learner(struct.PyTreeNode):
     """Everything that the next iteration depends on."""
@@ -37,8 +44,8 @@ class Learner(struct.PyTreeNode):
     optimiser: dict[str, optax.OptState]
     learning_rate: Array  # ()
     key: Array
-    states: Any  # the task's, for every world
-    reward_model: Any
+    states: State  # the task's, for every world
+    reward_model: Any  # its state, if there is one
     kl_weight: Array | None = None  # () with `kl_penalty`
     cloned: Array | None = None  # () the share of `cloning_steps` that is done
 
@@ -50,7 +57,7 @@ class Rollout(struct.PyTreeNode):
     distribution: Gaussian
     action: Array
     transition: Transition
-    taught: Array | None = None  # what the teacher would have done
+    expert_action: Array | None = None  # what the teacher would have done
 
 
 class Samples(struct.PyTreeNode):
@@ -63,7 +70,7 @@ class Samples(struct.PyTreeNode):
     returns: Array  # (objectives,) normalised
     valid: Array
     distribution: Gaussian | None = None  # of the policy that acted, for the KL cost
-    taught: Array | None = None
+    expert_action: Array | None = None
 
 
 class Ppo:
@@ -88,7 +95,7 @@ class Ppo:
             optax.clip_by_global_norm(config.max_gradient_norm), optax.scale_by_adam(b2=0.99)
         )
 
-    def compiled(self, iteration: Callable[[Learner], Any]) -> tuple[Any, Any]:
+    def compiled(self, iteration: Iterate[Learner]) -> tuple[Iterate[Learner], Iterate[Learner]]:
         """An iteration as one program on these devices, and the same for a batch of seeds."""
         one, many = compiled_loops(iteration)
         return self.shards.placing(one), self.shards.placing(many)
@@ -148,31 +155,31 @@ class Ppo:
         return select(learner.cloned < 1, learner, steered).replace(cloned=learner.cloned + share)
 
     def collect(
-        self, weights: Weights, states: Any, key: Array, cloned: Array | None = None
-    ) -> tuple[Any, Rollout]:
+        self, weights: Weights, states: State, key: Array, cloned: Array | None = None
+    ) -> tuple[State, Rollout]:
         """While `cloned` is small the teacher drives some worlds; it labels all (DAgger)."""
         return self.shards.roll_out(self._collect_shard, states, key, (weights, cloned))
 
     def _collect_shard(
-        self, states: Any, key: Array, shared: tuple[Weights, Array | None]
-    ) -> tuple[Any, Rollout]:
+        self, states: State, key: Array, shared: tuple[Weights, Array | None]
+    ) -> tuple[State, Rollout]:
         (weights, cloned), worlds = shared, self.worlds // self.shards.count
         policy, teacher = Policy(self.parts.actor, weights), self.parts.teacher
 
-        def step(states: Any, key: Array) -> tuple[Any, Rollout]:
+        def step(states: State, key: Array) -> tuple[State, Rollout]:
             action_key, restart_key = jax.random.split(key)
             observation = jax.vmap(self.task.observe)(states)
             distribution = policy.distribution(observation)
             action = distribution.sample(action_key)
-            taught = None
+            expert_action = None
             if teacher and cloned is not None:
-                taught = jax.vmap(teacher)(states)
+                expert_action = jax.vmap(teacher)(states)
                 driven = jnp.arange(worlds) / worlds < 1 - cloned / _DRIVEN
-                action += driven[:, None] * (taught - distribution.mean)
+                action += driven[:, None] * (expert_action - distribution.mean)
             states, transition = jax.vmap(functools.partial(step_and_restart, self.task))(
                 jax.random.split(restart_key, worlds), states, action
             )
-            return states, Rollout(observation, distribution, action, transition, taught)
+            return states, Rollout(observation, distribution, action, transition, expert_action)
 
         return jax.lax.scan(step, states, jax.random.split(key, self.config.rollout))
 
@@ -199,7 +206,7 @@ class Ppo:
             self.config.gae_lambda,
         )
         log_prob = rollout.distribution.log_prob(rollout.action)
-        extras = (rollout.distribution if self.config.kl_penalty else None, rollout.taught)
+        extras = (rollout.distribution if self.config.kl_penalty else None, rollout.expert_action)
         columns = (rollout.observation, rollout.action, log_prob, advantages, values, extras)
         rows, valid = self.shards.rows((columns, valid))
         # A weight of zero is not enough: zero times NaN is NaN, in the gradient too.
@@ -221,11 +228,15 @@ class Ppo:
             returns=weights.returns.normalise(values + advantages),
             valid=valid,
             distribution=extras[0],
-            taught=extras[1],
+            expert_action=extras[1],
         )
 
     def loss(
-        self, params: dict[str, Any], batch: Samples, kl_weight: Any = None, cloning: Any = False
+        self,
+        params: Params,
+        batch: Samples,
+        kl_weight: Array | None = None,
+        cloning: ArrayLike = False,
     ) -> tuple[Array, dict[str, Array]]:
         distribution = self._actor(params, batch.observation)
         log_ratio = jnp.where(batch.valid, distribution.log_prob(batch.action) - batch.log_prob, 0)
@@ -235,12 +246,12 @@ class Ppo:
             "entropy": distribution.entropy(),
         }
         if batch.distribution is not None:
-            each["kl_loss"] = kl_weight * batch.distribution.kl_to(distribution)
-        if batch.taught is not None:
-            each["cloning_loss"] = losses.cloning_loss(distribution.mean, batch.taught)
+            each["kl_loss"] = jnp.asarray(kl_weight) * batch.distribution.kl_to(distribution)
+        if batch.expert_action is not None:
+            each["cloning_loss"] = losses.cloning_loss(distribution.mean, batch.expert_action)
         log = {name: losses.masked_mean(values, batch.valid) for name, values in each.items()}
         actor = log["policy_loss"] + log.get("kl_loss", 0) - self.config.entropy * log["entropy"]
-        if batch.taught is not None:
+        if batch.expert_action is not None:
             copying = log["cloning_loss"]
             actor = jnp.where(cloning, copying, actor + self.config.cloning * copying)
         return actor + log["value_loss"], log
@@ -249,16 +260,16 @@ class Ppo:
         self, learner: Learner, samples: Samples, key: Array
     ) -> tuple[Learner, dict[str, Array]]:
         config = self.config
-        rates: dict[str, Any] = {
+        rates: dict[str, ArrayLike] = {
             "actor": learner.learning_rate,
             "critic": config.critic_learning_rate,
         }
-        cloning: Any = False
+        cloning: ArrayLike = False
         if learner.cloned is not None:
             cloning, falling = learner.cloned < 1, (1 - learner.cloned).clip(0.02, 0.7) / 0.7
             rates["actor"] = jnp.where(cloning, config.cloning_rate * falling, rates["actor"])
 
-        def descend(carry: Any, rows: Array) -> tuple[Any, dict[str, Array]]:
+        def descend(carry: _Descent, rows: Array) -> tuple[_Descent, dict[str, Array]]:
             params, optimiser = dict(carry[0]), dict(carry[1])
             batch = self.shards.take(samples, rows)
             gradients, log = jax.grad(self.loss, has_aux=True)(
@@ -267,7 +278,7 @@ class Ppo:
             gradients = self._without_frozen(gradients)
             for name, rate in rates.items():
                 steps, optimiser[name] = self._adam.update(gradients[name], optimiser[name])
-                params[name] = optax.tree.add_scale(params[name], -rate, steps)
+                params[name] = optax.tree.add_scale(params[name], -jnp.asarray(rate), steps)
             return (params, optimiser), log
 
         start = (learner.weights.params, learner.optimiser)
@@ -285,14 +296,14 @@ class Ppo:
         order = _permutations(key, (devices, config.epochs, samples))
         return order[..., : size * config.minibatches].reshape(devices, -1, size).swapaxes(0, 1)
 
-    def _actor(self, params: dict[str, Any], observation: Observation) -> Any:
-        return self.parts.actor.apply(params["actor"], observation)
+    def _actor(self, params: Params, observation: Observation) -> Gaussian:
+        return cast(Gaussian, self.parts.actor.apply(params["actor"], observation))
 
-    def _critic(self, params: dict[str, Any], observation: Observation) -> Any:
-        return self.parts.critic.apply(params["critic"], observation)
+    def _critic(self, params: Params, observation: Observation) -> Array:
+        return apply(self.parts.critic, params["critic"], observation)
 
-    def _without_frozen(self, gradients: dict[str, Any]) -> dict[str, Any]:
-        def mask(path: Any, gradient: Array) -> Array:
+    def _without_frozen(self, gradients: Params) -> Params:
+        def mask(path: KeyPath, gradient: Array) -> Array:
             name = jax.tree_util.keystr(path, simple=True, separator="/")
             return jnp.zeros_like(gradient) if frozen and frozen(name) else gradient
 

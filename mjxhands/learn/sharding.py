@@ -14,10 +14,13 @@ from jax import Array
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from mjxhands.errors import UserError
+from mjxhands.learn.trainer import Iterate
 from mjxhands.sim.devices import compute_device
+from mjxhands.task import State
 
 _AXIS = "worlds"
 T = TypeVar("T")
+Shared = TypeVar("Shared")
 
 
 def first_devices(count: int) -> list[jax.Device]:
@@ -45,8 +48,12 @@ class Shards:
             self._mesh = Mesh(np.array(devices), (_AXIS,), axis_types=(AxisType.Auto,))
 
     def roll_out(
-        self, collect: Callable[[Any, Array, Any], Any], states: Any, key: Array, shared: Any
-    ) -> Any:
+        self,
+        collect: Callable[[State, Array, Shared], T],
+        states: State,
+        key: Array,
+        shared: Shared,
+    ) -> T:
         """Run `collect(states, key, shared)` on each device, with its worlds and a key of its own.
 
         It gives the new states (worlds, ...) and a rollout (steps, worlds, ...).
@@ -54,7 +61,7 @@ class Shards:
         if self._mesh is None:
             return collect(states, key, shared)
 
-        def on_device(states: Any, key: Array, shared: Any) -> Any:
+        def on_device(states: State, key: Array, shared: Shared) -> T:
             return collect(states, jax.random.fold_in(key, jax.lax.axis_index(_AXIS)), shared)
 
         return jax.shard_map(
@@ -94,7 +101,7 @@ class Shards:
         states = jax.tree.map(lambda _: split, learner.states)
         return jax.tree.map(lambda _: whole, learner).replace(states=states)
 
-    def placing(self, iterate: Any) -> Any:
+    def placing(self, iterate: Iterate[T]) -> Iterate[T]:
         """`iterate` for a learner that may lie anywhere, as after a checkpoint is read."""
         if self._mesh is None:
             return iterate

@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from collections.abc import Container, Iterable, Sequence
-from typing import Any
 
 import flax.linen as nn
 import jax.numpy as jnp
@@ -12,6 +11,7 @@ import numpy as np
 from mjxhands.errors import UserError
 from mjxhands.learn.agent import Parts, PpoConfig
 from mjxhands.learn.networks import Gaussian, Mlp
+from mjxhands.task import Observation
 
 _ACTOR = "weights.params.actor.params."
 
@@ -19,12 +19,12 @@ _ACTOR = "weights.params.actor.params."
 class Synchronizer(nn.Module):
     """A policy is any module with `encode(observation)` and `decode(latent)`."""
 
-    policies: tuple[Any, ...]
-    copies: tuple[Any, ...]  # of the policies; only their encoders exist
+    policies: tuple[nn.Module, ...]
+    copies: tuple[nn.Module, ...]  # of the policies; only their encoders exist
     config: PpoConfig
 
     @nn.compact
-    def __call__(self, observation: Any) -> Gaussian:
+    def __call__(self, observation: Observation) -> Gaussian:
         """Eq. 1 and 2. The noise has an offset of its own, as it does not depend on the latent."""
         config, latents = self.config, [policy.encode(observation) for policy in self.policies]
         ends = np.cumsum([latent.shape[-1] for latent in latents])

@@ -22,7 +22,7 @@ _AWAKE, _NEAR_TOOL = 1, 2
 
 
 @wp.struct
-class Stuff:
+class KernelMaterial:
     """A `Material`, field for field."""
 
     friction: float
@@ -39,7 +39,7 @@ class Stuff:
 
 
 @wp.struct
-class Scene:
+class KernelData:
     """What all worlds share, and their arrays, in which the worlds follow one another."""
 
     count: int  # particles in a world
@@ -55,7 +55,7 @@ class Scene:
     rim: float
     thickness: float
     friction: float
-    stuff: wp.array[Stuff]
+    stuff: wp.array[KernelMaterial]
     tool: wp.array2d[wp.transform]  # (worlds, substeps of all frames + 1)
     position: wp.array[wp.vec3]
     velocity: wp.array[wp.vec3]
@@ -76,13 +76,13 @@ def _larger(a: float, b: float) -> float:
 
 
 @wp.func
-def _cell(s: Scene, x: wp.vec3) -> wp.vec3i:
+def _cell(s: KernelData, x: wp.vec3) -> wp.vec3i:
     at = x / (REACH * s.diameter)
     return wp.vec3i(int(wp.floor(at[0])), int(wp.floor(at[1])), int(wp.floor(at[2])))
 
 
 @wp.func
-def _bucket(s: Scene, world: int, x: int, y: int, z: int) -> int:
+def _bucket(s: KernelData, world: int, x: int, y: int, z: int) -> int:
     n = s.cells
     return ((world * n[0] + (x & (n[0] - 1))) * n[1] + (y & (n[1] - 1))) * n[2] + (z & (n[2] - 1))
 
@@ -93,7 +93,7 @@ def _in_tool(pose: wp.transform, x: wp.vec3) -> wp.vec3:
 
 
 @wp.func
-def _nearest(s: Scene, x: wp.vec3, wall: bool) -> wp.vec3:
+def _nearest(s: KernelData, x: wp.vec3, wall: bool) -> wp.vec3:
     """On the blade; or on the pan's floor, or its `wall`. In the tool's frame."""
     if s.rim == 0.0:
         return wp.vec3(0.0, wp.clamp(x[1], -s.radius, s.radius), wp.clamp(x[2], 0.0, s.height))
@@ -107,7 +107,7 @@ def _nearest(s: Scene, x: wp.vec3, wall: bool) -> wp.vec3:
 
 
 @wp.func
-def _cut(s: Scene, pose: wp.transform, a: wp.vec3, b: wp.vec3) -> bool:
+def _cut(s: KernelData, pose: wp.transform, a: wp.vec3, b: wp.vec3) -> bool:
     """Whether the blade passes between two particles."""
     here, there = _in_tool(pose, a), _in_tool(pose, b)
     if s.rim > 0.0 or here[0] * there[0] >= 0.0:
@@ -117,7 +117,7 @@ def _cut(s: Scene, pose: wp.transform, a: wp.vec3, b: wp.vec3) -> bool:
 
 
 @wp.func
-def _rest_length_update(stuff: Stuff, distance: float, rest: float) -> float:
+def _rest_length_update(stuff: KernelMaterial, distance: float, rest: float) -> float:
     """Algorithm 2 of Zhang et al. 2020."""
     if distance <= stuff.squeeze * rest or distance >= stuff.stretch * rest:
         return distance
@@ -132,7 +132,7 @@ def _held_back(slip: wp.vec3, normal: wp.vec3, most: float, share: float) -> wp.
 
 
 @wp.func
-def _foreseen(s: Scene, x: wp.vec3, travel: wp.vec3) -> wp.spatial_vector:
+def _foreseen(s: KernelData, x: wp.vec3, travel: wp.vec3) -> wp.spatial_vector:
     """Where a free particle would be after a substep, and how far it would have gone."""
     step = travel - wp.vec3(0.0, 0.0, s.gravity * s.dt * s.dt)
     return wp.spatial_vector(x + step, step)
@@ -140,7 +140,7 @@ def _foreseen(s: Scene, x: wp.vec3, travel: wp.vec3) -> wp.spatial_vector:
 
 @wp.kernel
 def prepare(
-    s: Scene, now: int, a: wp.array[wp.spatial_vector], b: wp.array[wp.spatial_vector]
+    s: KernelData, now: int, a: wp.array[wp.spatial_vector], b: wp.array[wp.spatial_vector]
 ) -> None:
     """Wake what the tool may touch in this frame, and sort all particles into the grid."""
     i = wp.tid()
@@ -192,7 +192,7 @@ def order_cells(first: wp.array[int], following: wp.array[int]) -> None:
 
 
 @wp.kernel
-def connect(s: Scene, now: int) -> None:
+def connect(s: KernelData, now: int) -> None:
     """Algorithm 1: springs yield, break and form. Other neighbours follow them in the list."""
     i = wp.tid()
     if s.mood[i] == 0:
@@ -256,7 +256,7 @@ def connect(s: Scene, now: int) -> None:
 
 
 @wp.func
-def _off_tool(s: Scene, world: int, now: int, was: wp.vec3, x: wp.vec3) -> wp.vec3:
+def _off_tool(s: KernelData, world: int, now: int, was: wp.vec3, x: wp.vec3) -> wp.vec3:
     """The tool is a plane that faces where the particle was, so no speed carries one through."""
     before = _in_tool(s.tool[world, now], was)
     pose = s.tool[world, now + 1]
@@ -271,7 +271,7 @@ def _off_tool(s: Scene, world: int, now: int, was: wp.vec3, x: wp.vec3) -> wp.ve
 
 
 @wp.func
-def _from_under_blade(s: Scene, pose: wp.transform, x: wp.vec3) -> wp.vec3:
+def _from_under_blade(s: KernelData, pose: wp.transform, x: wp.vec3) -> wp.vec3:
     """Sideways, as the table leaves no other way."""
     apart = x - wp.transform_point(pose, _nearest(s, _in_tool(pose, x), False))
     least = (0.5 - _PINCH) * s.diameter + 0.5 * s.thickness
@@ -283,7 +283,7 @@ def _from_under_blade(s: Scene, pose: wp.transform, x: wp.vec3) -> wp.vec3:
 
 @wp.kernel
 def solve(
-    s: Scene, now: int, old: wp.array[wp.spatial_vector], out: wp.array[wp.spatial_vector]
+    s: KernelData, now: int, old: wp.array[wp.spatial_vector], out: wp.array[wp.spatial_vector]
 ) -> None:
     i = wp.tid()
     mood = s.mood[i]
@@ -343,7 +343,7 @@ def solve(
 
 
 @wp.kernel
-def settle(s: Scene, now: int, solved: wp.array[wp.spatial_vector]) -> None:
+def settle(s: KernelData, now: int, solved: wp.array[wp.spatial_vector]) -> None:
     """Take the frame's result, and count how long each particle has been at rest."""
     i = wp.tid()
     rested = s.rested[i]

@@ -1,7 +1,7 @@
 """Particles seen from above, as grids (Zhang et al. 2020, section 3.2)."""
 
 import functools
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -72,7 +72,7 @@ def splat_in_order(points: wp.array2d[wp.vec4], printed: bool, maps: wp.array4d[
 
 
 @functools.cache
-def _foreign_call() -> Any:
+def _foreign_call() -> Callable[..., Sequence[Array]]:
     start_warp()
 
     def draw(

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -39,7 +40,10 @@ class Particles(struct.PyTreeNode):
 
     @classmethod
     def at(
-        cls, position: ArrayLike, material: Material | Array, springs: Any = None
+        cls,
+        position: ArrayLike,
+        material: Material | Array,
+        springs: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> "Particles":
         """At rest. `springs` is what `lasting_springs` gives."""
         position = jnp.asarray(position, jnp.float32)
@@ -117,7 +121,7 @@ def _grid(count: int) -> tuple[int, int, int]:
 
 
 @functools.cache
-def _foreign_call(simulator: Simulator, count: int) -> Any:
+def _foreign_call(simulator: Simulator, count: int) -> Callable[..., Sequence[Array]]:
     start_warp()
 
     # All memory comes from XLA, even the scratch arrays, so that a GPU can replay this as a graph.
@@ -162,15 +166,15 @@ def _threads() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(usable_cores())
 
 
-def _advance(simulator: Simulator, count: int, material: Any, *arrays: Any) -> None:
-    s: Any = kernels.Scene()
+def _advance(simulator: Simulator, count: int, material: wp.array, *arrays: wp.array) -> None:
+    s: Any = kernels.KernelData()
     s.count, s.cells = count, wp.vec3i(*_grid(count))
     s.dt = simulator.dt / (simulator.frames * simulator.substeps)
     for name in ("substeps", "diameter", "gravity", "table", "floor"):
         setattr(s, name, getattr(simulator, name))
     s.radius, s.height, s.rim, s.thickness, s.friction = simulator.tool
     s.stuff = wp.array(
-        ptr=material.ptr, dtype=kernels.Stuff, shape=len(material), device=material.device
+        ptr=material.ptr, dtype=kernels.KernelMaterial, shape=len(material), device=material.device
     )
     s.tool, s.position, s.velocity, s.rested, s.partner, s.rest, report, first = arrays[:8]
     s.report, s.first = report, first

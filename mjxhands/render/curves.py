@@ -5,12 +5,16 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from mjxhands.files import atomic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _PANELS = ("reward", "success", "episodes", "noise", "kl", "learning_rate")
 _MOST_SETTINGS = 30
@@ -19,7 +23,7 @@ Log = list[dict[str, float]]
 
 
 @contextlib.contextmanager
-def new_figure(path: Path, inches: tuple[float, float]) -> Iterator[Any]:
+def new_figure(path: Path, inches: tuple[float, float]) -> Iterator["Figure"]:
     """A Matplotlib figure, which becomes a PNG file at the end of the block."""
     from matplotlib.figure import Figure
 
@@ -57,15 +61,15 @@ def plot_ranking(
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         ranks, curves = figure.subplots(1, 2, width_ratios=(1, 1.4))
-        for place, (_, scores, own) in enumerate(shown):
-            colour = f"C{place}" if place < 10 else "0.7"
-            ranks.plot(scores, [place] * len(scores), "o", color=colour, alpha=0.5)
+        for rank, (_, scores, own) in enumerate(shown):
+            colour = f"C{rank}" if rank < 10 else "0.7"
+            ranks.plot(scores, [rank] * len(scores), "o", color=colour, alpha=0.5)
             if scores:
-                ranks.plot(np.mean(scores), place, "|", color=colour, markersize=16, mew=3)
+                ranks.plot(np.mean(scores), rank, "|", color=colour, markersize=16, mew=3)
             for log in own:
                 values = uniform_filter1d([row[watched] for row in log], 1 + len(log) // 40)
                 steps = [row["steps"] / 1e6 for row in log]
-                curves.plot(steps, values, color=colour, linewidth=1, zorder=99 - place)
+                curves.plot(steps, values, color=colour, linewidth=1, zorder=99 - rank)
         labels = [textwrap.fill(label, 48, max_lines=4) for label, _, _ in shown]
         ranks.set_yticks(range(len(shown)), labels, fontsize=8)
         ranks.set(
@@ -95,7 +99,7 @@ def plot_curriculum(rows: Log, stages: Sequence[str], threshold: float, path: Pa
         figure.legend(loc="outside upper center", ncols=4, frameon=False)
 
 
-def _draw_curriculum(axes: Any, rows: Log, stages: Sequence[str], threshold: float) -> None:
+def _draw_curriculum(axes: "Axes", rows: Log, stages: Sequence[str], threshold: float) -> None:
     trained = [row["stage"] for row in rows]
     axes.step(range(1, len(rows) + 1), trained, "--", color="C0", where="mid", label="trained")
     marks: dict[str, list[tuple[int, int]]] = {"k": [], "g": [], "r": []}

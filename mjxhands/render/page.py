@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from mjxhands.render.replay import Replay
-from mjxhands.render.theatre import Theatre, local_server
+from mjxhands.render.viser_scene import ViserScene, local_server
 
 _GRAIN_FRAMES = 3  # between updates, which would otherwise be most of the file
 
 
 def write_html(replay: Replay, path: Path) -> None:
     with local_server(0) as server:
-        theatre, recording = Theatre(server, replay), server.get_scene_serializer()
+        viser_scene, recording = ViserScene(server, replay), server.get_scene_serializer()
         for frame in range(len(replay.qpos)):
-            theatre.show(frame, grains=frame % _GRAIN_FRAMES == 0)
+            viser_scene.show(frame, grains=frame % _GRAIN_FRAMES == 0)
             recording.insert_sleep(1 / replay.fps)
         path.write_text(recording.as_html(), encoding="utf-8")

@@ -73,7 +73,7 @@ class Shot:
     focus: np.ndarray  # (frames, 3) what the camera looks at
 
 
-def direct(replay: Replay) -> Shot:
+def make_shot(replay: Replay) -> Shot:
     """Light the scene and follow it with a camera. A small copy of the object shows its goal."""
     scene, spec = replay.scene, replay.spec.copy()
     for camera in list(spec.cameras):
@@ -123,14 +123,18 @@ def _add_grains(spec: mujoco.MjSpec, name: str, grains: Grains) -> None:
 
 
 def _follow_hands(
-    scene: Scene, model: mujoco.MjModel, replay: Replay, positions: np.ndarray, turns: np.ndarray
+    scene: Scene,
+    model: mujoco.MjModel,
+    replay: Replay,
+    positions: np.ndarray,
+    rotations: np.ndarray,
 ) -> Framing:
     links = positions[:, [model.body(name).id for name in scene.links]]
     middle = (links.min(1) + links.max(1)) / 2
     focus = gaussian_filter1d(middle, _FOLLOW_SECONDS * replay.fps, axis=0, mode="nearest")
     held = np.linalg.norm(replay.qpos[0, -7:-4] - focus[0]) + scene.mesh.extents.max() / 2
     reach = np.percentile(np.linalg.norm(links - focus[:, None], axis=2).max(1), 75) + 0.02
-    palm = turns[:, [model.body(hand.links[0]).id for hand in scene.hands]].mean((0, 1))
+    palm = rotations[:, [model.body(hand.links[0]).id for hand in scene.hands]].mean((0, 1))
     side = palm @ [0.6, -0.6 * mirror(scene.hands[0].side)[1], 1.0]
     return Framing(focus, max(reach, held), side, links[..., 2].min() - 0.12)
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
+from mjxhands.annotations import Vector
 from mjxhands.formats.mesh import Mesh
 from mjxhands.render.curves import new_figure
 from mjxhands.sim.convex import convex_parts
@@ -36,7 +36,7 @@ def draw_shapes(meshes: Sequence[Mesh], labels: Sequence[str], path: Path) -> No
             bottom.set_axis_off()
 
 
-def _image(triangles: np.ndarray, colours: Any) -> np.ndarray:
+def _image(triangles: np.ndarray, colours: Vector) -> np.ndarray:
     """Within the unit cube, seen along -z. Dense points on them get the depth order right."""
     normals = np.cross(*(triangles[:, 1:] - triangles[:, :1]).swapaxes(0, 1))
     areas = np.linalg.norm(normals, axis=1) + 1e-20

@@ -11,13 +11,13 @@ import numpy as np
 from mjxhands.errors import UserError
 from mjxhands.files import atomic
 from mjxhands.render.opengl import opengl_frames, working_opengl
-from mjxhands.render.replay import Replay, direct
+from mjxhands.render.replay import Replay, make_shot
 
 _log = logging.getLogger(__name__)
 
 
 def frames(replay: Replay, fps: float, width: int, height: int) -> Iterator[np.ndarray]:
-    shot = direct(replay)
+    shot = make_shot(replay)
     states = shot.states[np.arange(0, len(shot.states), replay.fps / fps).astype(int)]
     platform = working_opengl()
     _log.info("rendering %d frames with %s", len(states), platform or "Warp's ray tracer")

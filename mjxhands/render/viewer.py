@@ -13,7 +13,7 @@ import numpy as np
 
 from mjxhands.render.poses import body_poses
 from mjxhands.render.replay import Replay
-from mjxhands.render.theatre import Theatre, local_server
+from mjxhands.render.viser_scene import ViserScene, local_server
 
 _TICK, _SPEEDS = 1 / 30, {"1": 1.0, "1/4": 0.25, "1/16": 0.0625}
 _ARROW = 0.03  # m for a force of 1 N; it grows with the square root
@@ -43,7 +43,7 @@ class Viewer:
     """Only `advance` changes the scene, so that the browser's events need no lock."""
 
     def __init__(self, server: Any, replay: Replay) -> None:
-        self._server, self._replay, self._theatre = server, replay, Theatre(server, replay)
+        self._server, self._replay, self._viser_scene = server, replay, ViserScene(server, replay)
         gui, self._clock, self._shown = server.gui, 0.0, (-1, True, True)
         gui.configure_theme(
             show_logo=False,
@@ -80,13 +80,15 @@ class Viewer:
 
     def _add_ghosts(self) -> dict[int, Any]:
         """Of the bodies that the reference ever has elsewhere."""
-        replay, theatre = self._replay, self._theatre
+        replay, viser_scene = self._replay, self._viser_scene
         if replay.reference is None:
             return {}
-        pos, turn = body_poses(theatre.model, replay.qpos)
-        wanted_pos, wanted_turn = body_poses(theatre.model, replay.reference)
+        pos, turn = body_poses(viser_scene.model, replay.qpos)
+        wanted_pos, wanted_turn = body_poses(viser_scene.model, replay.reference)
         apart = np.abs(wanted_pos - pos).max((0, 2)) + np.abs(wanted_turn - turn).max((0, 2, 3))
-        meshes = {body: theatre.mesh_of(body) for body in theatre.bodies if apart[body] > 1e-6}
+        meshes = {
+            body: viser_scene.mesh_of(body) for body in viser_scene.bodies if apart[body] > 1e-6
+        }
         style = {"color": (40, 200, 120), "opacity": 0.3, "cast_shadow": False}
         return {
             body: self._server.scene.add_mesh_simple(f"ghost_{body}", m.vertices, m.faces, **style)
@@ -123,15 +125,17 @@ class Viewer:
                 self._show(*wanted)
 
     def _show(self, frame: int, forces: bool, ghost: bool) -> None:
-        replay, theatre = self._replay, self._theatre
+        replay, viser_scene = self._replay, self._viser_scene
         for handle in self._ghosts.values():
             handle.visible = ghost
         if ghost and replay.reference is not None:
-            mocap = theatre.states[frame, theatre.model.nq :]
-            theatre.place(self._ghosts, np.append(replay.reference[frame], mocap))
-        theatre.show(frame)
+            mocap = viser_scene.states[frame, viser_scene.model.nq :]
+            viser_scene.place(self._ghosts, np.append(replay.reference[frame], mocap))
+        viser_scene.show(frame)
         pushes = {link: rows[frame] for link, rows in replay.forces.items() if rows[frame].any()}
-        arrows = [_arrow(theatre.data.body(link).xipos, force) for link, force in pushes.items()]
+        arrows = [
+            _arrow(viser_scene.data.body(link).xipos, force) for link, force in pushes.items()
+        ]
         self._arrows.points = np.array(arrows * forces, np.float32).reshape(-1, 2, 3)
         lines = [f"**{frame / replay.fps:.2f} s**"]
         lines += [f"`{link}` {np.linalg.norm(force):.2f} N" for link, force in pushes.items()]

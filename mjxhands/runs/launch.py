@@ -35,20 +35,34 @@ CONFIG_FILE = "config.yaml"
 @dataclasses.dataclass(frozen=True)
 class TrainConfig:
     steps: int | None = setting(
-        None, "budget in control steps, over all worlds; in a fit, examples", least=1
+        None,
+        "The budget in control steps, summed over all worlds. A fit counts examples instead.",
+        least=1,
     )
     minutes: float | None = setting(
-        None, "budget in time, which leaves out loading and compiling", above=0
+        None, "The budget in minutes of training. Loading and compiling are not counted.", above=0
     )
     envs: int | Literal["auto"] = setting(
-        "auto", "worlds simulated side by side; auto suits the device and the budget", least=1
+        "auto",
+        "The number of worlds that are simulated side by side. With auto it suits the device and "
+        "the budget.",
+        least=1,
     )
-    checkpoint_seconds: float = setting(30.0, "time between checkpoints", least=0)
-    eval_episodes: int = setting(100, "episodes in the evaluation that ends a run", least=0)
-    preset: Preset = setting("auto", "whether the file's section gpu applies")
-    devices: int = setting(1, "cards that share the worlds of this one run", least=1)
+    checkpoint_seconds: float = setting(30.0, "The time in seconds between checkpoints.", least=0)
+    eval_episodes: int = setting(
+        100, "The number of episodes in the evaluation that ends a run.", least=0
+    )
+    preset: Preset = setting(
+        "auto",
+        "Whether the launch file's section gpu applies. With auto it does when training is on a "
+        "GPU.",
+    )
+    devices: int = setting(1, "The number of cards that share the worlds of this one run.", least=1)
     until_success: float | None = setting(
-        None, "end before the budget once this share of test episodes succeeds", above=0, most=1
+        None,
+        "Training ends before its budget once this share of test episodes succeeds.",
+        above=0,
+        most=1,
     )
 
     def spent(self, steps: float, seconds: float) -> float:
@@ -58,14 +72,23 @@ class TrainConfig:
 
 @dataclasses.dataclass(frozen=True)
 class Launch:
-    task_name: str = setting("", "the task, which decides the other task.* keys")
-    method: MethodName = setting("ppo", "how the policy is trained")
-    seed: int = setting(0, "of every random draw", least=0, most=2**32 - 1)
-    seeds: int = setting(1, "runs that train side by side, from that seed up", least=1, most=1024)
-    backend: BackendName = setting("auto", "the physics engine")
-    init: str | None = setting(None, "a run, export or pretrained policy to start from")
+    task_name: str = setting(
+        "", "The task to train, which decides what other task.* keys there are."
+    )
+    method: MethodName = setting("ppo", "The method by which the task is trained or solved.")
+    seed: int = setting(0, "The seed of every random draw.", least=0, most=2**32 - 1)
+    seeds: int = setting(
+        1,
+        "The number of runs that train side by side, with seeds that count up from the key seed.",
+        least=1,
+        most=1024,
+    )
+    backend: BackendName = setting("auto", "The physics engine.")
+    init: str | None = setting(
+        None, "A run, export or pretrained policy whose weights training starts from."
+    )
     pair: tuple[str, ...] = setting(
-        (), "two of those, for method=synchronise to start from instead"
+        (), "The two runs, exports or pretrained policies that method=synchronise joins."
     )
     train: TrainConfig = dataclasses.field(default_factory=TrainConfig)
     ppo: PpoConfig = dataclasses.field(default_factory=PpoConfig)

@@ -9,7 +9,6 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -60,7 +59,7 @@ def report(entries: Sequence[Entry], order: Order, out: Path) -> tuple[JsonObjec
         settings = {key: value for key, value in entry.values.items() if key != "seed"}
         groups[json.dumps(settings, sort_keys=True)].append(entry)
     pairs = sorted(
-        ((_row(g, order), g) for g in groups.values()), key=lambda p: _place(p[0], order)
+        ((_row(g, order), g) for g in groups.values()), key=lambda p: _sort_key(p[0], order)
     )
     rows = [{"rank": n + 1 if row["seeds"] else None} | row for n, (row, _) in enumerate(pairs)]
     write_text(out / "results.csv", _csv(rows, order))
@@ -79,7 +78,7 @@ def report(entries: Sequence[Entry], order: Order, out: Path) -> tuple[JsonObjec
     return {"metric": order.metric, "goal": order.goal, **files, "ranking": rows}, best
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value).replace("null", "none")
 
 
@@ -107,7 +106,7 @@ def _row(group: Sequence[Entry], order: Order) -> JsonObject:
     }
 
 
-def _place(row: JsonObject, order: Order) -> tuple[Any, ...]:
+def _sort_key(row: JsonObject, order: Order) -> tuple[float, ...]:
     """The mean of a row that lost some of its runs flatters it, so whole rows come first."""
     if not row["seeds"]:
         return (2,)
@@ -133,7 +132,7 @@ def _csv(rows: Sequence[JsonObject], order: Order) -> str:
     return text.getvalue()
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """A spreadsheet would run text that begins like a formula, also after a semicolon or tab."""
     if value is None or type(value) in (int, float):
         return value

@@ -10,18 +10,34 @@ from scipy.spatial.distance import cdist
 
 from mjxhands.config import setting
 
-_LENGTHS, _NOISES = (0.15, 0.25, 0.4, 0.7, 1.2), (1e-4, 0.02, 0.2)
+_LENGTHS = (0.15, 0.25, 0.4, 0.7, 1.2)  # of the kernel, among which the evidence chooses
+_USUAL_LENGTH = 0.45  # the middle of their prior
+_NOISES = (1e-4, 0.02, 0.2)  # variances of a score, likewise
 _TRIED = 4096  # points at which the bound is compared
 
 
 @dataclasses.dataclass(frozen=True)
 class SearchConfig:
-    sampler: Literal["ucb", "random"] = setting("ucb", "GP-UCB, or uniform draws to compare with")
-    candidates: int = setting(10, "in all, rounded up to whole rounds", least=1)
-    batch: int = setting(2, "candidates of a round, which train side by side", least=1)
-    initial: int = setting(2, "candidates that are uniform draws, before the bound leads", least=2)
-    exploration: float = setting(1.0, "standard deviations that the bound adds", least=0)
-    episodes: int = setting(8, "over which a candidate's mean reward is taken", least=1)
+    sampler: Literal["ucb", "random"] = setting(
+        "ucb", "How candidates are chosen: ucb is GP-UCB, and random draws them uniformly."
+    )
+    candidates: int = setting(
+        10, "The number of candidates in all, which is rounded up to whole rounds.", least=1
+    )
+    batch: int = setting(
+        2, "The number of candidates in a round, which train side by side.", least=1
+    )
+    initial: int = setting(
+        2, "The number of candidates that are drawn uniformly before GP-UCB takes over.", least=2
+    )
+    exploration: float = setting(
+        1.0,
+        "The number of standard deviations that the upper confidence bound adds to the mean.",
+        least=0,
+    )
+    episodes: int = setting(
+        8, "The number of episodes over which a candidate's mean reward is taken.", least=1
+    )
 
 
 def propose(
@@ -31,10 +47,8 @@ def propose(
 
     Each is taken to score as expected, which sends the next elsewhere (Desautels et al. 2014).
     """
-    from scipy.stats import (
-        norm,
-        rankdata,
-    )  # slow to import, and every launch file needs this module
+    # It is slow to import, and every launch file needs this module.
+    from scipy.stats import norm, rankdata
 
     size = points.shape[1]
     if config.sampler == "random" or len(points) < config.initial:
@@ -66,7 +80,7 @@ def _evidence(points: np.ndarray, values: np.ndarray, length: float, noise: floa
     """The log marginal likelihood, with a prior on the length for when there are few points."""
     factor = _factor(points, length, noise)
     fit = -0.5 * values @ cho_solve(factor, values) - np.log(np.diag(factor[0])).sum()
-    return float(fit - np.log(length / 0.45) ** 2)
+    return float(fit - np.log(length / _USUAL_LENGTH) ** 2)
 
 
 def _factor(points: np.ndarray, length: float, noise: float) -> tuple[np.ndarray, bool]:

@@ -14,23 +14,52 @@ from mjxhands.config import setting
 @dataclasses.dataclass(frozen=True)
 class CurriculumConfig:
     schedule: Literal["greedy", "naive", "direct", "both", "all"] = setting(
-        "greedy", "Algorithm 1, or a baseline of Table 2"
+        "greedy",
+        "The order in which stages are trained: greedy is the paper's Algorithm 1, and the others "
+        "are the baselines of its Table 2.",
     )
-    interval: int = setting(20, "PPO iterations between scorings: the paper's K", least=1)
-    threshold: float = setting(0.55, "goodness above which a stage is solved", least=0, most=1)
-    patience: int = setting(3, "rounds in a row on one stage, before a random other", least=1)
-    revert: bool = setting(True, "drop a round that does not improve its stage, as the paper does")
-    noise: float | None = setting(None, "action noise that the source's is raised to", above=0)
-    final_noise: float | None = setting(None, "that the finish brings it back down to", above=0)
-    episodes: int = setting(16, "rollouts on each stage in a scoring", least=1)
+    interval: int = setting(
+        20, "The number of PPO iterations between scorings, which the paper calls K.", least=1
+    )
+    threshold: float = setting(
+        0.55, "The goodness score above which a stage counts as solved.", least=0, most=1
+    )
+    patience: int = setting(
+        3,
+        "The number of rounds in a row on one stage, after which a random other stage gets a "
+        "round.",
+        least=1,
+    )
+    revert: bool = setting(
+        True, "Whether a round that does not improve its stage is thrown away, as in the paper."
+    )
+    noise: float | None = setting(
+        None,
+        "The action noise to which the source's policy is raised when the curriculum begins.",
+        above=0,
+    )
+    final_noise: float | None = setting(
+        None, "The action noise to which the last phase of the curriculum anneals.", above=0
+    )
+    episodes: int = setting(16, "The number of rollouts on each stage in a scoring.", least=1)
     source_share: float = setting(
-        0.33, "of the budget for the source, at most; none with init", least=0, most=1
+        0.33,
+        "The largest share of the budget that goes to learning the source. With init, none does.",
+        least=0,
+        most=1,
     )
     finish_share: float = setting(
-        0.0, "of the budget kept for the target, which also gets all once solved", least=0, most=1
+        0.0,
+        "The share of the budget that is kept for a last phase on the target alone. That phase "
+        "begins early if the target is solved.",
+        least=0,
+        most=1,
     )
     enough: float | None = setting(
-        0.98, "success that ends training on the source, and the finish", above=0, most=1
+        0.98,
+        "The success rate that ends training on the source, and ends the last phase.",
+        above=0,
+        most=1,
     )
 
 

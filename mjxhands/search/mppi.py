@@ -2,27 +2,35 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mjxhands.config import setting
+
+_LAST_NOISE = 0.35  # of the first, in the last iteration
 
 
 @dataclasses.dataclass(frozen=True)
 class PlanConfig:
-    paths: int = setting(10, "of contacts that are tried, at most", least=1)
-    solutions: int = setting(1, "different strategies to look for", least=1)
-    samples: int = setting(128, "rollouts in an iteration of MPPI", least=4)
-    iterations: int = setting(16, "of MPPI on each path", least=1)
-    noise: float = setting(0.8, "its first standard deviation", above=0)
+    paths: int = setting(
+        10, "The largest number of contact sequences that the planner tries.", least=1
+    )
+    solutions: int = setting(1, "The number of different strategies to look for.", least=1)
+    samples: int = setting(128, "The number of rollouts in an iteration of MPPI.", least=4)
+    iterations: int = setting(
+        16, "The number of MPPI iterations on each contact sequence.", least=1
+    )
+    noise: float = setting(
+        0.8, "The standard deviation of MPPI's samples in its first iteration.", above=0
+    )
     temperature: float = setting(
-        0.08, "share of the samples that carry the weight", above=0, most=1
+        0.08, "The share of MPPI's samples that carry most of the weight.", above=0, most=1
     )
 
 
 def minimise(
-    costs: Callable[[np.ndarray], Any],
+    costs: Callable[[np.ndarray], ArrayLike],
     start: np.ndarray,
     config: PlanConfig,
     random: np.random.Generator,
@@ -33,7 +41,7 @@ def minimise(
     """
     mean, best, history = start, start, []
     weights = np.exp(-np.arange(config.samples) / (config.temperature * config.samples))
-    for noise in config.noise * np.geomspace(1, 0.35, config.iterations):
+    for noise in config.noise * np.geomspace(1, _LAST_NOISE, config.iterations):
         samples = mean + noise * random.standard_normal((config.samples, *start.shape))
         samples[:2] = best, mean
         found = np.nan_to_num(np.asarray(costs(samples.astype("f"))), nan=np.inf)

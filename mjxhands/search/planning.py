@@ -11,29 +11,56 @@ from mjxhands.sim.backend import Backend
 
 
 class PlannedMotion(NamedTuple):
-    qpos: np.ndarray  # (frames, nq)
+    """One solution, as `play` shows it.
+
+    Attributes:
+        qpos: The frames, with shape (frames, nq).
+        fps: The number of frames in a second.
+        focus: The point that the camera looks at.
+        reach: The radius in metres that the camera shows.
+        side: The direction from which it looks.
+    """
+
+    qpos: np.ndarray
     fps: float
-    focus: np.ndarray  # (3,) where to look,
-    reach: float  # the radius to show,
-    side: np.ndarray  # (3,) and from where
+    focus: np.ndarray
+    reach: float
+    side: np.ndarray
 
 
 class PlanResult(NamedTuple):
+    """What a planner has found.
+
+    Attributes:
+        spec: The scene in which the motions take place.
+        motions: One for each solution. If there is none, this is the best attempt.
+        metrics: The figures that `plan` reports.
+        failure: Why there is no solution, or an empty string.
+        costs: The least cost after each iteration.
+    """
+
     spec: mujoco.MjSpec
-    motions: list[PlannedMotion]  # one for each solution; with none, the best attempt
+    motions: list[PlannedMotion]
     metrics: dict[str, float]
-    failure: str  # why there is no solution
-    costs: list[float]  # the least after each iteration
+    failure: str
+    costs: list[float]
 
 
 class Problem(abc.ABC):
-    """It is registered as a task is."""
+    """What `method=plan` solves. It is registered as a task is.
+
+    Attributes:
+        Config: A frozen dataclass, whose fields become the `task.*` keys.
+        metric_names: The names of the metrics that a result has.
+    """
 
     Config: ClassVar[type]
     metric_names: ClassVar[tuple[str, ...]]
 
     @abc.abstractmethod
-    def __init__(self, config: Any, backend: Backend) -> None: ...
+    def __init__(self, config: Any, backend: Backend) -> None:
+        """Build the scene from `config`, an instance of `Config`, and simulate it on `backend`."""
 
     @abc.abstractmethod
-    def solve(self, config: PlanConfig, seed: int) -> PlanResult: ...
+    def solve(self, config: PlanConfig, seed: int) -> PlanResult:
+        """Search with the `plan.*` keys in `config`, and with random draws from `seed`."""

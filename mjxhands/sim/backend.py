@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Iterator
-from typing import Any, Literal
+from typing import Literal, TypeVar
 
 import jax
 
@@ -14,6 +14,8 @@ from mjxhands.errors import UserError
 from mjxhands.sim import devices
 from mjxhands.sim.devices import configure_jax
 
+Given = TypeVar("Given")
+Made = TypeVar("Made")
 BackendName = Literal["auto", "warp", "jax", "native"]
 HANDFUL = 32  # worlds, up to which `auto` takes MuJoCo's C engine on any machine
 _log = logging.getLogger(__name__)
@@ -22,13 +24,16 @@ _log = logging.getLogger(__name__)
 @dataclasses.dataclass(frozen=True)
 class SimConfig:
     max_contacts: int | None = setting(
-        None, "contacts that one world may have; by default the task's estimate", least=1
+        None,
+        "The number of contacts that one world may have. By default the task estimates it.",
+        least=1,
     )
     graph_mode: Literal["warp", "warp_staged", "none"] = setting(
-        "warp", "how `warp` replays a step on a GPU; see docs/gpu.md"
+        "warp", "How the warp back end captures and replays a step as a CUDA graph."
     )
     deterministic: bool = setting(
-        False, "ask Warp and XLA for the same bits in every run on a GPU, which is slower"
+        False,
+        "Whether Warp and XLA are asked for the same bits in every run on a GPU, which is slower.",
     )
 
 
@@ -96,7 +101,9 @@ def suited_to(worlds: int, backend: Backend) -> Iterator[Backend]:
         yield dataclasses.replace(backend, name="native", reason=reason)
 
 
-def compiled_loops(iteration: Callable[[Any], Any]) -> tuple[Any, Any]:
+def compiled_loops(
+    iteration: Callable[[Given], Made],
+) -> tuple[Callable[[Given], Made], Callable[[Given], Made]]:
     """An iteration that takes over its argument's buffers, and the same for a batch of seeds."""
     options = {}
     if devices.on_cpu() and jax.__version__.startswith("0.10."):

@@ -1,7 +1,7 @@
 """The `warp` and `jax` engines: MJX in its two implementations."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +18,8 @@ from mjxhands.sim import devices, sensors
 from mjxhands.sim.batching import map_batch
 from mjxhands.sim.warp_runtime import start_warp
 from mjxhands.sim.world import Drive, Fault, World
+
+Tree = TypeVar("Tree")
 
 # The other bits say that the solver used all its iterations, which loses no contact.
 _DROPS_CONTACTS = int(
@@ -64,7 +66,7 @@ class WarpEngine:
 
 def warp_model(
     host: mujoco.MjModel, max_contacts: int, graph_mode: str, deterministic: bool = False
-) -> Any:
+) -> mjx.Model:
     start_warp()
     # On a CPU, Warp refuses its own graph modes.
     mode = wp.JaxCallableGraphMode["JAX" if devices.on_cpu() else graph_mode.upper()]
@@ -79,7 +81,7 @@ def warp_model(
     )
 
 
-def warp_data(host: mujoco.MjModel, max_contacts: int, worlds: int) -> Any:
+def warp_data(host: mujoco.MjModel, max_contacts: int, worlds: int) -> mjx.Data:
     """All worlds share one buffer of contacts, which also holds the broad phase's pairs."""
     rows_per_contact = max(1, 2 * (int(host.geom_condim.max()) - 1))
     data = mjx.make_data(
@@ -128,7 +130,7 @@ class JaxEngine:
         world, contacts = jax.lax.scan(substep, world, length=self._substeps)
         return world.replace(fault=_fault(contacts.max() > self._max_contacts))
 
-    def _link_forces(self, model: Any, data: Any) -> Array:
+    def _link_forces(self, model: mjx.Model, data: mjx.Data) -> Array:
         """Summed from the contacts, because this implementation has no sensors by body."""
         contact = data._impl.contact
         total = jnp.zeros((self._on_link.shape[1], 3))
@@ -140,7 +142,7 @@ class JaxEngine:
         return total
 
 
-def _put_model(host: mujoco.MjModel, **options: Any) -> Any:
+def _put_model(host: mujoco.MjModel, **options: Any) -> mjx.Model:
     try:
         return _uncommitted(mjx.put_model(host, **options))
     except NotImplementedError as error:
@@ -149,14 +151,14 @@ def _put_model(host: mujoco.MjModel, **options: Any) -> Any:
         ) from None
 
 
-def _uncommitted(tree: Any) -> Any:
+def _uncommitted(tree: Tree) -> Tree:
     """MJX commits its arrays to the first device, and JAX 0.12 then refuses them on any other."""
     return jax.tree.map(
         lambda leaf: jax.device_put(np.asarray(leaf)) if isinstance(leaf, Array) else leaf, tree
     )
 
 
-def _shrink_inactive(model: Any, active: Array) -> Any:
+def _shrink_inactive(model: mjx.Model, active: Array) -> mjx.Model:
     """The deepest contacts get the slots, whatever their margin. Specks make none."""
     shapes, scales = list(model._impl.mesh_convex), jnp.where(active, 1.0, 1e-3)
     for geom in np.flatnonzero(model.geom_type == mujoco.mjtGeom.mjGEOM_MESH):
@@ -166,7 +168,9 @@ def _shrink_inactive(model: Any, active: Array) -> Any:
     return model.tree_replace({"_impl.mesh_convex": tuple(shapes)})
 
 
-def _load(model: Any, blank: Any, world: World, drive: Drive) -> tuple[Any, Any]:
+def _load(
+    model: mjx.Model, blank: mjx.Data, world: World, drive: Drive
+) -> tuple[mjx.Model, mjx.Data]:
     # Only the C engine reads dof_M0.
     fields = {name: value for name, value in world.parameters.items() if name != "dof_M0"}
     if "geom_active" in fields:
@@ -183,7 +187,7 @@ def _load(model: Any, blank: Any, world: World, drive: Drive) -> tuple[Any, Any]
     return model.replace(**shaped), data
 
 
-def _store(world: World, data: Any) -> World:
+def _store(world: World, data: mjx.Data) -> World:
     return world.replace(qpos=data.qpos, qvel=data.qvel, warmstart=data.qacc_warmstart)
 
 

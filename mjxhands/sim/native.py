@@ -4,12 +4,12 @@ import contextlib
 import copy
 import math
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 import mujoco
 import numpy as np
+from jax import Array
 from mujoco.batch import Batch, SimulationError
 
 from mjxhands.sim import host, sensors
@@ -31,7 +31,7 @@ class NativeEngine:
         logging.set()
         self._model = sensors.compile_with_sensors(spec, links)
         self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
-        self._calls: dict[Any, Any] = {}
+        self._calls: dict[tuple[object, ...], Callable[[Array], Array]] = {}
 
     def __call__(self, worlds: World, drives: Drive) -> World:
         inputs = {"qpos": worlds.qpos, "qvel": worlds.qvel, "qacc_warmstart": worlds.warmstart}
@@ -60,7 +60,7 @@ class NativeEngine:
             fault=fault[:, 0].astype(jnp.int32),
         )
 
-    def _stepper(self, count: int, *names: str) -> Any:
+    def _stepper(self, count: int, *names: str) -> Callable[[np.ndarray, np.ndarray], None]:
         model = copy.copy(self._model)
         if {"geom_size", "body_ipos"} & set(
             names

@@ -41,7 +41,9 @@ def add_object(spec: mujoco.MjSpec, mesh: Mesh, mass: float, name: str = "object
     return add_collision(spec, body, mesh, mass, name)
 
 
-def add_collision(spec: mujoco.MjSpec, body: Any, mesh: Mesh, mass: float, name: str) -> int:
+def add_collision(
+    spec: mujoco.MjSpec, body: mujoco.MjsBody, mesh: Mesh, mass: float, name: str
+) -> int:
     """Geoms called `name`_0 and so on. Returns their number."""
     solid: dict[str, Any] = {
         "contype": OBJECT_BIT,
@@ -66,7 +68,7 @@ def add_collision(spec: mujoco.MjSpec, body: Any, mesh: Mesh, mass: float, name:
     return len(parts)
 
 
-def draw_object(spec: mujoco.MjSpec, body: Any, mesh: Mesh) -> None:
+def draw_object(spec: mujoco.MjSpec, body: mujoco.MjsBody, mesh: Mesh) -> None:
     """Give a body the look of this shape."""
     if is_box(mesh.volume, mesh.extents):
         _draw_box(body, mesh.centre, mesh.extents / 2)
@@ -80,7 +82,7 @@ def draw_object(spec: mujoco.MjSpec, body: Any, mesh: Mesh) -> None:
     body.add_geom(type=_GEOM.mjGEOM_MESH, meshname=body.name, rgba=_MESH_COLOUR, **DECORATION)
 
 
-def _draw_box(body: Any, centre: np.ndarray, half: np.ndarray) -> None:
+def _draw_box(body: mujoco.MjsBody, centre: np.ndarray, half: np.ndarray) -> None:
     """A colour for each face, so that a turn can be seen."""
     body.add_geom(type=_GEOM.mjGEOM_BOX, pos=centre, size=half, rgba=_EDGE_COLOUR, **DECORATION)
     for index, colour in enumerate(_FACES):

@@ -20,11 +20,14 @@ _DIVERGED_SPEED = 1e4  # m/s or rad/s
 
 
 class Physics:
-    """Pure functions of one world; `jax.vmap` turns them into one batched engine call.
+    """Rigid-body physics as pure functions of one world, which `jax.vmap` makes one engine call.
 
-    `links` names the bodies whose contact forces are reported. `max_contacts` is the scene's
-    estimate for one world, which the key `sim.max_contacts` overrules. `model` holds only the
-    geoms that collide, so its geom ids are not those of `spec`, but of `simulated`.
+    Attributes:
+        spec: The whole scene, with what is only drawn.
+        model: The compiled model. It holds only the geoms that collide, so its geom ids are not
+            those of `spec`.
+        dt: The length of a control step in seconds.
+        substeps: The number of the engine's steps in a control step.
     """
 
     def __init__(
@@ -36,6 +39,15 @@ class Physics:
         links: Sequence[str] = (),
         max_contacts: int = 48,
     ) -> None:
+        """Compile a scene for an engine.
+
+        Args:
+            spec: The scene.
+            backend: The engine, as a task's `__init__` is given it.
+            control_hz: The number of control steps in a second.
+            links: The names of the bodies whose contact forces are reported.
+            max_contacts: The scene's estimate for one world, which `sim.max_contacts` overrules.
+        """
         self.spec, spec = spec, _without_decoration(spec)
         add_resized_meshes(spec, backend.sizes)
         self.simulated, self.model = spec, spec.compile()
@@ -49,7 +61,13 @@ class Physics:
         self._stand_in: Callable[[World, Drive], World] | None = None
 
     def make_world(self, qpos: ArrayLike, qvel: ArrayLike | None = None, **fields: Array) -> World:
-        """A world in this pose. `fields` gives it its own values of model fields (`body_mass`…)."""
+        """Make the state of one world.
+
+        Args:
+            qpos: Its pose.
+            qvel: Its velocity. By default it is at rest.
+            fields: Its own values of the model's fields, such as `body_mass`.
+        """
         rest = jnp.zeros(self.model.nv)
         return World(
             qpos=jnp.asarray(qpos, jnp.float32),
@@ -62,7 +80,13 @@ class Physics:
         )
 
     def step(self, world: World, ctrl: Array, wrench: Array | None = None) -> World:
-        """One control step. A world that faults stays where it was, with `fault` set."""
+        """Advance by one control step. A world that faults stays where it was, with `fault` set.
+
+        Args:
+            world: The state to start from.
+            ctrl: The actuators' controls.
+            wrench: A force and a torque on each body's centre of mass, with shape (nbody, 6).
+        """
         if self._stand_in:
             return self._stand_in(world, Drive(ctrl, wrench))
         stepped = self._advance(world, Drive(ctrl, wrench))
@@ -84,11 +108,11 @@ class Physics:
             self._stand_in = None
 
     def body_poses(self, qpos: Array) -> tuple[Array, Array]:
-        """World positions (nbody, 3) and orientations (nbody, 4)."""
+        """Give the positions (nbody, 3) and quaternions (nbody, 4) of the bodies at `qpos`."""
         return kinematics.body_poses(self.model, qpos)
 
     def site_positions(self, qpos: Array, names: Sequence[str] | None = None) -> Array:
-        """(sites, 3) in the world, of all sites or these. `scene.tips` names the fingertips."""
+        """Give the positions at `qpos` of the sites with these `names`, or of all sites."""
         sites = slice(None) if names is None else [self.model.site(name).id for name in names]
         pos, quat = (poses[self.model.site_bodyid[sites]] for poses in self.body_poses(qpos))
         return pos + rotations.rotate(quat, self.model.site_pos[sites])

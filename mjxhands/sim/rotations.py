@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 @jax.jit
 def multiply(a: ArrayLike, b: ArrayLike) -> Array:
+    """Give the rotation `b` followed by the rotation `a`."""
     a, b = jnp.asarray(a), jnp.asarray(b)
     aw, av, bw, bv = a[..., :1], a[..., 1:], b[..., :1], b[..., 1:]
     w = aw * bw - jnp.sum(av * bv, -1, keepdims=True)
@@ -18,11 +19,13 @@ def multiply(a: ArrayLike, b: ArrayLike) -> Array:
 
 
 def inverse(quat: ArrayLike) -> Array:
+    """Give the rotation that undoes `quat`."""
     return jnp.asarray(quat) * jnp.array([1.0, -1.0, -1.0, -1.0])
 
 
 @jax.jit
 def rotate(quat: ArrayLike, vector: ArrayLike) -> Array:
+    """Rotate `vector` by `quat`."""
     quat, vector = jnp.asarray(quat), jnp.asarray(vector)
     twice = 2 * jnp.cross(quat[..., 1:], vector)
     return vector + quat[..., :1] * twice + jnp.cross(quat[..., 1:], twice)
@@ -30,13 +33,14 @@ def rotate(quat: ArrayLike, vector: ArrayLike) -> Array:
 
 @jax.jit
 def from_rotvec(rotvec: ArrayLike) -> Array:
+    """Give the quaternion of `rotvec`, which is an axis times an angle."""
     half = _norm(jnp.asarray(rotvec)) / 2
     return jnp.concatenate([jnp.cos(half), jnp.sin(half) / (2 * half) * rotvec], -1)
 
 
 @jax.jit
 def to_rotvec(quat: ArrayLike) -> Array:
-    """Axis times angle, the short way round."""
+    """Give the axis of `quat` times its angle, the short way round."""
     quat = jnp.asarray(quat)
     quat = jnp.where(quat[..., :1] < 0, -quat, quat)
     sine = _norm(quat[..., 1:])
@@ -44,11 +48,12 @@ def to_rotvec(quat: ArrayLike) -> Array:
 
 
 def difference(target: ArrayLike, current: ArrayLike) -> Array:
-    """The rotation vector that turns `current` into `target`, in the frame that both are in."""
+    """Give the rotation vector that turns `current` into `target`, in the frame of both."""
     return to_rotvec(multiply(target, inverse(current)))
 
 
 def angle_between(a: ArrayLike, b: ArrayLike) -> Array:
+    """Give the angle in radians between the orientations `a` and `b`."""
     return jnp.linalg.norm(difference(a, b), axis=-1)
 
 

@@ -31,8 +31,8 @@ def capsules(model: mujoco.MjModel, geoms: ArrayLike, pos: Array, quat: Array) -
     """These geoms, given the pose of each one's body."""
     ids = np.asarray(geoms)
     axes = np.zeros((len(ids), 3))
-    for axis, turn in zip(axes, model.geom_quat[ids], strict=True):
-        mujoco.mju_rotVecQuat(axis, np.array([0.0, 0.0, 1.0]), turn)
+    for axis, quat_in_body in zip(axes, model.geom_quat[ids], strict=True):
+        mujoco.mju_rotVecQuat(axis, np.array([0.0, 0.0, 1.0]), quat_in_body)
     radius, half = jnp.asarray(model.geom_size[ids, :2].T)
     centre = pos + rotations.rotate(quat, model.geom_pos[ids])
     return Capsules(centre, rotations.rotate(quat, axes), half, radius)

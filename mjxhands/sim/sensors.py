@@ -1,9 +1,13 @@
 """Contact sensors, through which the native and Warp engines report contacts."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeVar
 
 import mujoco
+import numpy as np
+from jax import Array
+
+Data = TypeVar("Data", np.ndarray, Array)
 
 _FIELD, _CONTACT = mujoco.mjtConDataField, mujoco.mjtSensor.mjSENS_CONTACT
 _MINDIST, _NETFORCE = 1, 3
@@ -29,7 +33,7 @@ def compile_with_sensors(spec: mujoco.MjSpec, links: Sequence[str]) -> mujoco.Mj
     return spec.compile()
 
 
-def read(sensordata: Any, links: int) -> tuple[Any, Any, Any]:
+def read(sensordata: Data, links: int) -> tuple[Data, Data, Data]:
     """For a batch: the force on each link, the number of contacts and the deepest penetration."""
     force = sensordata[:, -2 - 3 * links : -2].reshape(len(sensordata), links, 3)
     return force, sensordata[:, -2], (-sensordata[:, -1]).clip(min=0)

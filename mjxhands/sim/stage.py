@@ -13,8 +13,8 @@ DECORATION: dict[str, Any] = {"contype": 0, "conaffinity": 0, "mass": 0.0}
 @dataclasses.dataclass(frozen=True)
 class Contacts:
     hz: float
-    integrator: Any
-    cone: Any
+    integrator: mujoco.mjtIntegrator
+    cone: mujoco.mjtCone
     time_constant: float  # s
     impedance: float
     impratio: float

@@ -26,10 +26,28 @@ Range = tuple[float, ...]
 class RandomiseConfig:
     """Each is one factor, or the lowest and highest; a draw is uniform in the logarithm."""
 
-    mass: Range = setting((1.0,), "factor, or [low, high], on the object's mass", above=0)
-    friction: Range = setting((1.0,), "the same on sliding friction", above=0)
-    size: Range = setting((1.0,), "the same on the object's size", least=0.5, most=2)
-    gains: Range = setting((1.0,), "the same on each actuator's gains, drawn apart", above=0)
+    mass: Range = setting(
+        (1.0,),
+        "A factor on the object's mass, or a range [low, high] from which each episode draws one.",
+        above=0,
+    )
+    friction: Range = setting(
+        (1.0,),
+        "A factor on sliding friction, or a range [low, high] from which each episode draws one.",
+        above=0,
+    )
+    size: Range = setting(
+        (1.0,),
+        "A factor on the object's size, or a range [low, high] from which each episode draws one.",
+        least=0.5,
+        most=2,
+    )
+    gains: Range = setting(
+        (1.0,),
+        "A factor on the actuators' gains, or a range [low, high] from which each actuator draws "
+        "one in each episode.",
+        above=0,
+    )
 
     def __post_init__(self) -> None:
         for name, factors in vars(self).items():

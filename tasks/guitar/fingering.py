@@ -13,17 +13,30 @@ from .neck import MIDDLES, WIRES
 FINGERS = 4
 _SPACING = (0.017, 0.027)  # m between relaxed fingertips, which follows the frets within this
 _SPREAD = 0.017  # m by which a fingertip can leave its place, sideways
-_MOST_GRIPS = 12
+_MOST_FINGERINGS = 12
+_MOST_STRETCH = 1.5  # times `_SPREAD`
+# The cost of a fingering.
+_BARRE_COSTS = (0.6, 1.5, 1.2, 2.0)  # for each finger, from the index
+_COVERED_COST = 0.5  # for each string under a barre that is not played
+_STRETCH_COST = 0.5  # for each finger's squared stretch, in units of `_SPREAD`
+_LITTLE_FINGER_COST = 0.15
+_REACH_COST = 0.1  # for a later finger that reaches further across the strings
+# The cost of a change from one to the next, beside 1 for a finger that takes another's place.
+_SHIFT_LENGTH = 0.03  # m along the neck that cost 1
+_SHIFT_EXPONENT = 0.8
+_JUMP_COST = 0.7  # for a finger that goes from one place straight to another
+_LEISURE = 0.3  # the share of those costs with all the time in the world
+_HASTE = 0.04  # s, over the time that there is, which is added to that share
 
 
 @dataclasses.dataclass(frozen=True)
-class Grip:
+class Fingering:
     """For each finger: its fret or 0, and the first and last string that it covers."""
 
     frets: tuple[int, ...]
     first: tuple[int, ...]
     last: tuple[int, ...]
-    place: float  # x of the index finger, if the hand were relaxed
+    position: float  # x of the index finger, if the hand were relaxed
     cost: float
 
 
@@ -32,17 +45,19 @@ def spacing(x: float | np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=100_000)
-def grips(frets: tuple[int, ...]) -> tuple[Grip, ...]:
+def fingerings(frets: tuple[int, ...]) -> tuple[Fingering, ...]:
     """The easiest ways to hold these frets, best first. Fingers never cross (Figure 4)."""
     order = sorted((s for s, f in enumerate(frets) if f > 0), key=lambda s: (frets[s], -s))
     if not order:
-        return (Grip((0,) * FINGERS, (0,) * FINGERS, (0,) * FINGERS, np.nan, 0.0),)
+        return (Fingering((0,) * FINGERS, (0,) * FINGERS, (0,) * FINGERS, np.nan, 0.0),)
     ways = itertools.combinations_with_replacement(range(FINGERS), len(order))
-    found = (_grip(frets, dict(zip(order, fingers, strict=True))) for fingers in ways)
-    return tuple(sorted(filter(None, found), key=lambda grip: grip.cost)[:_MOST_GRIPS])
+    found = (_fingering(frets, dict(zip(order, fingers, strict=True))) for fingers in ways)
+    return tuple(
+        sorted(filter(None, found), key=lambda fingering: fingering.cost)[:_MOST_FINGERINGS]
+    )
 
 
-def _grip(frets: tuple[int, ...], fingers: dict[int, int]) -> Grip | None:
+def _fingering(frets: tuple[int, ...], fingers: dict[int, int]) -> Fingering | None:
     rows, cost = [(0, 0, 0)] * FINGERS, 0.0
     for finger in set(fingers.values()):
         strings = [string for string in fingers if fingers[string] == finger]
@@ -55,24 +70,26 @@ def _grip(frets: tuple[int, ...], fingers: dict[int, int]) -> Grip | None:
             under = frets[first : last + 1]
             if any(0 <= other < fret for other in under) or (finger and last - first > 2):
                 return None
-            cost += (0.6, 1.5, 1.2, 2.0)[finger] + 0.5 * sum(other < 0 for other in under)
+            cost += _BARRE_COSTS[finger] + _COVERED_COST * sum(other < 0 for other in under)
         rows[finger] = (fret, first, last)
     used = np.array(sorted(set(fingers.values())))
     x, lasts_used = MIDDLES[[rows[f][0] for f in used]], np.array([rows[f][2] for f in used])
-    places = x + used * spacing(x.mean())
-    place = (places.max() + places.min()) / 2
-    if np.abs(places - place).max() > 1.5 * _SPREAD:
+    positions = x + used * spacing(x.mean())
+    position = (positions.max() + positions.min()) / 2
+    if np.abs(positions - position).max() > _MOST_STRETCH * _SPREAD:
         return None
-    cost += np.sum(((places - place) / _SPREAD) ** 2) * 0.5 + 0.15 * (FINGERS - 1 in used)
+    cost += np.sum(
+        ((positions - position) / _SPREAD) ** 2
+    ) * _STRETCH_COST + _LITTLE_FINGER_COST * (FINGERS - 1 in used)
     # A later finger is shorter, so it reaches far across the strings less well.
-    cost += 0.1 * np.sum((np.diff(lasts_used).clip(min=0) / np.diff(used)) ** 2) / 2
+    cost += _REACH_COST * np.sum((np.diff(lasts_used).clip(min=0) / np.diff(used)) ** 2) / 2
     held, firsts, lasts = zip(*rows, strict=True)
-    return Grip(held, firsts, lasts, float(place), float(cost))
+    return Fingering(held, firsts, lasts, float(position), float(cost))
 
 
-def plan_fingering(edges: np.ndarray, frets: np.ndarray) -> list[Grip]:
-    """A grip for each note. Moves cost more the less time there is for them."""
-    options = [grips(tuple(row)) for row in frets.tolist()]
+def plan_fingering(edges: np.ndarray, frets: np.ndarray) -> list[Fingering]:
+    """A fingering for each note. A change costs more, the less time there is for it."""
+    options = [fingerings(tuple(row)) for row in frets.tolist()]
     pressing = np.flatnonzero((frets > 0).any(1))
 
     def moves(step: int) -> np.ndarray:
@@ -80,14 +97,15 @@ def plan_fingering(edges: np.ndarray, frets: np.ndarray) -> list[Grip]:
         time = (edges[was + 1] - edges[was]) / 3 + edges[now] - edges[was + 1]
         a, b = (np.array([(g.frets, g.last) for g in options[at]]) for at in (was, now))
         a, b = a[:, None], b[None]
-        shift = np.subtract.outer(*([g.place for g in options[at]] for at in (was, now)))
+        shift = np.subtract.outer(*([g.position for g in options[at]] for at in (was, now)))
         jumps = (a[:, :, 0] > 0) & (b[:, :, 0] > 0) & (a != b).any(2)
         swaps = (a[:, :, 0, :, None] == b[:, :, 0, None]) & (
             a[:, :, 1, :, None] == b[:, :, 1, None]
         )
         swaps &= (a[:, :, 0, :, None] > 0) & ~np.eye(FINGERS, dtype=bool)
-        effort = (np.abs(shift) / 0.03) ** 0.8 + 0.7 * jumps.sum(-1) + swaps.sum((-1, -2))
-        return effort * (0.3 + 0.04 / time)
+        shifting = (np.abs(shift) / _SHIFT_LENGTH) ** _SHIFT_EXPONENT
+        effort = shifting + _JUMP_COST * jumps.sum(-1) + swaps.sum((-1, -2))
+        return effort * (_LEISURE + _HASTE / time)
 
     path = cheapest_path([np.array([g.cost for g in options[at]]) for at in pressing], moves)
     choices = dict(zip(pressing.tolist(), path, strict=True))

@@ -1,5 +1,6 @@
 """The guitar as geoms. Hands collide with its neck and top; the strings are only drawn."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import mujoco
@@ -8,6 +9,7 @@ from matplotlib.path import Path as Polygon
 from scipy.interpolate import CubicSpline
 from scipy.spatial import Delaunay
 
+from mjxhands.annotations import Vector
 from mjxhands.sim.stage import DECORATION, HIDDEN, OBJECT_BIT
 
 from .neck import BOARD, MIDDLES, SCALE, STRINGS, THICKNESS, WIRES, half_width, string_heights
@@ -30,19 +32,19 @@ _OUTLINE = (  # x, z: two horns, the waist and the lower bout
 def add_guitar(spec: mujoco.MjSpec, flip: np.ndarray, capo: int) -> None:
     """`flip` multiplies every point, to make a left-handed one."""
 
-    def hull(points: Any, rgba: Any, **options: Any) -> None:
+    def hull(points: np.ndarray, rgba: Vector, **options: Any) -> None:
         mesh = spec.add_mesh(name=f"guitar_{len(spec.meshes)}", uservert=(points * flip).ravel())
         spec.worldbody.add_geom(
             type=_GEOM.mjGEOM_MESH, meshname=mesh.name, rgba=rgba, **(options or DECORATION)
         )
 
-    def rod(start: Any, end: Any, radius: float, rgba: Any) -> None:
+    def rod(start: Vector, end: Vector, radius: float, rgba: Vector) -> None:
         ends = (np.array([start, end]) * flip).ravel()
         spec.worldbody.add_geom(
             type=_GEOM.mjGEOM_CYLINDER, fromto=ends, size=(radius, 0, 0), rgba=rgba, **DECORATION
         )
 
-    def across(x: float, y: float, radius: float, rgba: Any, more: float = 0.0) -> None:
+    def across(x: float, y: float, radius: float, rgba: Vector, more: float = 0.0) -> None:
         width = half_width(np.array(x)) + more
         rod((x, y, -width), (x, y, width), radius, rgba)
 
@@ -95,7 +97,7 @@ def _neck(front: float) -> np.ndarray:
     )
 
 
-def _slab(corners: Any, front: float, back: float) -> np.ndarray:
+def _slab(corners: Sequence[tuple[float, float]], front: float, back: float) -> np.ndarray:
     return np.array([(x, y, z) for x, z in corners for y in (front, back)])
 
 

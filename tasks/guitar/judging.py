@@ -9,7 +9,7 @@ from mjxhands.task import State
 
 from . import rewards
 from .neck import margins, picks
-from .plan import Plan
+from .plan import SongPlan
 from .scoring import KEPT
 
 _STRAY = 0.15  # what a finger on a string that is not played costs, beside a wrong fret
@@ -26,7 +26,7 @@ class GuitarState(State):
     stop: Array | None = None  # () the last frame of a training episode
 
 
-def kept(plan: Plan, state: GuitarState, after: GuitarState) -> tuple[Array, Array]:
+def kept(plan: SongPlan, state: GuitarState, after: GuitarState) -> tuple[Array, Array]:
     """How sure the strings are during the holds in this step, and whether one was wrong."""
     notes = jnp.stack([(plan.note[state.frame] - 1).clip(0), plan.note[state.frame]])
     notes = jnp.append(notes, plan.note[after.frame])
@@ -41,7 +41,7 @@ def kept(plan: Plan, state: GuitarState, after: GuitarState) -> tuple[Array, Arr
 
 
 def picked(
-    plan: Plan, state: GuitarState, after: GuitarState, ready: Array
+    plan: SongPlan, state: GuitarState, after: GuitarState, ready: Array
 ) -> tuple[GuitarState, Array, Array]:
     """A note may begin within a step, so each pick counts for the note of its own moment.
 

@@ -7,13 +7,13 @@ import numpy as np
 from jax import Array
 
 from .neck import picks, pressed_frets
-from .player import Limb
+from .player import PlayerHand
 from .scoring import Performance
 
 FINER, _BLOCK = 4, 2048
 
 
-def listen(poses: np.ndarray, limbs: tuple[Limb, ...], dt: float) -> Performance:
+def listen(poses: np.ndarray, limbs: tuple[PlayerHand, ...], dt: float) -> Performance:
     """`poses` is (frames, hands, POSE). Between two frames, joints move in a straight line."""
     count = FINER * (len(poses) - 1) + 1
     at = np.arange(count + -count % _BLOCK + 1).clip(max=count - 1) / FINER
@@ -35,11 +35,11 @@ def listen(poses: np.ndarray, limbs: tuple[Limb, ...], dt: float) -> Performance
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _frets(limb: Limb, poses: Array) -> Array:
+def _frets(limb: PlayerHand, poses: Array) -> Array:
     return jax.vmap(lambda pose: pressed_frets(limb.finger_parts(pose)))(poses)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _picks(limb: Limb, poses: Array) -> tuple[Array, Array]:
+def _picks(limb: PlayerHand, poses: Array) -> tuple[Array, Array]:
     tips = jax.vmap(limb.pick_tip)(poses)
     return jax.vmap(picks)(tips[:-1], tips[1:])

@@ -4,14 +4,19 @@ The nut is at the origin and the bridge along -x. The strings lie in the plane y
 behind them at y > 0, and string 1, whose index is 0, is the lowest in z.
 """
 
-from typing import Any
+from typing import TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-SCALE, FRETS, STRINGS = 0.621365, 24, 6
-BOARD, THICKNESS = 0.0022, 0.021  # m from the strings to the wood, and through the wood
+Numbers = TypeVar("Numbers", np.ndarray, Array)
+
+SCALE = 0.621365  # m from the nut to the bridge
+FRETS = 24
+STRINGS = 6
+BOARD = 0.0022  # m from the strings to the wood
+THICKNESS = 0.021  # m through the wood
 PRESS = 0.006  # m from a string to the axis of a finger, within which it is pressed
 WIRES = -SCALE * (1 - 2 ** (-np.arange(FRETS + 1) / 12))  # x, from the nut on
 MIDDLES = np.append(0.0, (WIRES[1:] + WIRES[:-1]) / 2)  # x, by fret
@@ -19,12 +24,12 @@ _AT_NUT = 1e-3 * np.array([-17.65, -10.5, -3.6, 3.6, 10.5, 17.65])
 _SPLAY = (_AT_NUT - 1e-3 * np.array([-25.5, -15.3, -5.2, 5.2, 15.3, 25.5])) / SCALE
 
 
-def string_heights(x: Any) -> Any:
+def string_heights(x: Numbers) -> Numbers:
     """z of each string, along a new last axis; in NumPy or JAX, as `x` is."""
-    return _AT_NUT + _SPLAY * x[..., None]
+    return x[..., None] * _SPLAY + _AT_NUT
 
 
-def half_width(x: Any) -> Any:
+def half_width(x: Numbers) -> Numbers:
     return string_heights(x)[..., -1] + 0.004
 
 

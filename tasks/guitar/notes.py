@@ -10,13 +10,18 @@ import numpy as np
 from mjxhands.formats.songs.song import Note, Song
 from mjxhands.search.viterbi import cheapest_path
 
-from .fingering import grips
+from .fingering import fingerings
 from .neck import FRETS, MIDDLES, STRINGS
 
 MUTE = -1
 LEAD_IN, TAIL = 0.5, 0.5  # s of rest before and after
 _TOGETHER = 0.03  # s within which notes are one chord
 _CANDIDATES = 12
+# The costs of a voicing, beside that of its fingering and 1 for a string that is skipped.
+_FRET_COST = 0.03  # for each fret of its highest
+_MOVED_COST = 2  # for each note on another string than the written one
+_SHIFT_COST = 10  # for each metre along the neck from the voicing before
+_HASTE_COST = 3  # the same, over the seconds between them
 
 Frets = tuple[int, ...]
 
@@ -42,11 +47,13 @@ def playable(song: Song, speed: float = 1.0) -> tuple[Notes, list[str]]:
         else:
             chords.append([note])
     options = [_voicings(chord, song) for chord in chords]
-    places = [np.array([_place(frets) for frets, _ in each]) for each in options]
+    places = [np.array([_position(frets) for frets, _ in each]) for each in options]
 
     def shifts(at: int) -> np.ndarray:
         time = chords[at][0].start - chords[at - 1][0].start
-        return np.nan_to_num(np.abs(places[at - 1][:, None] - places[at])) * (10 + 3 / time)
+        return np.nan_to_num(np.abs(places[at - 1][:, None] - places[at])) * (
+            _SHIFT_COST + _HASTE_COST / time
+        )
 
     path = cheapest_path([np.array([cost for _, cost in each]) for each in options], shifts)
     counts = collections.Counter[str]()
@@ -86,7 +93,7 @@ def _voicings(chord: Sequence[Note], song: Song) -> list[tuple[Frets, float]]:
     for note in chord:
         for string, fret in spots[note.pitch]:
             as_written[string] = fret if note.string == string + 1 else as_written[string]
-    if sum(fret >= 0 for fret in as_written) == len(chord) and grips(tuple(as_written)):
+    if sum(fret >= 0 for fret in as_written) == len(chord) and fingerings(tuple(as_written)):
         return [(tuple(as_written), 0.0)]
     # The tune and the bass are kept longest.
     pitches = [pitch for pitch in spots if spots[pitch]]
@@ -95,19 +102,25 @@ def _voicings(chord: Sequence[Note], song: Song) -> list[tuple[Frets, float]]:
         found = []
         for places in itertools.product(*(spots[pitch] for pitch in pitches[:kept])):
             voicing = tuple(dict(places).get(string, MUTE) for string in range(STRINGS))
-            if len(dict(places)) == kept and (ways := grips(voicing)):
+            if len(dict(places)) == kept and (ways := fingerings(voicing)):
                 moved = sum(
                     written.get(p, s) != s for p, (s, _) in zip(pitches, places, strict=False)
                 )
                 found.append(
-                    (voicing, ways[0].cost + 0.03 * max(voicing) + _skips(voicing) + 2 * moved)
+                    (
+                        voicing,
+                        ways[0].cost
+                        + _FRET_COST * max(voicing)
+                        + _skips(voicing)
+                        + _MOVED_COST * moved,
+                    )
                 )
         if found:
             return sorted(found, key=lambda each: each[1])[:_CANDIDATES]
     return [((MUTE,) * STRINGS, 0.0)]
 
 
-def _place(frets: Frets) -> float:
+def _position(frets: Frets) -> float:
     pressed = [fret for fret in frets if fret > 0]
     return float(MIDDLES[pressed].mean()) if pressed else np.nan
 
@@ -128,7 +141,7 @@ def _with_ringing(
         both = (*frets[:string], fret, *frets[string + 1 :])
         if end < now + _TOGETHER or struck[string] != MUTE:
             del ringing[string]
-        elif fret <= FRETS and grips(both):
+        elif fret <= FRETS and fingerings(both):
             frets = both
         else:
             del ringing[string]

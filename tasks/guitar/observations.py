@@ -5,17 +5,19 @@ import numpy as np
 from jax import Array
 
 from .neck import FRETS, STRINGS, fret_spots, to_strings
-from .plan import Plan
+from .plan import SongPlan
 from .rewards import as_written
 
 _NOTES_AHEAD, _FRAMES_AHEAD = 5, 3
 
 
-def coming_notes(plan: Plan, frame: Array) -> Array:
+def coming_notes(plan: SongPlan, frame: Array) -> Array:
     return (plan.note[frame] + np.arange(_NOTES_AHEAD)).clip(max=len(plan.ends) - 1)
 
 
-def following(plan: Plan, frame: Array, hand: int, pose: Array, speed: Array) -> dict[str, Array]:
+def following(
+    plan: SongPlan, frame: Array, hand: int, pose: Array, speed: Array
+) -> dict[str, Array]:
     planned, ahead = plan.poses[frame, hand], (frame + _FRAMES_AHEAD).clip(max=len(plan.note) - 1)
     notes = coming_notes(plan, frame)
     left, holds = (plan.ends[notes] - frame).clip(0), plan.holds[notes[:2]] - frame

@@ -15,14 +15,23 @@ from mjxhands.sim import rotations
 
 from .neck import string_heights
 from .notes import Notes
-from .player import PICK, POSE, THUMB, Limb
+from .player import PICK, POSE, THUMB, PlayerHand
 
-_HAND = Limb("right")
+_HAND = PlayerHand("right")
 PICKING_PLACE = -0.54  # x, between the pickups
 _STRINGS = string_heights(np.array(PICKING_PLACE))
-_DEPTH, _HEIGHT, _RUN_UP = 0.003, 0.004, 0.0045  # m below, above and beside a string
-_DELAY, _PER_STRING, _PER_HOP = 0.018, 0.005, 0.03  # s
-_DELAY_SHARE, _STRUM_SHARE = 0.14, 0.15  # of a note, at most
+_DEPTH = 0.003  # m below a string that is picked
+_HEIGHT = 0.004  # m above one that is not
+_RUN_UP = 0.0045  # m beside a string, where a stroke begins
+_DELAY = 0.018  # s from a note's start to its first pick
+_PER_STRING = 0.005  # s from one string of a strum to the next
+_PER_HOP = 0.03  # s if there are others between them
+_DELAY_SHARE = 0.14  # of a note that the delay takes, at most
+_STRUM_SHARE = 0.15  # of a note that the strum takes, at most
+_REPEAT_COST = 0.004  # m of travel that a stroke in the same direction as the last is worth
+_UPSTROKE_COST = 1e-3
+_AIM_WEIGHT = 0.01  # m of error at the tip that a pick which points askew is worth
+_HAND_HEIGHT = 0.018  # m over the strings, at least
 _STROKE = 0.06  # s from beside a string to the string, if there is the time
 _SWING = 0.6  # of a stroke comes from turning the wrist
 _FINE = 1e-3  # s
@@ -42,9 +51,9 @@ def holding_pose() -> np.ndarray:
         terms = [
             _HAND.pick_tip(pose) - np.array([PICKING_PLACE, 0, 0]),
             bones[1, 2, 1] - pinch,
-            0.01 * (points[1:2] - 1),
-            0.01 * (faces[2:] + 1),
-            (bones[:, :, 1, 1] + 0.018).clip(min=0).ravel(),
+            _AIM_WEIGHT * (points[1:2] - 1),
+            _AIM_WEIGHT * (faces[2:] + 1),
+            (bones[:, :, 1, 1] + _HAND_HEIGHT).clip(min=0).ravel(),
             habit * (pose - rest),
         ]
         return 1e3 * jnp.concatenate(terms)
@@ -86,10 +95,10 @@ def pick_path(notes: Notes, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ends += _RUN_UP * np.array([[1, -1], [-1, 1]])
 
     def moves(n: int) -> np.ndarray:
-        way = np.abs(ends[n - 1, :, 1, None] - ends[n, :, 0]) + 0.004 * np.eye(2)
+        way = np.abs(ends[n - 1, :, 1, None] - ends[n, :, 0]) + _REPEAT_COST * np.eye(2)
         return way / (notes.edges[struck[n]] - notes.edges[struck[n - 1]]) ** 2
 
-    path = cheapest_path([np.array([0.0, 1e-3])] * len(struck), moves)
+    path = cheapest_path([np.array([0.0, _UPSTROKE_COST])] * len(struck), moves)
     strokes = []
     for at, each, up in zip(struck, strings, path, strict=True):
         each = each[:: 2 * up - 1]

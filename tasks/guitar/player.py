@@ -44,7 +44,7 @@ _MIRRORED = np.append([-1.0, 1, 1, -1, 1, -1], np.ones(POSE - 6))
 
 
 @dataclasses.dataclass(frozen=True)
-class Limb:
+class PlayerHand:
     """The fretting hand, which is called left, or the picking hand."""
 
     side: Side
@@ -101,7 +101,7 @@ class Limb:
     @functools.cached_property
     def model(self) -> mujoco.MjModel:
         """Of this hand alone, on a right-handed player."""
-        Limb(self.side).add_to(spec := empty_stage())
+        PlayerHand(self.side).add_to(spec := empty_stage())
         return spec.compile()
 
     @property

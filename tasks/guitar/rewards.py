@@ -7,6 +7,10 @@ from jax import Array
 from .neck import FRETS, STRINGS, fret_spots, pressed_frets, string_heights, to_strings
 
 _FLAT = np.sin(np.radians(5))
+# The paper's own numbers stand in its equations below. These are ours.
+_AT_FRET_SHARE = 0.3  # of the sureness that comes at once with reaching the fret
+_SAFE_MARGIN = 0.0015  # m within the fret, from which the rest has come too
+_MARGIN_SCALE = 0.004  # m over which the rest grows
 
 
 def available(parts: Array, frets: Array) -> Array:
@@ -64,7 +68,8 @@ def as_written(parts: Array, frets: Array) -> Array:
 
 def sureness(margins: Array) -> Array:
     """Not in the paper: 0 for a string that is safely at its fret, and down to -1."""
-    return 0.3 * (margins > 0) + 0.7 * jnp.exp((margins - 0.0015).clip(max=0) / 0.004) - 1
+    nearness = jnp.exp((margins - _SAFE_MARGIN).clip(max=0) / _MARGIN_SCALE)
+    return _AT_FRET_SHARE * (margins > 0) + (1 - _AT_FRET_SHARE) * nearness - 1
 
 
 def wrongly_tackled(waiting: Array, picks: Array) -> Array:

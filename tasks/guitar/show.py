@@ -22,7 +22,7 @@ _AWAY = np.array([0.0, 0.0, -100.0])
 _ROW_SECONDS = 8.0
 
 
-def staged(replay: Replay, notes: Notes, performance: Performance, flip: np.ndarray) -> Replay:
+def decorated(replay: Replay, notes: Notes, performance: Performance, flip: np.ndarray) -> Replay:
     """Each colour of each string is a body of its own, which is out of sight until it is wanted."""
     spec = replay.spec.copy()
     for ends in string_ends() * flip:

@@ -2,7 +2,6 @@
 
 import functools
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -11,10 +10,11 @@ from scipy.spatial.transform import Rotation
 from mjxhands.formats.hand_json import read_hand_capture
 from mjxhands.learn.discriminator import Style
 
+from .neck import Numbers
 from .notes import playable
 from .picking import holding_pose
 from .plan import planned_poses
-from .player import POSE, THUMB, Limb
+from .player import POSE, THUMB, PlayerHand
 from .practice import practice_song
 
 # Section 5.1: the left wrist and thumb are judged apart from the fingers.
@@ -24,7 +24,7 @@ _TO_GUITAR = Rotation.from_matrix([[0, 1, 0], [0, 0, -1], [-1, 0, 0]])
 _MINUTES, _SEED = 1.0, 1
 
 
-def styles(limb: Limb, capture: Path | None, dt: float) -> tuple[Style, ...]:
+def styles(limb: PlayerHand, capture: Path | None, dt: float) -> tuple[Style, ...]:
     """Two frames of each group of joints. A capture is of the picking hand."""
 
     @functools.cache
@@ -34,7 +34,7 @@ def styles(limb: Limb, capture: Path | None, dt: float) -> tuple[Style, ...]:
         return planned_poses(playable(practice_song(_MINUTES, _SEED))[0], limb, dt)
 
     def style(group: slice) -> Style:
-        def scaled(frames: Any) -> Any:
+        def scaled(frames: Numbers) -> Numbers:
             return (frames[..., group] / _UNITS[group]).reshape(*frames.shape[:-2], -1)
 
         return Style(
@@ -47,7 +47,7 @@ def styles(limb: Limb, capture: Path | None, dt: float) -> tuple[Style, ...]:
 
 def captured_poses(path: Path, dt: float) -> np.ndarray:
     """(frames, POSE) within the joints' limits, and moved to where our hand picks."""
-    capture, limb = read_hand_capture(path), Limb("right")
+    capture, limb = read_hand_capture(path), PlayerHand("right")
     wrist = _TO_GUITAR.apply(capture.wrist - capture.wrist.mean(0)) + holding_pose()[:3]
     columns = [wrist, (limb.mount.inv() * _TO_GUITAR * capture.palm).as_rotvec()]
     for digit, (base, *others) in zip(limb.hand.digits, capture.joints, strict=True):

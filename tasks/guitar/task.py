@@ -37,15 +37,18 @@ from .judging import GuitarState, kept, picked
 from .listening import listen
 from .neck import STRINGS, WIRES
 from .notes import Notes, playable
-from .plan import Plan, make_plan
-from .player import POSE, Limb, Side
+from .plan import SongPlan, make_plan
+from .player import POSE, PlayerHand, Side
 from .practice import PIECES, practice_song
 from .scoring import Performance, mark, scores
-from .show import draw_chart, staged
+from .show import decorated, draw_chart
 from .style import styles
 
-_CONTROL_HZ, _FRICTION, _TRAINING_FRAMES = 60, 0.3, 32
-_AGAIN, _RUN_UP = 0.75, (6, 16)  # how often a miss is practised again, and from how many frames off
+_CONTROL_HZ = 60
+_FRICTION = 0.3
+_TRAINING_FRAMES = 32  # in an episode
+_AGAIN = 0.75  # the chance that a miss is practised again
+_RUN_UP = (6, 16)  # frames before the miss at which that begins, at least and at most
 _GOOD = 0.9  # F1 from which a performance is a success
 _WEIGHTS = {"left": (0.15,) * STRINGS, "right": (0.5,)}  # Eq. 9
 _STYLE_WEIGHTS = {"left": (0.05, 0.05), "right": (0.5,)}
@@ -82,7 +85,7 @@ class Guitar(
         for message in adapted:
             _log.warning("%s", message)
         sides: tuple[Side, ...] = ("left", "right") if config.hands == "both" else (config.hands,)
-        self.limbs = tuple(Limb(side, config.left_handed) for side in sides)
+        self.limbs = tuple(PlayerHand(side, config.left_handed) for side in sides)
         self.freedom = _UNAIDED if config.prior == "none" else 1
         spec = empty_stage(friction=_FRICTION)
         add_guitar(spec, self.limbs[0].signs[:3], song.capo)
@@ -98,7 +101,7 @@ class Guitar(
         self.score_names = tuple(h + name for h in hands for name in ("f1", "precision", "recall"))
 
     @functools.cached_property
-    def training_plan(self) -> Plan:
+    def training_plan(self) -> SongPlan:
         """Made when training first needs it, which is while it compiles."""
         if self.config.song:
             return self.song_plan
@@ -111,7 +114,7 @@ class Guitar(
         keys = (config.practice_minutes, config.hands, config.left_handed, config.prior)
         with jax.core.eval_context():
             arrays = cached_arrays("practice", str(keys).encode() + _sources(), plan)
-            return Plan(**jax.tree.map(jnp.asarray, arrays))
+            return SongPlan(**jax.tree.map(jnp.asarray, arrays))
 
     def ppo_parts(self, default: Parts) -> Parts:
         """Section 5.3: beside the left hand, the right one imitates nothing."""
@@ -145,7 +148,7 @@ class Guitar(
         stop = jnp.minimum(frame + self.freedom * _TRAINING_FRAMES, last)
         return self._start(plan, frame).replace(stop=stop)
 
-    def _start(self, plan: Plan, frame: Array) -> GuitarState:
+    def _start(self, plan: SongPlan, frame: Array) -> GuitarState:
         both = plan.poses[jnp.stack([(frame - 1).clip(0), frame])]
         speeds = (plan.poses[frame + 1] - both[0]) / (2 * self.physics.dt)
         qpos = [limb.to_qpos(pose) for limb, pose in zip(self.limbs, both[1], strict=True)]
@@ -155,43 +158,64 @@ class Guitar(
         return GuitarState(world, frame, both, bones, pick, none, none, jnp.zeros((), int))
 
     def step(self, state: GuitarState, action: Array) -> tuple[GuitarState, Outcome]:
-        plan, frame, config = self._plan(state), state.frame + 1, self.config
+        world = self.physics.step(state.world, self._ctrl(state, action))
+        poses = jnp.stack([state.poses[1], self._poses(world.qpos)])
+        bones, tip = self._geometry(poses[1])
+        after = state.replace(world=world, frame=state.frame + 1, poses=poses, bones=bones)
+        energy = self._energy_rewards(state, after)
+        terms, ready, wrong = {}, jnp.array(True), jnp.array(False)
+        if self.config.hands != "right":
+            terms["left"], ready, wrong = self._fretting(state, after, energy[0])
+        if self.config.hands != "left":
+            after = after.replace(pick=jnp.stack([tip, (tip - state.pick[0]) / self.physics.dt]))
+            after, terms["right"], slipped = self._picking(state, after, energy[-1], ready)
+            wrong |= slipped
+        after = after.replace(missed=jnp.where(wrong, after.frame, state.missed))
+        return after, Outcome(
+            reward=jnp.concatenate(list(terms.values())),
+            terminated=jnp.array(False),
+            truncated=after.frame >= (self.horizon if state.stop is None else state.stop),
+            success=after.missed == 0,
+            terms={name: term.mean() for name, term in terms.items()} | {"wrong": 1.0 * wrong},
+        )
+
+    def _ctrl(self, state: GuitarState, action: Array) -> Array:
+        plan = self._plan(state)
         targets = plan.targets[state.frame]
-        if config.prior == "none" and config.hands != "right":
+        if self.config.prior == "none" and self.config.hands != "right":
             # No one range suits both a fret and the neck, so the wrist goes on from where it is.
             targets = targets.at[0, 0].set(state.poses[1, 0, 0].clip(WIRES[-1], 0.05))
         # Large corrections are needed where the plan moves fast, and a steady hand elsewhere.
         targets += (self.scale + plan.motion[state.frame]) * action.reshape(-1, POSE)
-        ctrl = [limb.to_ctrl(each) for limb, each in zip(self.limbs, targets, strict=True)]
-        world = self.physics.step(state.world, jnp.concatenate(ctrl))
-        poses = jnp.stack([state.poses[1], self._poses(world.qpos)])
-        bones, tip = self._geometry(poses[1])
-        wrists = world.qvel.reshape(-1, POSE)[:, :3] * self.limbs[0].signs[:3]
-        tips = (bones - state.bones)[:, :, 2, 1] / self.physics.dt - wrists[:, None]
-        energy = jax.vmap(rewards.energy_reward)(wrists, tips)
-        after = state.replace(world=world, frame=frame, poses=poses, bones=bones)
-        parts, frets = bones[0, 1:].reshape(12, 2, 3), plan.frets[plan.note[frame]]
-        terms, ready, wrong = {}, jnp.array(True), jnp.array(False)
-        if config.hands != "right":
-            (sure, wrong), ready = kept(plan, state, after), rewards.fretted(parts, frets)
-            terms["left"] = rewards.left_rewards(parts, frets, energy[0]) + config.accuracy * sure
-            terms["left"] -= config.pressure * (world.penetration / _SOFT - 1).clip(0, 2)
-        if config.hands != "left":
-            after = after.replace(pick=jnp.stack([tip, (tip - state.pick[0]) / self.physics.dt]))
-            after, on_strings, slips = picked(plan, state, after, ready)
-            holds = jnp.linalg.norm(bones[-1, 0, 2, 1] - bones[-1, 1, 2, 1]) < _PINCH
-            right = rewards.right_reward(
-                on_strings, holds, energy[-1], after.pick[1], state.pick[1]
-            )
-            terms["right"], wrong = right[None] - config.accuracy * slips, wrong | (slips >= 1)
-        after = after.replace(missed=jnp.where(wrong, frame, state.missed))
-        return after, Outcome(
-            reward=jnp.concatenate(list(terms.values())),
-            terminated=jnp.array(False),
-            truncated=frame >= (self.horizon if state.stop is None else state.stop),
-            success=after.missed == 0,
-            terms={name: term.mean() for name, term in terms.items()} | {"wrong": 1.0 * wrong},
-        )
+        pairs = zip(self.limbs, targets, strict=True)
+        return jnp.concatenate([limb.to_ctrl(each) for limb, each in pairs])
+
+    def _energy_rewards(self, state: GuitarState, after: GuitarState) -> Array:
+        """One for each hand."""
+        wrists = after.world.qvel.reshape(-1, POSE)[:, :3] * self.limbs[0].signs[:3]
+        tips = (after.bones - state.bones)[:, :, 2, 1] / self.physics.dt - wrists[:, None]
+        return jax.vmap(rewards.energy_reward)(wrists, tips)
+
+    def _fretting(
+        self, state: GuitarState, after: GuitarState, energy: Array
+    ) -> tuple[Array, Array, Array]:
+        """A reward for each string, whether all are fretted, and whether one was held wrongly."""
+        plan, config = self._plan(state), self.config
+        parts, frets = after.bones[0, 1:].reshape(12, 2, 3), plan.frets[plan.note[after.frame]]
+        sure, wrong = kept(plan, state, after)
+        reward = rewards.left_rewards(parts, frets, energy) + config.accuracy * sure
+        reward -= config.pressure * (after.world.penetration / _SOFT - 1).clip(0, 2)
+        return reward, rewards.fretted(parts, frets), wrong
+
+    def _picking(
+        self, state: GuitarState, after: GuitarState, energy: Array, ready: Array
+    ) -> tuple[GuitarState, Array, Array]:
+        """The state with its picks noted, the reward, and whether a string was wrong or missed."""
+        after, on_strings, slips = picked(self._plan(state), state, after, ready)
+        thumb, index = after.bones[-1, :2, 2, 1]
+        holds = jnp.linalg.norm(thumb - index) < _PINCH
+        reward = rewards.right_reward(on_strings, holds, energy, after.pick[1], state.pick[1])
+        return after, reward[None] - self.config.accuracy * slips, slips >= 1
 
     def observe(self, state: GuitarState) -> dict[str, Array]:
         seen = {} if self.config.hands == "left" else {"critic": 1.0 * state.wrong}
@@ -234,15 +258,15 @@ class Guitar(
         draw_chart(self.notes, [*mark(self.notes, self._listen(qpos)).values()][-1], title, path)
 
     def shown(self, replay: Replay) -> Replay:
-        return staged(replay, self.notes, self._listen(replay.qpos), self.limbs[0].signs[:3])
+        return decorated(replay, self.notes, self._listen(replay.qpos), self.limbs[0].signs[:3])
 
     def _listen(self, qpos: np.ndarray) -> Performance:
         return listen(np.asarray(jax.jit(jax.vmap(self._poses))(qpos)), self.limbs, self.physics.dt)
 
-    def _planned(self, notes: Notes) -> Plan:
+    def _planned(self, notes: Notes) -> SongPlan:
         return make_plan(notes, self.limbs, self.physics.dt, still=self.config.prior == "none")
 
-    def _plan(self, state: GuitarState) -> Plan:
+    def _plan(self, state: GuitarState) -> SongPlan:
         return self.song_plan if state.stop is None else self.training_plan
 
     def _poses(self, qpos: Array) -> Array:
@@ -250,9 +274,8 @@ class Guitar(
 
     def _geometry(self, poses: Array) -> tuple[Array, Array]:
         bones = jnp.stack([limb.bones(p) for limb, p in zip(self.limbs, poses, strict=True)])
-        return bones, jnp.zeros(3) if self.config.hands == "left" else self.limbs[-1].pick_tip(
-            poses[-1]
-        )
+        tip = jnp.zeros(3) if self.config.hands == "left" else self.limbs[-1].pick_tip(poses[-1])
+        return bones, tip
 
 
 def _sources() -> bytes:

@@ -14,40 +14,97 @@ from mjxhands.hands.imported import hand_setting
 class RewardConfig:
     """A term is weight · exp(-error² / scale²). The paper gives the weights but no scales."""
 
-    object_position: float = setting(4.0, "weight of Eq. 3", least=0)
-    object_rotation: float = setting(4.0, "weight of Eq. 4", least=0)
-    link_position: float = setting(0.05, "weight of Eq. 5", least=0)
-    link_rotation: float = setting(0.05, "weight of Eq. 6", least=0)
-    joints: float = setting(0.1, "weight of Eq. 7", least=0)
-    squeeze: float = setting(0.0, "cost per N² of contact force; not in the paper", least=0)
-    object_position_scale: float = setting(0.025, "m", above=0)
-    object_rotation_scale: float = setting(0.5, "rad", above=0)
-    link_position_scale: float = setting(0.02, "m, root mean square over links", above=0)
-    link_rotation_scale: float = setting(0.5, "rad, root mean square over links", above=0)
-    joints_scale: float = setting(0.35, "rad, root mean square over joints", above=0)
+    object_position: float = setting(
+        4.0, "The weight of the reward for the object's position (Eq. 3).", least=0
+    )
+    object_rotation: float = setting(
+        4.0, "The weight of the reward for the object's orientation (Eq. 4).", least=0
+    )
+    link_position: float = setting(
+        0.05, "The weight of the reward for the positions of the hand's links (Eq. 5).", least=0
+    )
+    link_rotation: float = setting(
+        0.05, "The weight of the reward for the orientations of the hand's links (Eq. 6).", least=0
+    )
+    joints: float = setting(0.1, "The weight of the reward for the joint angles (Eq. 7).", least=0)
+    squeeze: float = setting(
+        0.0,
+        "The cost of each squared newton of contact force. The paper has no such term.",
+        least=0,
+    )
+    object_position_scale: float = setting(
+        0.025,
+        "The error of the object's position, in metres, at which its reward falls to 1/e.",
+        above=0,
+    )
+    object_rotation_scale: float = setting(
+        0.5,
+        "The error of the object's orientation, in radians, at which its reward falls to 1/e.",
+        above=0,
+    )
+    link_position_scale: float = setting(
+        0.02,
+        "The root mean square error of the links' positions, in metres, at which their reward "
+        "falls to 1/e.",
+        above=0,
+    )
+    link_rotation_scale: float = setting(
+        0.5,
+        "The root mean square error of the links' orientations, in radians, at which their reward "
+        "falls to 1/e.",
+        above=0,
+    )
+    joints_scale: float = setting(
+        0.35,
+        "The root mean square error of the joint angles, in radians, at which their reward falls "
+        "to 1/e.",
+        above=0,
+    )
 
 
 @dataclasses.dataclass(frozen=True)
 class StartConfig:
     """Where training episodes begin. What the two shares leave is uniform over the clip."""
 
-    first_frame: float = setting(0.0, "share that begins at frame 0", least=0, most=1)
-    before_failure: float = setting(0.0, "share that begins before a failure", least=0, most=1)
-    lead: int = setting(40, "frames before the world's last failure, at most", least=1)
+    first_frame: float = setting(
+        0.0, "The share of training episodes that begin at the clip's first frame.", least=0, most=1
+    )
+    before_failure: float = setting(
+        0.0,
+        "The share of training episodes that begin shortly before the frame at which their world "
+        "last failed. The rest begin anywhere.",
+        least=0,
+        most=1,
+    )
+    lead: int = setting(
+        40,
+        "The largest number of frames by which such an episode begins before the failure.",
+        least=1,
+    )
 
 
 @dataclasses.dataclass(frozen=True)
-class FitConfig:
+class TargetFitConfig:
     """How the target takes the place of the clip's object."""
 
-    size: float | None = setting(None, "m, the target's longest side in its file's axes", above=0)
+    size: float | None = setting(
+        None,
+        "The length in metres that the target's longest side is given, along the axes of its file.",
+        above=0,
+    )
     units: Literal["fit", "m", "dm", "cm", "mm", "in"] = setting(
-        "fit", "the file's, to keep its size; fit gives it the hull volume of the clip's object"
+        "fit",
+        "The unit of the target's file, to keep its true size. With fit, it gets the hull volume "
+        "of the clip's object.",
     )
     turn_deg: tuple[float, ...] = setting(
-        (), "about x, y, z, from the file's axes to the object's; by default to suit the hand"
+        (),
+        "The target's rotation in degrees about x, y and z, from its file's axes to the object's. "
+        "By default it is chosen to suit the hand.",
     )
-    shift: tuple[float, ...] = setting((), "m along x, y, z, from the centre of the clip's object")
+    shift: tuple[float, ...] = setting(
+        (), "The target's offset in metres along x, y and z, from the centre of the clip's object."
+    )
 
     def __post_init__(self) -> None:
         for name in ("turn_deg", "shift"):
@@ -57,33 +114,75 @@ class FitConfig:
 
 @dataclasses.dataclass(frozen=True)
 class ImitateConfig:
-    clip: Path | None = setting(None, "the reference clip, from `mjxhands retarget`")
-    target: Path | None = setting(None, "a mesh to hold instead of the clip's object")
-    morphs: int = setting(4, "shapes between the two, for the curriculum", least=0, most=18)
-    shape: float = setting(1.0, "which is held: 0 is the clip's, 1 the target", least=0, most=1)
+    clip: Path | None = setting(
+        None, "The reference clip to imitate, as written by the command retarget."
+    )
+    target: Path | None = setting(None, "A mesh that the hand holds instead of the clip's object.")
+    morphs: int = setting(
+        4,
+        "The number of shapes between the clip's object and the target, for the curriculum.",
+        least=0,
+        most=18,
+    )
+    shape: float = setting(
+        1.0,
+        "The shape that is held, from 0 for the clip's object to 1 for the target.",
+        least=0,
+        most=1,
+    )
     hand: Path | None = hand_setting()
     observation: Literal["paper", "tracking"] = setting(
-        "paper", "section 4.2's, or errors and look-ahead in the palm's frame"
+        "paper",
+        "What the policy sees: paper is the observation of section 4.2, and tracking has errors "
+        "and a look-ahead in the palm's frame.",
     )
-    contacts: Literal["paper", "fast"] = setting("paper", "section 3.3's, or 240 Hz implicit")
-    friction: float = setting(1.0, "sliding friction", above=0, most=1.5)
+    contacts: Literal["paper", "fast"] = setting(
+        "paper",
+        "The contact model: paper is that of section 3.3, and fast is an implicit one at 240 Hz.",
+    )
+    friction: float = setting(1.0, "The coefficient of sliding friction.", above=0, most=1.5)
     mass: float | None = setting(
-        None, "kg, the object's; by default of the clip's density", above=0
+        None,
+        "The object's mass in kilograms. By default it has the density of the clip's object.",
+        above=0,
     )
-    self_collision: bool = setting(False, "whether fingers collide with each other")
-    push: float = setting(0.0, "N on each fingertip, once in an episode", least=0)
-    push_seconds: float = setting(0.25, "how long that lasts", above=0)
-    smoothing: float = setting(0.3, "share of a new action that passes the filter", above=0, most=1)
-    wrist_travel: float = setting(0.01, "m at the wrist for an action of 1", least=0)
-    wrist_range: float = setting(0.1, "rad at the wrist for an action of 1", least=0)
-    finger_range: float = setting(0.5, "rad at a finger joint for an action of 1", least=0)
-    look_ahead: int = setting(6, "frames, for the tracking observation", least=1)
-    max_distance: float = setting(0.1, "m off the reference at which the object is lost", above=0)
-    max_angle_deg: float = setting(60.0, "degrees off it at which it is lost", above=0)
+    self_collision: bool = setting(False, "Whether the fingers collide with each other.")
+    push: float = setting(
+        0.0,
+        "The force in newtons of a push on each fingertip, which comes once in an episode.",
+        least=0,
+    )
+    push_seconds: float = setting(0.25, "The time in seconds for which the push lasts.", above=0)
+    smoothing: float = setting(
+        0.3, "The share of a new action that passes the low-pass filter.", above=0, most=1
+    )
+    wrist_travel: float = setting(
+        0.01, "The distance in metres by which an action of 1 moves the wrist's target.", least=0
+    )
+    wrist_range: float = setting(
+        0.1, "The angle in radians by which an action of 1 turns the wrist's target.", least=0
+    )
+    finger_range: float = setting(
+        0.5, "The angle in radians by which an action of 1 moves a finger joint's target.", least=0
+    )
+    look_ahead: int = setting(
+        6, "The number of frames by which the tracking observation looks ahead.", least=1
+    )
+    max_distance: float = setting(
+        0.1,
+        "The distance in metres from its reference at which the object counts as lost.",
+        above=0,
+    )
+    max_angle_deg: float = setting(
+        60.0, "The angle in degrees from its reference at which the object counts as lost.", above=0
+    )
     training_limits: float = setting(
-        1.0, "share of those two limits at which a training episode ends", above=0, most=1
+        1.0,
+        "The share of task.max_distance and task.max_angle_deg at which a training episode ends.",
+        above=0,
+        most=1,
     )
     anatomy: AnatomyConfig = dataclasses.field(default_factory=AnatomyConfig)
-    fit: FitConfig = dataclasses.field(default_factory=FitConfig)
+    fit: TargetFitConfig = dataclasses.field(default_factory=TargetFitConfig)
     reward: RewardConfig = dataclasses.field(default_factory=RewardConfig)
     start: StartConfig = dataclasses.field(default_factory=StartConfig)

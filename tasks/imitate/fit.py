@@ -15,7 +15,7 @@ from mjxhands.hands.scene import as_rotation, clip_scene
 from mjxhands.render.poses import body_poses
 from mjxhands.sim.convex import directions, support_points
 
-from .config import FitConfig
+from .config import TargetFitConfig
 
 _CLEAR = 0.014  # m from the middle of a link, within which the object is in its way
 _NEAR = 0.02  # m from the object, within which a link should keep its distance
@@ -25,7 +25,7 @@ _HANDFUL = (0.005, 1.0)  # m
 _log = logging.getLogger("mjxhands.imitate")
 
 
-def fit_target(target: Mesh, clip: Clip, config: FitConfig, name: str) -> Mesh:
+def fit_target(target: Mesh, clip: Clip, config: TargetFitConfig, name: str) -> Mesh:
     """In the object's frame: as bulky as the clip's object, and turned to suit the hand best."""
     scale = (_hull(clip.mesh).volume / _hull(target).volume) ** (1 / 3)
     why = "the hull volume of the clip's object"

@@ -35,7 +35,7 @@ class Frame(struct.PyTreeNode):
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Layout:
+class ModelIndices:
     """Where things are in the model's arrays."""
 
     physics: Physics
@@ -45,7 +45,7 @@ class Layout:
     tips: np.ndarray  # site ids
 
     @classmethod
-    def of(cls, scene: Scene, physics: Physics) -> "Layout":
+    def of(cls, scene: Scene, physics: Physics) -> "ModelIndices":
         model = physics.model
         return cls(
             physics,
@@ -60,11 +60,11 @@ class Layout:
         return Pose(qpos[-7:-4], qpos[-4:], pos[self.links], quat[self.links], qpos[self.joints])
 
 
-def reference_frames(clips: Sequence[Clip], scene: Scene, layout: Layout) -> Frame:
+def reference_frames(clips: Sequence[Clip], scene: Scene, indices: ModelIndices) -> Frame:
     """Every frame of one clip after another."""
-    arrays = [_arrays(clip, scene, layout.physics.model) for clip in clips]
+    arrays = [_arrays(clip, scene, indices.physics.model) for clip in clips]
     qpos, qvel, ctrl = (jnp.asarray(np.vstack(rows)) for rows in zip(*arrays, strict=True))
-    return Frame(jax.jit(jax.vmap(layout.pose))(qpos), qpos, qvel, ctrl)
+    return Frame(jax.jit(jax.vmap(indices.pose))(qpos), qpos, qvel, ctrl)
 
 
 def _arrays(clip: Clip, scene: Scene, model: mujoco.MjModel) -> tuple[np.ndarray, ...]:

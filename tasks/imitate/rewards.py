@@ -8,6 +8,8 @@ from mjxhands.sim import rotations
 from .config import RewardConfig
 from .reference import Pose
 
+_MOST_SQUEEZE_COST = 0.3  # of a perfect step's reward
+
 
 def object_position_reward(pose: Pose, wanted: Pose, scale: float) -> Array:
     """Eq. 3."""
@@ -51,7 +53,7 @@ def imitation_reward(
 
 def squeeze_cost(contact_force: Array, weight: float) -> Array:
     """Without it, the safest grip is the hardest. Bounded, so that dropping never pays."""
-    return 0.3 * jnp.tanh(weight * jnp.sum(contact_force**2) / 0.3)
+    return _MOST_SQUEEZE_COST * jnp.tanh(weight * jnp.sum(contact_force**2) / _MOST_SQUEEZE_COST)
 
 
 def _bell(errors: Array, scale: float) -> Array:

@@ -35,8 +35,8 @@ from mjxhands.task.protocols import (
 from .clips import shaped_clips
 from .config import ImitateConfig
 from .observations import paper_observation, tracking_observation
-from .push import Push, draw_push, fingertip_wrench
-from .reference import Frame, Layout, Pose, reference_frames
+from .push import Disturbance, draw_push, fingertip_wrench
+from .reference import Frame, ModelIndices, Pose, reference_frames
 from .rewards import imitation_reward, squeeze_cost
 
 
@@ -47,7 +47,7 @@ class ImitateState(State):
     last_failure: Array  # () the frame at which this world last lost the object, or -1
     limits: Array  # () the share of the paper's limits that applies to this episode
     shape: Array | None = None  # () which, if the task has several
-    push: Push | None = None
+    push: Disturbance | None = None
 
 
 class Imitate(
@@ -85,8 +85,8 @@ class Imitate(
             raise UserError(f"{config.clip}: {clip.fps:g} fps does not divide the physics' rate")
         masses = [each.mass for each in clips]
         self.shapes = shape_parameters(self.physics.model, meshes, masses) if staged else {}
-        self.layout = Layout.of(self.scene, self.physics)
-        self.frames = reference_frames(clips, self.scene, self.layout)
+        self.indices = ModelIndices.of(self.scene, self.physics)
+        self.frames = reference_frames(clips, self.scene, self.indices)
         ranges = config.wrist_travel, config.wrist_range, config.finger_range
         self.scale = np.concatenate([per_actuator(hand, *ranges) for hand in self.scene.hands])
         self.action_size = len(self.scale)
@@ -113,7 +113,7 @@ class Imitate(
         own = {name: jnp.asarray(rows)[shape] for name, rows in self.shapes.items()}
         if self.config.push:
             last = max(0, self.horizon - self.push_frames)
-            push = draw_push(key, self.config.push, len(self.layout.tips), frame, last)
+            push = draw_push(key, self.config.push, len(self.indices.tips), frame, last)
         return ImitateState(
             world=world.replace(parameters=world.parameters | own),
             pose=reference.pose,
@@ -149,7 +149,7 @@ class Imitate(
         filtered = low_pass(state.filtered, action, config.smoothing)
         ctrl = self.reference(state.frame, state.shape).ctrl + self.scale * filtered
         world, frame = self.physics.step(state.world, ctrl, self._wrench(state)), state.frame + 1
-        pose, wanted = self.layout.pose(world.qpos), self.reference(frame, state.shape).pose
+        pose, wanted = self.indices.pose(world.qpos), self.reference(frame, state.shape).pose
         reward, terms = imitation_reward(pose, wanted, config.reward)
         terms["squeeze"] = -squeeze_cost(world.contact_force, config.reward.squeeze)
         # Section 4.5.
@@ -174,13 +174,13 @@ class Imitate(
             return None
         since = state.frame - state.push.start
         forces = state.push.forces * ((since >= 0) & (since < self.push_frames))
-        return fingertip_wrench(self.physics, self.layout, state.pose, forces)
+        return fingertip_wrench(self.physics, self.indices, state.pose, forces)
 
     def observe(self, state: ImitateState) -> Array:
         return joined(self.observation_parts(state))
 
     def observation_parts(self, state: ImitateState) -> dict[str, Array]:
-        world, palms = state.world, self.layout.palms
+        world, palms = state.world, self.indices.palms
         pose, now = state.pose, self.reference(state.frame, state.shape)
         if self.config.observation == "paper":
             return paper_observation(world, pose, now.pose, palms)

@@ -1,7 +1,7 @@
 """Toss a pancake so that it lands in the pan on its other side (section 4.3)."""
 
 import dataclasses
-from typing import Any, Literal
+from typing import Literal
 
 import flax.linen as nn
 import jax
@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from mjxhands.config import setting
+from mjxhands.learn.networks import Actor
 from mjxhands.particles.materials import MATERIALS
 from mjxhands.particles.simulator import Particles, lasting_springs
 from mjxhands.particles.tools import Driver, Tool, orientation
@@ -17,24 +18,30 @@ from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.task import Outcome
 
-from . import rewards, teachers
-from .kitchen import CONTROL_HZ, Kitchen, KitchenConfig, KitchenState
+from . import experts, rewards
 from .networks import FlatActor
+from .particle_task import CONTROL_HZ, ParticleConfig, ParticleState, ParticleTask
 
 _RADIUS = 1.0  # of the disk, to its outermost particles
 _FLAT = np.cos(np.radians(12))
 _AT_REST = 1.0  # the disk's speed in the pan
+_ON_FLOOR = 0.15  # by which a particle of a disk that lies in the pan may be too high
+_FALLEN = 1.0  # under the pan, where the episode ends
 
 
 @dataclasses.dataclass(frozen=True)
-class FlipConfig(KitchenConfig):
-    direction: Literal["back", "forward"] = setting("back", "in which the pancake's top turns")
-    particles: int = setting(42, "in the disk's two layers", least=18, most=400)
-    seconds: float = setting(1.0, "of an episode", above=0)
+class FlipConfig(ParticleConfig):
+    direction: Literal["back", "forward"] = setting(
+        "back", "The direction in which the pancake's top turns."
+    )
+    particles: int = setting(
+        42, "The number of particles in the pancake's two layers together.", least=18, most=400
+    )
+    seconds: float = setting(1.0, "The length of an episode in seconds.", above=0)
     reward: rewards.Flipping = dataclasses.field(default_factory=rewards.Flipping)
 
 
-class Flip(Kitchen):
+class Flip(ParticleTask):
     """Flipping forward is flipping back in a mirror, so one policy does both."""
 
     Config = FlipConfig
@@ -49,7 +56,7 @@ class Flip(Kitchen):
         self.disk, spacing = disk(config.particles, self.diameter)
         self.springs = lasting_springs(self.disk, np.hypot(1.45 * spacing, self.diameter))
 
-    def reset(self, key: Array) -> KitchenState:
+    def reset(self, key: Array) -> ParticleState:
         draws = jax.random.uniform(key, (6,), minval=-1)
         pose = jnp.array([0.3 * draws[0], 0.3 * draws[1], 2.4 + 0.15 * draws[2], 0, 0])
         turned = rotations.rotate(
@@ -60,14 +67,14 @@ class Flip(Kitchen):
         present = jnp.ones(len(self.disk), bool)
         return self.start(particles, present, pose, jnp.zeros(2), turned=jnp.zeros(()))
 
-    def axes(self, state: KitchenState) -> Array:
+    def axes(self, state: ParticleState) -> Array:
         return jnp.diag(jnp.array([self.sign, 1.0]))
 
-    def aimed(self, state: KitchenState, target: Array) -> Array:
+    def aimed(self, state: ParticleState, target: Array) -> Array:
         tilt = state.tool.pose[4]
         return target.at[4].set(tilt + self.sign * (target[4] - tilt))
 
-    def tool_parts(self, state: KitchenState) -> dict[str, Array]:
+    def tool_parts(self, state: ParticleState) -> dict[str, Array]:
         mirror = np.array([self.sign, 1, 1, 1, self.sign])
         parts = super().tool_parts(
             state.replace(tool=jax.tree.map(lambda x: x * mirror, state.tool))
@@ -75,57 +82,64 @@ class Flip(Kitchen):
         spin = self._spin(state) * np.array([1, self.sign, self.sign])
         return parts | {"the material's angular velocity, in 20 rad/s": spin / 20}
 
-    def judge(self, before: KitchenState, after: KitchenState) -> tuple[dict[str, Array], Outcome]:
+    def judge(
+        self, before: ParticleState, after: ParticleState
+    ) -> tuple[dict[str, Array], Outcome]:
         weights, position, pose = self.config.reward, after.particles.position, after.tool.pose
-        up, was = self._up(after), self._up(before)
-        swept = jnp.arctan2(was[2] * up[0] - was[0] * up[2], was[0] * up[0] + was[2] * up[2])
-        turned = before.memory["turned"] + self.sign * swept
+        turned = before.memory["turned"] + self.sign * _pitch(self._up(before), self._up(after))
         in_pan = rotations.rotate(rotations.inverse(orientation(pose)), position - pose[:3])
-        lies = (jnp.abs(in_pan[:, 2] - self.diameter) < self.diameter + 0.15).all()
-        lies &= (jnp.linalg.norm(in_pan[:, :2], axis=-1) < self.tool.rim).all()
-        slip = jnp.linalg.norm(after.particles.velocity.mean(0) - after.tool.speed[:3])
-        landed = lies & (up[2] < -_FLAT) & (turned > 0) & (slip < _AT_REST)
+        landed = self._lies_still(after, in_pan) & (self._up(after)[2] < -_FLAT) & (turned > 0)
         lowest, off = position[:, 2].min() - pose[2], jnp.linalg.norm(in_pan.mean(0)[:2])
         terms = rewards.flipping(weights, lowest, self.sign * self._spin(after)[1])
-        centred = jnp.exp(-(off**2)) * jnp.exp(-jnp.abs(turned - np.pi))
-        calm = landed * jnp.exp(-jnp.abs(after.tool.speed).sum() / 5)
-        terms["landing"] = weights.landing * (centred + landed + calm)
+        terms["landing"] = rewards.landing(weights, landed, turned, off, after.tool.speed)
         return {"turned": turned}, Outcome(
             reward=sum(terms.values(), jnp.zeros(())),
-            terminated=position[:, 2].mean() < pose[2] - 1.0,
+            terminated=position[:, 2].mean() < pose[2] - _FALLEN,
             truncated=jnp.array(False),
             success=landed,
             terms=terms,
             finals={"turned_deg": jnp.degrees(turned), "off_centre": off},
         )
 
-    def maps(self, state: KitchenState) -> dict[str, Array]:
+    def _lies_still(self, state: ParticleState, in_pan: Array) -> Array:
+        """Whether the whole disk is on the pan's floor, and moves with the pan."""
+        on_floor = (jnp.abs(in_pan[:, 2] - self.diameter) < self.diameter + _ON_FLOOR).all()
+        inside = (jnp.linalg.norm(in_pan[:, :2], axis=-1) < self.tool.rim).all()
+        slip = jnp.linalg.norm(state.particles.velocity.mean(0) - state.tool.speed[:3])
+        return on_floor & inside & (slip < _AT_REST)
+
+    def maps(self, state: ParticleState) -> dict[str, Array]:
         return {"height over the pan": self.seen_from_above(state)[1]}
 
-    def secrets(self, state: KitchenState) -> Array:
+    def privileged_observation(self, state: ParticleState) -> Array:
         mirror, particles = np.array([self.sign, 1, 1]), state.particles
-        place = particles.position.mean(0) - state.tool.pose[:3]
-        parts = [place / 2, particles.velocity.mean(0) / 20, self._up(state)]
+        offset = particles.position.mean(0) - state.tool.pose[:3]
+        parts = [offset / 2, particles.velocity.mean(0) / 20, self._up(state)]
         turned, time = state.memory["turned"] / np.pi, state.steps / CONTROL_HZ
         return jnp.append(jnp.stack(parts) * mirror, jnp.array([turned, time]))
 
-    def taught(self, state: KitchenState) -> Array:
+    def expert_action(self, state: ParticleState) -> Array:
         mirror = np.array([self.sign, 1, 1, 1, self.sign])
         pose, speed = state.tool.pose * mirror, state.tool.speed * mirror
-        place = state.particles.position.mean(0) * mirror[:3] - pose[:3]
-        return teachers.flip(place, pose, speed).at[0].multiply(self.sign)
+        offset = state.particles.position.mean(0) * mirror[:3] - pose[:3]
+        return experts.flip(offset, pose, speed).at[0].multiply(self.sign)
 
-    def our_actor(self, head: Any) -> nn.Module:
+    def our_actor(self, head: Actor) -> nn.Module:
         return FlatActor(head)
 
-    def _spin(self, state: KitchenState) -> Array:
+    def _spin(self, state: ParticleState) -> Array:
         return rewards.angular_velocity(state.particles.position, state.particles.velocity)
 
-    def _up(self, state: KitchenState) -> Array:
+    def _up(self, state: ParticleState) -> Array:
         """From the layer that began below to the other."""
         position, half = state.particles.position, len(self.disk) // 2
         up = position[half:].mean(0) - position[:half].mean(0)
         return up / (jnp.linalg.norm(up) + 1e-9)
+
+
+def _pitch(was: Array, now: Array) -> Array:
+    """The angle about y from one direction to another."""
+    return jnp.arctan2(was[2] * now[0] - was[0] * now[2], was[0] * now[0] + was[2] * now[2])
 
 
 def disk(count: int, diameter: float) -> tuple[np.ndarray, float]:

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from mjxhands.render.replay import Framing, Grains, Replay
 from mjxhands.sim.stage import DECORATION
 
-from .cook import UNIT
+from .arm_animation import UNIT
 
 _MOST = 1500  # ellipsoids, as far as particles are drawn by several
 _GRAIN = 0.0045  # m, half the length of a grain of rice

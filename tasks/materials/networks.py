@@ -41,16 +41,16 @@ class PolarActor(nn.Module):
     @nn.compact
     def __call__(self, observation: Mapping[str, Array]) -> Gaussian:
         maps, tool = pooled(observation["maps"]), observation["tool"]
-        place, yaw, velocity = 4 * tool[..., :2], tool[..., 3:7:2], tool[..., 7:9]
+        position, yaw, velocity = 4 * tool[..., :2], tool[..., 3:7:2], tool[..., 7:9]
         facing = yaw * 0 + np.array([1.0, 0.0], np.float32) if self.in_tool_frame else yaw
         if self.in_tool_frame:
-            goal, place, velocity = _within(-place, yaw), 0 * place, _within(velocity, yaw)
+            goal, position, velocity = _within(-position, yaw), 0 * position, _within(velocity, yaw)
         else:
-            goal = 0 * place
+            goal = 0 * position
         if self.has_goal:
             goal = maps[..., 1, :] @ _SUMMIT
-        out = _length(place - goal)
-        radial = (place - goal + 0.02 * facing) / _length(place - goal + 0.02 * facing)
+        out = _length(position - goal)
+        radial = (position - goal + 0.02 * facing) / _length(position - goal + 0.02 * facing)
 
         x, y = _X - goal[..., :1], _Y - goal[..., 1:]
         along, across = (

@@ -8,38 +8,73 @@ from jax import Array
 
 from mjxhands.config import setting
 
+# Gathering, Eq. 6.
+_DISTANCE_OFFSET = 10.0  # added to the farthest particle's distance before it is squared
+_NEAR_SCALE = 4.0  # over that square, the distance within which the tool is near the particle
+_NEAR_REWARD = 0.03
+_GOAL_EDGE = 0.8  # from the goal's middle, where our term for progress stops counting
+# Spreading, Eq. 7 to 10.
+_OFF_THE_TOP = 0.2  # the height above which moving a particle is rewarded
+_OUTLIER_RADIUS = 3.2
+# Flipping, Eq. 11 and 12.
+_AIRBORNE_REWARD = 0.1
+_RISE_GAIN = 10
+_FALL_GAIN = 0.1
+_SPIN_HEIGHT = 0.5  # over the pan, above which spin counts
+_SPIN_GAIN = 4
+_CALM_SPEED = 5  # of the pan, in our term for landing
+
 
 @dataclasses.dataclass(frozen=True)
 class Gathering:
-    farthest: float = setting(1.0, "w1, of the farthest particle's progress", least=0)
-    movement: float = setting(5.0, "w2, of all particles' movement", least=0)
-    approach: float = setting(0.01, "w3, of the tool's distance from the farthest", least=0)
-    bonus: float = setting(1.0, "w4, for having everything in the goal", least=0)
-    progress: float = setting(0.0, "ours: of all particles' progress to the goal's edge", least=0)
+    farthest: float = setting(
+        1.0, "The weight w1 of the farthest particle's progress towards the goal.", least=0
+    )
+    movement: float = setting(5.0, "The weight w2 of all particles' movement.", least=0)
+    approach: float = setting(
+        0.01, "The weight w3 of the tool's distance from the farthest particle.", least=0
+    )
+    bonus: float = setting(1.0, "The weight w4 of having all particles in the goal.", least=0)
+    progress: float = setting(
+        0.0,
+        "The weight of all particles' progress towards the goal's edge. The paper has no such "
+        "term.",
+        least=0,
+    )
     without: Literal["nothing", "approach", "movement", "bonus", "farthest"] = setting(
-        "nothing", "a term to leave out"
+        "nothing", "A term that is left out of the reward."
     )
 
 
 @dataclasses.dataclass(frozen=True)
 class Spreading:
-    movement: float = setting(0.1, "w1, of moving particles that are off the table's top", least=0)
-    cells: float = setting(0.1, "w2, of newly occupied cells", least=0)
-    height: float = setting(50.0, "w3, of lowering the mean height", least=0)
-    outliers: float = setting(0.001, "w4, of particles beyond a radius of 3.2", least=0)
+    movement: float = setting(
+        0.1, "The weight w1 of moving particles that lie on top of others.", least=0
+    )
+    cells: float = setting(0.1, "The weight w2 of newly occupied cells.", least=0)
+    height: float = setting(50.0, "The weight w3 of lowering the material's mean height.", least=0)
+    outliers: float = setting(
+        0.001, "The weight w4 of the cost of particles beyond a radius of 3.2.", least=0
+    )
     covered: bool = setting(
-        False, "ours: a cell counts by how nearly it is covered, not at a touch"
+        False,
+        "Whether a cell counts by how nearly it is covered. In the paper it counts in full at a "
+        "touch.",
     )
     without: Literal["nothing", "movement", "cells", "outliers", "height"] = setting(
-        "nothing", "a term to leave out"
+        "nothing", "A term that is left out of the reward."
     )
 
 
 @dataclasses.dataclass(frozen=True)
 class Flipping:
-    height: float = setting(0.1, "w_h, of the disk's height over the pan", least=0)
-    spin: float = setting(1.0, "w_av, of its spin in the air", least=0)
-    landing: float = setting(0.0, "ours: of lying flat in the pan, other side up", least=0)
+    height: float = setting(0.1, "The weight w_h of the pancake's height over the pan.", least=0)
+    spin: float = setting(1.0, "The weight w_av of the pancake's spin in the air.", least=0)
+    landing: float = setting(
+        0.0,
+        "The weight of landing flat in the pan with the other side up. The paper has no such term.",
+        least=0,
+    )
 
 
 def gathering(
@@ -47,13 +82,13 @@ def gathering(
 ) -> dict[str, Array]:
     """Eq. 6. As printed, d_part is never under 100, so the bonus tests the plain distance."""
     was, now = ((volumes > 0) * _length(x[:, :2] - goal) for x in (before, after))
-    far, part = jnp.argmax(now), (10.0 + now.max()) ** 2
+    far, part = jnp.argmax(now), (_DISTANCE_OFFSET + now.max()) ** 2
     gap = _length(tool - after[far, :2])
-    near = gap < jnp.maximum(4.0 / part, 1.0)
-    outside = (was - 0.8).clip(min=0) - (now - 0.8).clip(min=0)
+    near = gap < jnp.maximum(_NEAR_SCALE / part, 1.0)
+    outside = (was - _GOAL_EDGE).clip(min=0) - (now - _GOAL_EDGE).clip(min=0)
     terms = {
-        "near": 0.03 * near,
-        "farthest": near * weights.farthest * ((10.0 + was[far]) ** 2 - part),
+        "near": _NEAR_REWARD * near,
+        "farthest": near * weights.farthest * ((_DISTANCE_OFFSET + was[far]) ** 2 - part),
         "movement": near * weights.movement * volumes @ _length(after - before),
         "bonus": near * weights.bonus * (now.max() < 1.0),
         "approach": ~near * -weights.approach * gap,
@@ -66,14 +101,16 @@ def spreading(
     weights: Spreading, before: Array, after: Array, new_cells: Array, volume: Array
 ) -> dict[str, Array]:
     """Eq. 7 to 10. The paper does not give k, which we take as 1."""
-    moved = _length(after - before) * jnp.where(after[:, 2] > 0.2, 1.0, -1.0)
+    moved = _length(after - before) * jnp.where(after[:, 2] > _OFF_THE_TOP, 1.0, -1.0)
     # Falling off the table is no way to lower the material.
     sunk = before[:, 2].clip(min=0) - after[:, 2].clip(min=0)
     terms = {
         "movement": weights.movement * moved.mean(),
         "cells": weights.cells * new_cells,
         "height": weights.height * sunk.mean(),
-        "outliers": -weights.outliers * volume * (_length(after[:, :2]) - 3.2).clip(min=0).sum(),
+        "outliers": -weights.outliers
+        * volume
+        * (_length(after[:, :2]) - _OUTLIER_RADIUS).clip(min=0).sum(),
     }
     return {name: term for name, term in terms.items() if name != weights.without}
 
@@ -81,9 +118,19 @@ def spreading(
 def flipping(weights: Flipping, lowest: Array, spin: Array) -> dict[str, Array]:
     """Eq. 11 and 12, for the lowest particle's height over the pan and the spin that is wanted."""
     return {
-        "height": weights.height * jnp.where(lowest > 0, 0.1 + 10 * lowest, 0.1 * lowest),
-        "spin": weights.spin * (lowest > 0.5) * 4 * spin.clip(-1, 1),
+        "height": weights.height
+        * jnp.where(lowest > 0, _AIRBORNE_REWARD + _RISE_GAIN * lowest, _FALL_GAIN * lowest),
+        "spin": weights.spin * (lowest > _SPIN_HEIGHT) * _SPIN_GAIN * spin.clip(-1, 1),
     }
+
+
+def landing(
+    weights: Flipping, landed: Array, turned: Array, off_centre: Array, pan_speed: Array
+) -> Array:
+    """Ours: for half a turn over the pan's middle, for landing, and for a pan that then rests."""
+    centred = jnp.exp(-(off_centre**2)) * jnp.exp(-jnp.abs(turned - jnp.pi))
+    calm = landed * jnp.exp(-jnp.abs(pan_speed).sum() / _CALM_SPEED)
+    return weights.landing * (centred + landed + calm)
 
 
 def angular_velocity(position: Array, velocity: Array) -> Array:

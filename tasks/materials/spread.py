@@ -1,7 +1,6 @@
 """Spread a pile over the table with a scraper (section 4.2)."""
 
 import dataclasses
-from typing import Any
 
 import flax.linen as nn
 import jax
@@ -10,27 +9,42 @@ import numpy as np
 from jax import Array
 
 from mjxhands.config import setting
+from mjxhands.learn.networks import Actor
 from mjxhands.particles.maps import density_and_height
 from mjxhands.particles.simulator import Particles
 from mjxhands.particles.tools import Driver, Tool
 from mjxhands.task import Outcome
 
-from . import rewards, teachers
-from .kitchen import YAW_LIMIT, Kitchen, KitchenState, ScraperConfig, draw_material, lump, scattered
+from . import experts, rewards
 from .networks import PolarActor
+from .particle_task import (
+    YAW_LIMIT,
+    ParticleState,
+    ParticleTask,
+    ScraperConfig,
+    draw_material,
+    lump,
+    scattered,
+)
 
-_CELLS, _MOST_LOST = 336, 0.02  # for a success
+_CELLS = 336  # that a success covers
+_MOST_LOST = 0.02  # the share of the material that it may push off the table
 _TILT = 0.3  # rad, at the top speed
 
 
 @dataclasses.dataclass(frozen=True)
 class SpreadConfig(ScraperConfig):
-    particles: int = setting(180, "in the pile, whose volume stays the same", least=20, most=10**5)
-    seconds: float = setting(12.0, "of an episode", above=0)
+    particles: int = setting(
+        180,
+        "The number of particles in the pile. The volume of the material stays the same.",
+        least=20,
+        most=10**5,
+    )
+    seconds: float = setting(12.0, "The length of an episode in seconds.", above=0)
     reward: rewards.Spreading = dataclasses.field(default_factory=rewards.Spreading)
 
 
-class Spread(Kitchen):
+class Spread(ParticleTask):
     Config = SpreadConfig
     tool = Tool(radius=1.0, height=1.3)
     _range = np.array([4.0, 4.0, 2.2, YAW_LIMIT, _TILT])
@@ -38,14 +52,14 @@ class Spread(Kitchen):
     steered, stride = (0, 1, 2, 3), np.array([0.6, 0.6, 0.45, 0.55, 0.55])
     usual, substeps = (180, 0.3), 4
 
-    def reset(self, key: Array) -> KitchenState:
+    def reset(self, key: Array) -> ParticleState:
         return self._start(key, (self.config.material or "viscoplastic",))
 
-    def practice(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
+    def training_start(self, key: Array, ended: ParticleState, outcome: Outcome) -> ParticleState:
         material = self.config.material
         return self._start(key, (material,) if material else ("viscoplastic", "granular"))
 
-    def _start(self, key: Array, materials: tuple[str, ...]) -> KitchenState:
+    def _start(self, key: Array, materials: tuple[str, ...]) -> ParticleState:
         keys, count = jax.random.split(key, 3), self.config.particles
         draws = jax.random.uniform(keys[0], (5,), minval=-1)
         position = scattered(keys[1], lump(count, self.diameter, 0.55), self.diameter)
@@ -57,13 +71,15 @@ class Spread(Kitchen):
             particles, jnp.ones(count, bool), pose, jnp.zeros(2), occupied=0 * pose[0]
         )
 
-    def aimed(self, state: KitchenState, target: Array) -> Array:
+    def aimed(self, state: ParticleState, target: Array) -> Array:
         """The blade leans the way it moves, so that it presses on the material."""
         yaw, top = state.tool.pose[3], self.stride[0] * self.driver.stiffness / self.driver.damping
         forward = state.tool.speed[0] * jnp.cos(yaw) + state.tool.speed[1] * jnp.sin(yaw)
         return target.at[4].set(_TILT * (2 * forward / top).clip(-1, 1))
 
-    def judge(self, before: KitchenState, after: KitchenState) -> tuple[dict[str, Array], Outcome]:
+    def judge(
+        self, before: ParticleState, after: ParticleState
+    ) -> tuple[dict[str, Array], Outcome]:
         position, volumes = after.particles.position, self.volumes(after)
         density, _ = density_and_height(
             position, volumes, deterministic=self.simulator.deterministic
@@ -85,22 +101,22 @@ class Spread(Kitchen):
             finals={"cells": 1.0 * cells, "off_table": lost},
         )
 
-    def maps(self, state: KitchenState) -> dict[str, Array]:
+    def maps(self, state: ParticleState) -> dict[str, Array]:
         density, height = self.seen_from_above(state)
         return {"density, in particles to a cell": density, "height over the blade's edge": height}
 
-    def secrets(self, state: KitchenState) -> Array:
+    def privileged_observation(self, state: ParticleState) -> Array:
         position, pose = state.particles.position, state.tool.pose
         out, near = (jnp.linalg.norm(position[:, :2] - at, axis=-1) for at in (0, pose[:2]))
         under = ((near < 1) & (position[:, 2] + self.diameter / 2 > pose[2])).mean()
         sizes = [state.memory["occupied"] / _CELLS, position[:, 2].mean(), out.mean(), 5 * under]
         return jnp.array([*sizes, jnp.linalg.norm(pose[:2]) / 2])
 
-    def taught(self, state: KitchenState) -> Array:
+    def expert_action(self, state: ParticleState) -> Array:
         position, tool = state.particles.position, state.tool
-        return teachers.spread(position, self.volumes(state), tool.pose, tool.speed, YAW_LIMIT)
+        return experts.spread(position, self.volumes(state), tool.pose, tool.speed, YAW_LIMIT)
 
-    def our_actor(self, head: Any) -> nn.Module:
+    def our_actor(self, head: Actor) -> nn.Module:
         return PolarActor(head, self.config.frame == "tool", has_goal=False)
 
 

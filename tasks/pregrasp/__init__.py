@@ -1,6 +1,6 @@
 """Push or tip what cannot be grasped until it can be (Chen, Wu and Liu 2023)."""
 
-from .lesson import Networks
 from .planner import Pregrasp
+from .training import Networks
 
 __all__ = ["Networks", "Pregrasp"]

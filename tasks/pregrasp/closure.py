@@ -4,14 +4,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 _LEVER = 0.05  # m by which torques are divided, to compare with forces
-_STEP, _ITERATIONS = 0.3, 200
+_STEP = 0.3  # of ADMM
+_ITERATIONS = 200
 CLOSED = 0.03  # of the least force: the net wrench that counts as none
 
 
 def contact_forces(
-    points: Array, normals: Array, used: Array, friction: float, load: Array | None = None
+    points: Array, normals: Array, used: Array, friction: ArrayLike, load: Array | None = None
 ) -> tuple[Array, Array]:
     """Forces of at least 1 in their friction pyramids that best cancel `load`, and what is left.
 
@@ -39,10 +41,11 @@ def contact_forces(
     return forces, jnp.linalg.norm(grasp @ allowed + wrench)
 
 
-def _into_pyramids(forces: Array, friction: float) -> Array:
+def _into_pyramids(forces: Array, friction: ArrayLike) -> Array:
     """The nearest forces that press by at least 1, and slide along neither tangent."""
     pressing, sliding = forces[:, 0], jnp.abs(forces[:, 1:])
     on_face = (pressing + friction * sliding.max(1)) / (1 + friction**2)
     on_edge = (pressing + friction * sliding.sum(1)) / (1 + 2 * friction**2)
     pressing = jnp.stack([pressing, on_face, on_edge]).max(0).clip(min=1)[:, None]
-    return jnp.hstack([pressing, forces[:, 1:].clip(-friction * pressing, friction * pressing)])
+    most = friction * pressing
+    return jnp.hstack([pressing, forces[:, 1:].clip(-most, most)])

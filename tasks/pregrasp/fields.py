@@ -1,7 +1,8 @@
 """Signed distances to the object and to its surroundings."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ from jax import Array
 from jax.scipy.ndimage import map_coordinates
 from scipy.spatial import ConvexHull, KDTree
 
+from mjxhands.annotations import Vector
 from mjxhands.formats.mesh import Mesh
 from mjxhands.sim import rotations
 from mjxhands.sim.convex import convex_parts
@@ -18,6 +20,7 @@ from mjxhands.sim.segments import box_distances, least
 from .scenery import Scenery, turn_of
 
 _MARGIN = 0.02  # m of grid around a mesh
+_FAR_AWAY = 9.0  # m, where spare boxes are
 _BOXES = 8  # there are always a multiple of so many, so that scenes share their compiled programs
 
 
@@ -30,9 +33,9 @@ def plane_distance(mesh: Mesh, points: np.ndarray) -> np.ndarray:
 class Field(NamedTuple):
     """On a grid, whose cells are as flat as the mesh is."""
 
-    values: Any
-    low: Any
-    high: Any
+    values: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
     @classmethod
     def of(cls, mesh: Mesh, side: int = 36) -> "Field":
@@ -53,9 +56,9 @@ class Field(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    centres: Any  # (boxes, 3)
-    axes: Any  # (boxes, 3, 3) as rows
-    halves: Any  # (boxes, 3)
+    centres: np.ndarray  # (boxes, 3)
+    axes: np.ndarray  # (boxes, 3, 3) as rows
+    halves: np.ndarray  # (boxes, 3)
     fields: tuple[Field, ...] = ()  # of meshes
 
     @classmethod
@@ -68,15 +71,16 @@ class Surroundings(NamedTuple):
         return cls.of_boxes(boxes)._replace(fields=tuple(Field.of(m, 64) for m in scenery.meshes))
 
     @classmethod
-    def of_boxes(cls, boxes: list[Any]) -> "Surroundings":
-        spare = [(np.full(3, 9.0), np.eye(3), np.zeros(3))] * (
-            -len(boxes) % _BOXES or _BOXES * (not boxes)
-        )
+    def of_boxes(cls, boxes: Sequence[tuple[Vector, np.ndarray, Vector]]) -> "Surroundings":
+        """Each is a centre, axes and half extents."""
+        total = _BOXES * max(1, math.ceil(len(boxes) / _BOXES))
+        spare = [(np.full(3, _FAR_AWAY), np.eye(3), np.zeros(3))] * (total - len(boxes))
         centres, axes, halves = (np.array(x, "f") for x in zip(*boxes, *spare, strict=True))
         return cls(centres, axes, halves)
 
     def distance(self, points: Array) -> Array:
-        nearest = least(box_distances(points, self.centres, self.axes, self.halves))
+        boxes = map(jnp.asarray, (self.centres, self.axes, self.halves))
+        nearest = least(box_distances(points, *boxes))
         for field in self.fields:
             nearest = jnp.minimum(nearest, field.distance(points))
         return nearest

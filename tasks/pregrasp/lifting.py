@@ -1,13 +1,16 @@
 """The simulated hand closes a grasp, and lifts the object in full physics."""
 
+import dataclasses
+import functools
 import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import mujoco
 import numpy as np
 from jax import Array
+from scipy.spatial.transform import Rotation
 
 from mjxhands.hands.model import add_hand
 from mjxhands.hands.scene import as_rotation
@@ -21,23 +24,52 @@ from mjxhands.sim.world import World
 
 from .closure import contact_forces
 from .fields import placed
-from .limb import DIGITS, Limb, Posture
 from .pushing import HZ
-from .reaching import Grasp, Setting
+from .reaching import Grasp, Placement
 from .scenery import Scenery
+from .sphere_hand import DIGITS, Posture, SphereHand
+from .surface import SEEN
 
-RAISED, _HELD = 0.1, 2 * HZ  # m, and steps
+RAISED = 0.1  # m by which the object must rise
+_HELD = 2 * HZ  # steps for which it must stay up
+_MOST_SINKING = 0.02  # m in that time
+_RISE = 0.2  # m of the wrist
 _TIMES = np.array([0.25, 1.25, 2.25]) * HZ  # when the hand has closed, withdrawn and risen
-_STEPS = int(_TIMES[-1]) + 15 + _HELD
+_CLOSING_STEPS = 8
+_SETTLING_STEPS = 15
+_STEPS = int(_TIMES[-1]) + _SETTLING_STEPS + _HELD
+_OUT_OF_SIGHT = -0.3  # m, the height at which the motion of a falling object is cut off
+_GRAVITY = 9.81  # m/s²
 _OPEN = 0.003  # m between the free fingertips and the object, at first
-_TRIED = 6  # grasps
-# The least force, in the object's weights, and whether only the digits opposite the thumb go on.
-_SQUEEZES, _PINCHES = np.array([0.6, 1.5, 1.0, 2.0, 4.0]), np.array([0, 0, 1, 1, 1], bool)
+_PREPARED = 20  # grasps, whatever the number that is given, so that one program serves
+_TRIED = 6  # the easiest of those, which are simulated
+_SQUEEZES = np.array([0.6, 1.5, 1.0, 2.0, 4.0])  # the least force, in weights of the object
+_PINCHES = np.array([0, 0, 1, 1, 1], bool)  # whether only the digits opposite the thumb press
+_IN_LINE = 0.6  # the cosine to the thumb's normal from which a digit takes part in a pinch
+_CONE = 0.55  # the share of the friction that a squeeze may count on
+_CLEAR_AT_TOP = 0.02  # m from the surroundings, at the end of a way out
 WORLDS = _TRIED * len(_SQUEEZES)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Costs:
+    # Of a grasp before it is simulated, beside the largest share of a joint's torque.
+    net_wrench: float = 2  # for each weight of the object
+    collision: float = 30  # for each metre of overlap on the way out
+    way_length: float = 0.01  # metres of overlap that a metre of withdrawal is worth
+    # Of a simulated lift, beside a merit of 1 for success.
+    swing: float = 0.1  # for each unit of change in the object's quaternion
+    sinking: float = 2  # for each metre
+    penetration: float = 0.3  # if it is deeper than `deep`
+    deep: float = 0.002  # m
+
+
+_COSTS = _Costs()
 _CONTACTS = Contacts(
     240, mujoco.mjtIntegrator.mjINT_IMPLICITFAST, mujoco.mjtCone.mjCONE_ELLIPTIC, 0.009, 0.98, 30
 )
 _SERVOS = Servos(finger=Servo(10.0, 0.15, 1e-3, 1.0))
+# By which the hand may withdraw before it rises: sideways in eight directions, and a little up.
 _WAYS = np.array(
     [
         (r * np.cos(a), r * np.sin(a), z)
@@ -56,134 +88,159 @@ class Lift(NamedTuple):
     penetration: float  # m, the 95th percentile
 
 
-def stage_with(limb: Limb, scenery: Scenery, friction: float, mount: Any = None) -> mujoco.MjSpec:
+def stage_with(
+    hand: SphereHand, scenery: Scenery, friction: float, mount: Rotation | None = None
+) -> mujoco.MjSpec:
     spec = empty_stage(_CONTACTS, friction)
-    add_hand(spec, limb.hand, mount, servos=_SERVOS)
+    add_hand(spec, hand.original, mount, servos=_SERVOS)
     scenery.add_to(spec)
     for geom in spec.body("object").geoms:
         geom.condim = 4  # a fingertip is soft, and resists twisting a little
     return spec
 
 
+class _Load(NamedTuple):
+    mass: np.float32
+    middle: np.ndarray  # (3,) its centre of mass, in its own frame
+    friction: np.float32  # against the fingers
+    held: np.ndarray  # (5,) the digits that are on it already
+
+
+class _Preparation(NamedTuple):
+    opening: Array  # (actuators,) added to the targets at first
+    torques: Array  # (squeezes, actuators)
+    effort: Array  # ()
+    way: Array  # (3,) one of `_WAYS`
+
+
 def lift(
-    limb: Limb,
+    hand: SphereHand,
     scenery: Scenery,
     friction: float,
     backend: Backend,
-    setting: Setting,
+    placement: Placement,
     grasps: list[Grasp],
     held: np.ndarray,
 ) -> Lift:
     """Several grasps and squeezes are simulated at once, and the best is kept."""
-    mount = as_rotation(np.array([grasp.posture.turn for grasp in grasps])).mean()
-    physics = Physics(
-        stage_with(limb, scenery, friction, mount), backend, control_hz=HZ, max_contacts=200
-    )
-    back, middle = mount.inv().as_quat(scalar_first=True), physics.model.body("object").ipos
-    gains = physics.model.actuator_gainprm[WRIST:, 0]
-    stacked = jax.tree.map(lambda *x: np.stack(x), *(grasps * 20)[:20])
-    ready = jax.jit(jax.vmap(_prepare, (None, None, None, None, 0)), static_argnums=0)
-    facts = (np.float32(friction), np.array(middle, "f"), np.pad(held, (0, 3)))
-    opening, torques, effort, way = jax.device_get(
-        ready(limb, setting, facts, np.float32(scenery.mass), stacked)
-    )
-    best = np.argsort(effort + 1e3 * (np.arange(20) >= len(grasps)), kind="stable")[:_TRIED]
-    which, squeeze = np.repeat(best, len(_SQUEEZES)), np.tile(np.arange(len(_SQUEEZES)), _TRIED)
+    mount = as_rotation(np.array([grasp.posture.quat for grasp in grasps])).mean()
+    stage = stage_with(hand, scenery, friction, mount)
+    physics = Physics(stage, backend, control_hz=HZ, max_contacts=200)
+    middle = np.array(physics.model.body("object").ipos, "f")
+    load = _Load(np.float32(scenery.mass), middle, np.float32(friction), np.pad(held, (0, 3)))
 
-    def simulate(
-        posture: Posture, opening: Array, torque: Array, way: Array
-    ) -> tuple[Array, Array]:
-        start = Posture(
-            posture.wrist, rotations.multiply(back, posture.turn), posture.targets + opening
-        )
-
-        def step(world: World, now: Array) -> tuple[World, tuple[Array, Array]]:
-            shares = ((now - np.append(0, _TIMES[:-1])) / np.array([8, *np.diff(_TIMES)])).clip(
-                0, 1
-            )
-            closed, out, up = shares**2 * (3 - 2 * shares)
-            wrist = start.wrist + out * way + up * np.array([0, 0, 0.2])
-            fingers = (
-                start.targets
-                + closed * (torque / gains - opening)
-                + (1 - closed) * (opening == 0) * torque / gains / 2
-            )
-            world = physics.step(
-                world, jnp.concatenate([wrist, rotations.to_rotvec(start.turn), fingers])
-            )
-            return world, (world.qpos, world.penetration + world.fault)
-
-        world = physics.make_world(jnp.append(limb.qpos(start), setting.pose))
-        return jax.lax.scan(step, world, jnp.arange(_STEPS))[1]
+    stacked = jax.tree.map(lambda *x: np.stack(x), *(grasps * _PREPARED)[:_PREPARED])
+    prepare = jax.jit(jax.vmap(_prepare, (None, None, None, 0)), static_argnums=0)
+    ready = jax.device_get(prepare(hand, placement, load, stacked))
+    easiest = np.lexsort((ready.effort, np.arange(_PREPARED) >= len(grasps)))[:_TRIED]
+    which, squeeze = np.repeat(easiest, len(_SQUEEZES)), np.tile(np.arange(len(_SQUEEZES)), _TRIED)
 
     postures = jax.tree.map(lambda x: x[which], stacked.posture)
-    qpos, depths = map(
-        np.array,
-        jax.jit(jax.vmap(simulate))(postures, opening[which], torques[which, squeeze], way[which]),
-    )
-    last = qpos[:, -_HELD:, -7:]
-    heights, gaps = jax.device_get(_height_and_gap(setting, np.array(middle, "f"), last[:, ::10]))
-    floor = max(scenery.start[2] + middle[2], float(placed(setting.pose, middle)[2]))
-    depth, sinks = np.percentile(depths, 95, axis=1), np.ptp(heights, axis=1)
-    lifted = (
-        (heights.min(1) >= floor + RAISED)
-        & (gaps.min(1) > 0)
-        & (depths.max(1) < 1)
-        & (sinks < 0.02)
-    )
-    swung = np.linalg.norm(last[:, -1, 3:] - setting.pose[3:], axis=1)
-    i = np.argmax(lifted - 0.1 * swung - 2 * sinks - 0.3 * (depth > 0.002))
-    qpos[i, :, 3:7] = (mount * as_rotation(qpos[i, :, 3:7])).as_quat(scalar_first=True)
-    grasp = grasps[which[i] % len(grasps)]
-    opened = grasp.posture._replace(targets=grasp.posture.targets + opening[which[i]])
-    kept = np.cumprod(qpos[i, :, -5] > -0.3) > 0  # until it has fallen out of sight
-    return Lift(grasp, opened, qpos[i, kept], bool(lifted[i]), float(depth[i]))
+    simulate = jax.jit(jax.vmap(functools.partial(_simulate, hand, physics, mount, placement.pose)))
+    trials = (postures, ready.opening[which], ready.torques[which, squeeze], ready.way[which])
+    qpos, depths = map(np.array, simulate(*trials))
+    best, lifted, depth = _best_lift(scenery, placement, middle, qpos[:, -_HELD:, -7:], depths)
+
+    motion = qpos[best]
+    motion[:, 3:7] = (mount * as_rotation(motion[:, 3:7])).as_quat(scalar_first=True)
+    in_sight = np.logical_and.accumulate(motion[:, -5] > _OUT_OF_SIGHT)
+    grasp = grasps[which[best] % len(grasps)]
+    opened = grasp.posture._replace(targets=grasp.posture.targets + ready.opening[which[best]])
+    return Lift(grasp, opened, motion[in_sight], lifted, depth)
 
 
-def _prepare(
-    limb: Limb, setting: Setting, facts: Any, mass: Array, grasp: Grasp
-) -> tuple[Array, ...]:
-    """How the fingers open, their torques for each squeeze, how hard that is, and the way out."""
-    (friction, middle, held), quat, weight = facts, setting.pose[3:], 9.81 * mass
-    points, normals = (rotations.rotate(quat, x) for x in (grasp.points - middle, grasp.normals))
-    spheres = limb.spheres(grasp.posture)[0]
-    jacobian = jax.jacfwd(lambda u: limb.spheres(grasp.posture._replace(targets=u))[0][:DIGITS])(
-        grasp.posture.targets
-    )
+def _simulate(
+    hand: SphereHand,
+    physics: Physics,
+    mount: Rotation,
+    pose: Array,
+    posture: Posture,
+    opening: Array,
+    torque: Array,
+    way: Array,
+) -> tuple[Array, Array]:
+    """Close, withdraw and rise. Gives each step's qpos, and its penetration; 1 more on a fault."""
+    quat = rotations.multiply(mount.inv().as_quat(scalar_first=True), posture.quat)
+    start = Posture(posture.wrist, quat, posture.targets + opening)
+    squeeze = torque / physics.model.actuator_gainprm[WRIST:, 0]
+    begins, lengths = np.append(0, _TIMES[:-1]), np.array([_CLOSING_STEPS, *np.diff(_TIMES)])
+
+    def step(world: World, now: Array) -> tuple[World, tuple[Array, Array]]:
+        shares = ((now - begins) / lengths).clip(0, 1)
+        closed, out, up = shares**2 * (3 - 2 * shares)
+        wrist = start.wrist + out * way + up * np.array([0, 0, _RISE])
+        # A finger that is on the object already presses with half of its force from the start.
+        early = (1 - closed) * (opening == 0) * squeeze / 2
+        fingers = start.targets + closed * (squeeze - opening) + early
+        world = physics.step(world, jnp.concatenate([wrist, rotations.to_rotvec(quat), fingers]))
+        return world, (world.qpos, world.penetration + world.fault)
+
+    world = physics.make_world(jnp.append(hand.qpos(start), pose))
+    return jax.lax.scan(step, world, jnp.arange(_STEPS))[1]
+
+
+def _best_lift(
+    scenery: Scenery, placement: Placement, middle: np.ndarray, held: np.ndarray, depths: np.ndarray
+) -> tuple[int, bool, float]:
+    """The best world by the object's poses while it is `held`: did it lift, and how deep was it?"""
+    heights, gaps = jax.device_get(_height_and_gap(placement, middle, held[:, ::10]))
+    floor = max(scenery.start[2] + middle[2], float(placed(placement.pose, jnp.asarray(middle))[2]))
+    depth, sinking = np.percentile(depths, 95, axis=1), np.ptp(heights, axis=1)
+    high, free, sound = heights.min(1) >= floor + RAISED, gaps.min(1) > 0, depths.max(1) < 1
+    lifted = high & free & sound & (sinking < _MOST_SINKING)
+    swing = np.linalg.norm(held[:, -1, 3:] - placement.pose[3:], axis=1)
+    costs = _COSTS.swing * swing + _COSTS.sinking * sinking
+    costs += _COSTS.penetration * (depth > _COSTS.deep)
+    best = int(np.argmax(lifted - costs))
+    return best, bool(lifted[best]), float(depth[best])
+
+
+def _prepare(hand: SphereHand, placement: Placement, load: _Load, grasp: Grasp) -> _Preparation:
+    quat, weight = placement.pose[3:], _GRAVITY * load.mass
+    points = rotations.rotate(quat, grasp.points - load.middle)
+    normals = rotations.rotate(quat, grasp.normals)
+
+    def fingertips(targets: Array) -> Array:
+        return hand.spheres(grasp.posture._replace(targets=targets))[0][:DIGITS]
+
+    jacobian = jax.jacfwd(fingertips)(grasp.posture.targets)
     outwards = jnp.einsum("di,diu->du", normals, jacobian)
-    opening = outwards.T @ jnp.linalg.solve(
-        outwards @ outwards.T + 1e-4 * np.eye(DIGITS), _OPEN * ~held
-    )
+    damped = outwards @ outwards.T + 1e-4 * np.eye(DIGITS)
+    opening = outwards.T @ jnp.linalg.solve(damped, _OPEN * ~load.held)
 
-    def squeezed(share: Any, pinch: Any) -> tuple[Array, Array]:
+    def squeezed(share: Array, pinch: Array) -> tuple[Array, Array]:
         least = jnp.maximum(share * weight, share)
-        used = grasp.touching & ~(pinch & (jnp.abs(normals @ normals[0]) < 0.6))
+        used = grasp.touching & ~(pinch & (jnp.abs(normals @ normals[0]) < _IN_LINE))
         down = np.array([0, 0, -1.0]) * weight / least
-        forces, left = contact_forces(points, normals, used, 0.55 * friction, down)
+        forces, left = contact_forces(points, normals, used, _CONE * load.friction, down)
         return least * jnp.einsum("di,diu->u", forces, jacobian), least * left
 
-    torques, left = jax.vmap(squeezed)(_SQUEEZES, _PINCHES)
-    caps = limb.model.actuator_forcerange[WRIST:, 1]
-    effort = jnp.abs(torques[0] / np.where(caps > 0, caps, 1)).max() + 2 * left[0] / weight
+    torques, left = jax.vmap(squeezed)(jnp.asarray(_SQUEEZES), jnp.asarray(_PINCHES))
+    caps = hand.model.actuator_forcerange[WRIST:, 1]
+    strain = jnp.abs(torques[0] / np.where(caps > 0, caps, 1)).max()
+    way, overlap = _way_out(hand, placement, grasp.posture)
+    effort = strain + _COSTS.net_wrench * left[0] / weight + _COSTS.collision * overlap
+    return _Preparation(opening, torques, effort, way)
 
-    body = placed(setting.pose, setting.surface.points[0, :128])
+
+def _way_out(hand: SphereHand, placement: Placement, posture: Posture) -> tuple[Array, Array]:
+    """The one of `_WAYS` on which hand and object overlap least with things, and that overlap."""
+    body = placed(placement.pose, jnp.asarray(placement.surface.points[0, :SEEN]))
+    centres = jnp.vstack([body, hand.spheres(posture)[0]])
+    radii = np.pad(hand.radii, (len(body), 0))
     out = _WAYS[:, None] * np.linspace(0.3, 1, 4)[:, None]
-    path = jnp.concatenate(
-        [out, out[:, -1:] + np.linspace(0.04, 0.2, 5)[:, None] * np.array([0, 0, 1.0])], 1
-    )
-    gaps = setting.around.distance(jnp.vstack([body, spheres]) + path[:, :, None]) - np.pad(
-        limb.radii, (len(body), 0)
-    )
-    costs = (-gaps).clip(min=0).max(2).sum(1) + (0.02 - gaps[:, -1].min(1)).clip(min=0)
-    way = jnp.argmin(costs + 0.01 * np.linalg.norm(_WAYS, axis=1))
-    return opening, torques, effort + 30 * costs[way], jnp.asarray(_WAYS)[way]
+    up = np.linspace(0.04, _RISE, 5)[:, None] * np.array([0, 0, 1.0])
+    path = jnp.concatenate([out, out[:, -1:] + up], 1)
+    gaps = placement.around.distance(centres + path[:, :, None]) - radii
+    overlaps = (-gaps).clip(min=0).max(2).sum(1) + (_CLEAR_AT_TOP - gaps[:, -1].min(1)).clip(min=0)
+    best = jnp.argmin(overlaps + _COSTS.way_length * np.linalg.norm(_WAYS, axis=1))
+    return jnp.asarray(_WAYS)[best], overlaps[best]
 
 
 @jax.jit
-def _height_and_gap(setting: Setting, middle: Array, poses: Array) -> tuple[Array, Array]:
+def _height_and_gap(placement: Placement, middle: Array, poses: Array) -> tuple[Array, Array]:
     def one(pose: Array) -> tuple[Array, Array]:
-        return placed(pose, middle)[2], setting.around.distance(
-            placed(pose, setting.surface.points[0])
-        ).min()
+        gaps = placement.around.distance(placed(pose, placement.surface.points[0]))
+        return placed(pose, middle)[2], gaps.min()
 
     return jax.vmap(jax.vmap(one))(poses)

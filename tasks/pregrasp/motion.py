@@ -1,6 +1,6 @@
 """The hand's motion during a push (section 4.4): keyframes from the last back, then the rest."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import numpy as np
@@ -9,32 +9,38 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from mjxhands.hands.scene import as_rotation
 
-from .limb import DIGITS, Posture
 from .pushing import STEPS, Push
-from .reaching import Contacts, Grasp, Reacher, Setting
+from .reaching import ContactTargets, Grasp, Placement, Reacher
+from .sphere_hand import DIGITS, Posture
 
 _CAUGHT = 0.001  # m of overlap
+_RETREATS = (0.025, 0.05)  # m by which a hand that is caught draws back
+_KEYFRAME_STAY = 0.05  # how firmly the IK holds a keyframe near its start
+_FRAME_STAY = 0.6  # and a frame between them
+_SMOOTHING = 0.7  # frames
 _EVERY = 4  # steps between the frames that IK solves
 
 
 def follow(
-    reacher: Reacher, setting: Setting, push: Push, last: Posture, backwards: bool
+    reacher: Reacher, placement: Placement, push: Push, last: Posture, backwards: bool
 ) -> tuple[Posture, dict[str, float]]:
     """A posture for each step, and how well they do."""
     count = len(push.poses)
 
     def solve(step: int, start: Posture, stay: float) -> Grasp:
-        there = setting._replace(pose=push.poses[step])
+        there = placement._replace(pose=push.poses[step])
         return jax.device_get(reacher.solve(there, _held(push, step), start, np.float32(stay)))
 
     def keyframe(step: int, start: Posture) -> Posture:
         """Where fingers are caught between things, the hand draws back and tries again."""
-        away, best = start.wrist - push.poses[step, :3], solve(step, start, 0.05)
+        away, best = start.wrist - push.poses[step, :3], solve(step, start, _KEYFRAME_STAY)
         for way in (away / np.linalg.norm(away), np.array([0, 0, 1])):
-            for distance in (0.025, 0.05):
+            for distance in _RETREATS:
                 if best.overlap > _CAUGHT:
                     again = solve(
-                        step, start._replace(wrist=(start.wrist + distance * way).astype("f")), 0.05
+                        step,
+                        start._replace(wrist=(start.wrist + distance * way).astype("f")),
+                        _KEYFRAME_STAY,
                     )
                     best = min(best, again, key=lambda grasp: float(grasp.overlap + grasp.strayed))
         return best.posture
@@ -44,49 +50,55 @@ def follow(
     if backwards:
         for step in steps[::-1]:
             after = min(keys)
-            keys[step] = keyframe(step, _carried(keys[after], push.poses[after], push.poses[step]))
+            keys[step] = keyframe(
+                step, _carried(keys[after], *np.asarray(push.poses)[[after, step]])
+            )
     else:
-        start = reacher.grasp(setting._replace(pose=push.poses[0]), _held(push, 0), 1).posture
+        start = reacher.grasp(placement._replace(pose=push.poses[0]), _held(push, 0), 1).posture
         for step in steps:
             start = keys[step] = keyframe(step, start)
     frames = np.append(np.arange(0, count - 1, _EVERY), count - 1)
     postures = _between(sorted(keys), [keys[step] for step in sorted(keys)], frames)
     for _ in range(2):
         solved = [
-            solve(step, Posture(*(x[n] for x in postures)), 0.6)
+            solve(step, Posture(*(x[n] for x in postures)), _FRAME_STAY)
             for n, step in enumerate(frames[:-1])
         ]
         postures = _between(
-            frames, [*(grasp.posture for grasp in solved), last], frames, smooth=0.7
+            frames, [*(grasp.posture for grasp in solved), last], frames, smooth=_SMOOTHING
         )
     postures = _between(frames, [*(grasp.posture for grasp in solved), last], np.arange(count))
-    turns = as_rotation(np.asarray(postures.turn))
+    orientations = as_rotation(np.asarray(postures.quat))
     return postures, {
         "hand_overlap_mm": 1e3 * max(0, *(float(grasp.overlap) for grasp in solved)),
         "contact_error_mm": 1e3 * max(float(grasp.strayed) for grasp in solved),
-        "wrist_turn_deg": float(np.degrees((turns[1:] * turns[:-1].inv()).magnitude().sum())),
+        "wrist_turn_deg": float(
+            np.degrees((orientations[1:] * orientations[:-1].inv()).magnitude().sum())
+        ),
     }
 
 
-def _held(push: Push, step: int) -> Contacts:
+def _held(push: Push, step: int) -> ContactTargets:
     points, normals, on = (
         np.pad(x[step // STEPS], [(0, DIGITS - 2), (0, 0)][: x.ndim - 1]) for x in push.touches
     )
-    return Contacts(points, normals, *(np.array([0.5 * on, on], "f")))  # type: ignore[arg-type]
+    return ContactTargets(points, normals, *(np.array([0.5 * on, on], "f")))  # type: ignore[arg-type]
 
 
-def _carried(posture: Posture, pose: Any, to: Any) -> Posture:
+def _carried(posture: Posture, pose: np.ndarray, to: np.ndarray) -> Posture:
     """Moved as the object is."""
-    turn = as_rotation(to[3:]) * as_rotation(pose[3:]).inv()
-    quat = (turn * as_rotation(np.asarray(posture.turn))).as_quat(scalar_first=True)
-    wrist = to[:3] + turn.apply(np.array(posture.wrist - pose[:3]))
+    rotation = as_rotation(to[3:]) * as_rotation(pose[3:]).inv()
+    quat = (rotation * as_rotation(np.asarray(posture.quat))).as_quat(scalar_first=True)
+    wrist = to[:3] + rotation.apply(np.array(posture.wrist - pose[:3]))
     return Posture(wrist.astype("f"), quat.astype("f"), posture.targets)
 
 
-def _between(steps: Any, keys: list[Posture], wanted: np.ndarray, smooth: float = 0.0) -> Posture:
+def _between(
+    steps: Sequence[int] | np.ndarray, keys: list[Posture], wanted: np.ndarray, smooth: float = 0.0
+) -> Posture:
     wrists, quats, targets = (np.array(x, float) for x in zip(*keys, strict=True))
     lines = np.hstack([wrists, targets])
     lines = gaussian_filter1d(lines, smooth, axis=0, mode="nearest") if smooth else lines
     lines = np.column_stack([np.interp(wanted, steps, x) for x in lines.T]).astype("f")
-    turns: Rotation = Slerp(steps, as_rotation(quats))(wanted)
-    return Posture(lines[:, :3], turns.as_quat(scalar_first=True).astype("f"), lines[:, 3:])  # type: ignore[arg-type]
+    orientations: Rotation = Slerp(steps, as_rotation(quats))(wanted)
+    return Posture(lines[:, :3], orientations.as_quat(scalar_first=True).astype("f"), lines[:, 3:])  # type: ignore[arg-type]

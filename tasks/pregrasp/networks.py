@@ -1,7 +1,7 @@
 """The score function and the grasp generator (section 4.3, Figure 4)."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import flax.linen as nn
 import jax
@@ -9,14 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mjxhands.annotations import Params
+from mjxhands.learn.networks import apply
 from mjxhands.learn.points import PointEncoder
 from mjxhands.sim import rotations
 
 from .fields import placed
-from .reaching import Setting
+from .reaching import Placement
 from .surface import SEEN, TIP, Touch
 
-LATENT, _UNIT = 3, 0.05  # m that the networks take as 1
+LATENT = 3  # dimensions
+_UNIT = 0.05  # m that the networks take as 1
+_KL_WEIGHT = 0.03
 
 
 class View(NamedTuple):
@@ -33,29 +37,31 @@ def origin_of(touch: Touch) -> Array:
     return touch.on @ touch.points / jnp.maximum(touch.on.sum(), 1)
 
 
-def view_of(setting: Setting, touch: Touch) -> View:
-    surface, quat, origin = setting.surface, setting.pose[3:], origin_of(touch)
+def view_of(placement: Placement, touch: Touch) -> View:
+    surface, quat, origin = placement.surface, placement.pose[3:], origin_of(touch)
     points, normals = surface.points[0, :SEEN], surface.normals[0, :SEEN]
-    distances = setting.around.distance(placed(setting.pose, points + TIP * normals))
+    distances = placement.around.distance(placed(placement.pose, points + TIP * normals))
     own = rotations.rotate(quat, jnp.stack([(touch.points - origin) / _UNIT, touch.normals], 1))
     return View(
         rotations.rotate(quat, points - origin) / _UNIT,
         rotations.rotate(quat, normals),
         (distances / TIP - 1).clip(-2, 1),
-        surface.groups,
+        jnp.asarray(surface.groups),
         touch.on[:, None] * jnp.column_stack([own.reshape(2, 6), jnp.ones(2)]),
     )
 
 
-def to_view(setting: Setting, touch: Touch, points: Array) -> Array:
-    return rotations.rotate(setting.pose[3:], points - origin_of(touch)) / _UNIT
+def to_view(placement: Placement, touch: Touch, points: Array) -> Array:
+    return rotations.rotate(placement.pose[3:], points - origin_of(touch)) / _UNIT
 
 
-def from_view(setting: Setting, touch: Touch, points: Array) -> Array:
-    return origin_of(touch) + rotations.rotate(rotations.inverse(setting.pose[3:]), _UNIT * points)
+def from_view(placement: Placement, touch: Touch, points: Array) -> Array:
+    return origin_of(touch) + rotations.rotate(
+        rotations.inverse(placement.pose[3:]), _UNIT * points
+    )
 
 
-class _Seer(nn.Module):
+class _SceneEncoder(nn.Module):
     inputs: str
 
     @nn.compact
@@ -82,34 +88,34 @@ class Model:
 
     inputs: str = "both"
 
-    def init(self, key: Array) -> dict[str, Any]:
+    def init(self, key: Array) -> Params:
         keys, zeros = jax.random.split(key, 5), jnp.zeros((SEEN, 3))
         view = View(zeros, zeros, zeros[:, 0], np.zeros((32, 8), int), jnp.zeros((2, 7)))  # type: ignore[arg-type]
-        code, seer = _Seer("both").init_with_output(keys[0], view)
+        code, encoder = _SceneEncoder("both").init_with_output(keys[0], view)
         size = len(code)
         return {
-            "scene": seer,
+            "scene": encoder,
             "score": _head(1).init(keys[1], jnp.zeros(size)),
             "encoder": _head(2 * LATENT).init(keys[2], jnp.zeros(size + 15)),
             "decoder": _head(15).init(keys[3], jnp.zeros(size + LATENT)),
         }
 
-    def _run(self, weights: Any, name: str, outputs: int, view: View, *more: Array) -> Any:
-        code: Any = _Seer(self.inputs).apply(weights["scene"], view)
-        return _head(outputs).apply(weights[name], jnp.concatenate([code, *more]))
+    def _run(self, weights: Params, name: str, outputs: int, view: View, *more: Array) -> Array:
+        code = apply(_SceneEncoder(self.inputs), weights["scene"], view)
+        return apply(_head(outputs), weights[name], jnp.concatenate([code, *more]))
 
-    def score_logit(self, weights: Any, view: View) -> Array:
+    def score_logit(self, weights: Params, view: View) -> Array:
         """f_θ: of the share of grasps that will be feasible."""
         return self._run(weights, "score", 1, view)[0]
 
-    def generate(self, weights: Any, view: View, latent: Array) -> Array:
+    def generate(self, weights: Params, view: View, latent: Array) -> Array:
         """g_φ: five contacts, as the view has its points."""
         return self._run(weights, "decoder", 15, view, latent).reshape(5, 3)
 
-    def generator_loss(self, weights: Any, view: View, grasp: Array, key: Array) -> Array:
+    def generator_loss(self, weights: Params, view: View, grasp: Array, key: Array) -> Array:
         mean, log_variance = jnp.split(
             self._run(weights, "encoder", 2 * LATENT, view, grasp.ravel()), 2
         )
         latent = mean + jnp.exp(log_variance / 2) * jax.random.normal(key, (LATENT,))
         kl = 0.5 * jnp.sum(mean**2 + jnp.exp(log_variance) - log_variance - 1)
-        return jnp.abs(self.generate(weights, view, latent) - grasp).mean() + 0.03 * kl
+        return jnp.abs(self.generate(weights, view, latent) - grasp).mean() + _KL_WEIGHT * kl

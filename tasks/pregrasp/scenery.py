@@ -2,13 +2,14 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import mujoco
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 from scipy.spatial.transform import Rotation
 
+from mjxhands.annotations import Vector
 from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.formats.cloud import is_cloud, read_cloud
@@ -25,26 +26,60 @@ _WOOD, _OWN = (0.62, 0.5, 0.38, 1), (0.2, 0.45, 0.8, 1)
 class Thing:
     """One part of the surroundings."""
 
-    size: tuple[float, ...] = setting((), "m along x, y and z, of a box", above=0)
-    mesh: Path | None = setting(None, "in metres, in the place of a box")
-    at: tuple[float, ...] = setting((0.0, 0.0, 0.0), "m, a box's middle or a mesh's origin")
-    turn_deg: tuple[float, ...] = setting((0.0, 0.0, 0.0), "about x, y and z")
-    colour: tuple[float, ...] = setting(_WOOD[:3], "red, green and blue", least=0, most=1)
+    size: tuple[float, ...] = setting(
+        (), "The extents in metres along x, y and z of a box.", above=0
+    )
+    mesh: Path | None = setting(None, "A mesh in metres, to use instead of a box.")
+    at: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The position in metres of the box's middle or of the mesh's origin."
+    )
+    turn_deg: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The rotation in degrees about x, y and z."
+    )
+    colour: tuple[float, ...] = setting(
+        _WOOD[:3], "The colour, as red, green and blue.", least=0, most=1
+    )
 
 
 @dataclasses.dataclass(frozen=True)
 class SceneConfig:
-    object: Path | None = setting(None, "a mesh or point cloud, in the place of a primitive")
-    units: Literal["auto", "m", "dm", "cm", "mm", "in"] = setting("auto", "of that file")
-    shape: Shape = setting("box", "of the primitive, whose axis is z")
-    size: tuple[float, ...] = setting((0.2, 0.15, 0.01), "m, its extents", above=0, most=2)
-    scale: tuple[float, ...] = setting((1.0, 1.0, 1.0), "on the object along x, y and z", above=0)
-    turn_deg: tuple[float, ...] = setting((0.0, 0.0, 0.0), "of the object about x, y and z")
-    mass: float | None = setting(None, "kg before scaling; by default from its volume", above=0)
-    friction: float = setting(0.4, "between it and its surroundings", above=0, most=1.5)
-    finger_friction: float = setting(1.0, "between it and the fingers", above=0, most=1.5)
+    object: Path | None = setting(
+        None, "A mesh or point cloud to use as the object, instead of a primitive shape."
+    )
+    units: Literal["auto", "m", "dm", "cm", "mm", "in"] = setting(
+        "auto", "The unit of length in that file."
+    )
+    shape: Shape = setting("box", "The primitive shape of the object, whose axis is z.")
+    size: tuple[float, ...] = setting(
+        (0.2, 0.15, 0.01), "The extents in metres of the primitive shape.", above=0, most=2
+    )
+    scale: tuple[float, ...] = setting(
+        (1.0, 1.0, 1.0), "Factors on the object's size along x, y and z.", above=0
+    )
+    turn_deg: tuple[float, ...] = setting(
+        (0.0, 0.0, 0.0), "The object's rotation in degrees about x, y and z."
+    )
+    mass: float | None = setting(
+        None,
+        "The object's mass in kilograms before scaling. By default it follows from the volume.",
+        above=0,
+    )
+    friction: float = setting(
+        0.4,
+        "The coefficient of sliding friction between the object and its surroundings.",
+        above=0,
+        most=1.5,
+    )
+    finger_friction: float = setting(
+        1.0,
+        "The coefficient of sliding friction between the object and the fingers.",
+        above=0,
+        most=1.5,
+    )
     surroundings: tuple[Thing, ...] = setting(
-        (), "a list of {size or mesh, at, turn_deg, colour}; with none, a table and a wall"
+        (),
+        "A list of the things around the object, as {size or mesh, at, turn_deg, colour}. With "
+        "none, there are a table and a wall.",
     )
 
 
@@ -80,7 +115,7 @@ class Scenery:
         _solid(spec, "object", self.mesh, self.mass, _OWN).add_freejoint(name="object")
 
 
-def _solid(spec: mujoco.MjSpec, name: str, mesh: Mesh, mass: float, rgba: Any) -> Any:
+def _solid(spec: mujoco.MjSpec, name: str, mesh: Mesh, mass: float, rgba: Vector) -> mujoco.MjsBody:
     body, shell = spec.worldbody.add_body(name=name), mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL
     spec.add_mesh(
         name=name, uservert=mesh.vertices.ravel(), userface=mesh.faces.ravel(), inertia=shell
@@ -131,7 +166,7 @@ def build_scenery(config: SceneConfig) -> Scenery:
     return Scenery(mesh, start, mass, config.friction, things, tuple(meshes))
 
 
-def primitive(shape: str, size: Any) -> Mesh:
+def primitive(shape: str, size: Vector) -> Mesh:
     if shape == "box":
         return box_mesh(1.0).transformed(np.diag(size))
     points = directions(100) / 2 if shape == "sphere" else prism_mesh(0.5, 1.0).vertices

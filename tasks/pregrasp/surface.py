@@ -1,6 +1,6 @@
 """The object as the planner sees it: points, the places opposite them, and how exposed they are."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,10 @@ from mjxhands.sim import rotations
 
 from .fields import Field, Surroundings, placed, plane_distance, with_normals
 
-POINTS, SEEN = 512, 128  # in all, and the first of them, which the networks see
+POINTS = 512
+SEEN = 128  # the first of them, which the networks see
+EXPOSED = -0.002  # m of clearance, above which fingertips have room at a pair
+_EXPOSURE_WIDTH = 0.0015  # m over which that is smoothed
 TIP = 0.009  # m, a fingertip's radius
 _SPAN = 0.1  # m between thumb and fingers, at most
 _ENOUGH = 0.003  # m² of surface that can be pinched
@@ -29,11 +32,11 @@ class Touch(NamedTuple):
 
 class Surface(NamedTuple):
     field: Field
-    points: Any  # (2, POINTS, 3) where a thumb might be, and a finger opposite it
-    normals: Any
-    quality: Any  # (POINTS,) from 0 to 1: how well each pair is opposed, and within the span
-    area: Any  # () m² for which a point stands
-    groups: Any  # neighbourhoods, for the networks
+    points: np.ndarray  # (2, POINTS, 3) where a thumb might be, and a finger opposite it
+    normals: np.ndarray
+    quality: np.ndarray  # (POINTS,) from 0 to 1: how well each pair is opposed, and within the span
+    area: np.ndarray  # () m² for which a point stands
+    groups: np.ndarray  # neighbourhoods, for the networks
 
     @classmethod
     def of(cls, mesh: Mesh) -> "Surface":
@@ -57,7 +60,8 @@ class Surface(NamedTuple):
             skin.area / POINTS,
         )
         both, outward, quality, area = (np.asarray(x, "f") for x in arrays)
-        return cls(field, both, outward, quality, area, neighbourhoods(points[:SEEN], 32, 8))
+        groups = neighbourhoods(points[:SEEN], 32, 8)
+        return cls(field, both, outward, quality, area, groups)
 
     def clearance(self, around: Surroundings, pose: Array) -> Array:
         """(POINTS,) m beside the fingertips of each pair."""
@@ -73,7 +77,11 @@ class Surface(NamedTuple):
 
     def exposure(self, clearance: Array, touch: Touch) -> Array:
         """From 0 to 1, by the area that could be pinched next. It is the prior of the score."""
-        pairs = self.quality * jax.nn.sigmoid((clearance + 0.002) / 0.0015) * self.nearness(touch)
+        pairs = (
+            self.quality
+            * jax.nn.sigmoid((clearance - EXPOSED) / _EXPOSURE_WIDTH)
+            * self.nearness(touch)
+        )
         return 1 - jnp.exp(-self.area * pairs.sum() / jnp.minimum(_ENOUGH, 60 * self.area))
 
 

@@ -29,26 +29,62 @@ from mjxhands.task.protocols import (
 )
 
 PALM_NORMAL = np.array([0.0, 0.0, 1.0])
+_START_NOISE = 0.002  # m on the cube's position
+_PROGRESS_WEIGHT = 0.4  # for each rad/s
+_PROGRESS_RANGE = (-4.0, 3.0)  # rad/s that count
+_CENTRED_WEIGHT = 0.5
+_REACH_SCALE = 0.02  # m from a fingertip to the cube
+_MOST_FORCE = 300  # N² that count
+_MOST_SPIN = 100  # (rad/s)² that count
 
 
 @dataclasses.dataclass(frozen=True)
 class ReorientConfig:
-    goals: Literal["normal", "any"] = setting("normal", "turns about the palm's normal, or all")
+    goals: Literal["normal", "any"] = setting(
+        "normal", "Whether goals are rotations about the palm's normal, or any orientation."
+    )
     hand: Path | None = hand_setting()
-    side: Literal["right", "left"] = setting("right", "of our hand")
-    edge: float = setting(0.055, "m, the cube's edge", least=0.03, most=0.12)
-    mass: float = setting(0.09, "kg, the cube's mass", least=0.01, most=2)
-    seconds: float = setting(5.0, "time allowed for a goal", above=0)
-    tolerance: float = setting(0.2, "rad from the goal that counts as there", above=0)
-    hold: float = setting(0.5, "seconds for which the goal must be held", above=0)
-    spin: float = setting(0.0, "rad/s; if not 0, the goal starts at the cube and keeps turning")
-    drop_distance: float = setting(0.03, "m from the cradle at which the cube is lost", above=0)
-    smoothing: float = setting(0.25, "share of an action that passes the filter", above=0, most=1)
-    finger_range: float = setting(0.5, "rad at a finger joint for an action of 1", above=0)
-    reach_weight: float = setting(0.4, "of the reward for fingertips near the cube", least=0)
-    effort_weight: float = setting(0.03, "of the cost of the squared action", least=0)
-    force_weight: float = setting(0.003, "of the cost of squared contact forces", least=0)
-    tumble_weight: float = setting(0.012, "of the cost of the cube's squared spin", least=0)
+    side: Literal["right", "left"] = setting(
+        "right", "Whether the built-in hand is a right or a left one."
+    )
+    edge: float = setting(0.055, "The length of the cube's edge in metres.", least=0.03, most=0.12)
+    mass: float = setting(0.09, "The cube's mass in kilograms.", least=0.01, most=2)
+    seconds: float = setting(
+        5.0, "The time in seconds that is allowed for reaching a goal.", above=0
+    )
+    tolerance: float = setting(
+        0.2, "The angle in radians within which the cube counts as being at its goal.", above=0
+    )
+    hold: float = setting(
+        0.5, "The time in seconds for which the cube must stay at its goal.", above=0
+    )
+    spin: float = setting(
+        0.0,
+        "If this is not 0, the goal starts at the cube and keeps turning at so many radians a "
+        "second.",
+    )
+    drop_distance: float = setting(
+        0.03,
+        "The distance in metres from the middle of the cupped hand at which the cube counts as "
+        "dropped.",
+        above=0,
+    )
+    smoothing: float = setting(
+        0.25, "The share of a new action that passes the low-pass filter.", above=0, most=1
+    )
+    finger_range: float = setting(
+        0.5, "The angle in radians by which an action of 1 moves a finger joint's target.", above=0
+    )
+    reach_weight: float = setting(
+        0.4, "The weight of the reward for fingertips that are near the cube.", least=0
+    )
+    effort_weight: float = setting(0.03, "The weight of the cost of the squared action.", least=0)
+    force_weight: float = setting(
+        0.003, "The weight of the cost of the squared contact forces.", least=0
+    )
+    tumble_weight: float = setting(
+        0.012, "The weight of the cost of the cube's squared angular speed.", least=0
+    )
     anatomy: AnatomyConfig = dataclasses.field(default_factory=AnatomyConfig)
 
 
@@ -86,9 +122,11 @@ class Reorient(
         self.cup, self.home = cup(hand, config.edge)
 
     def reset(self, key: Array) -> ReorientState:
-        yaw_key, goal_key, place_key = jax.random.split(key, 3)
+        yaw_key, goal_key, position_key = jax.random.split(key, 3)
         cube = random_turn(yaw_key)
-        place = self.home + jax.random.uniform(place_key, (3,), minval=-0.002, maxval=0.002)
+        position = self.home + jax.random.uniform(
+            position_key, (3,), minval=-_START_NOISE, maxval=_START_NOISE
+        )
         if self.config.spin:
             goal = cube
         elif self.config.goals == "any":
@@ -97,7 +135,7 @@ class Reorient(
             goal = random_turn(goal_key)
         wrist = jnp.array([0.0, 0, 0, 1, 0, 0, 0])
         return ReorientState(
-            world=self.physics.make_world(jnp.concatenate([wrist, self.cup, place, cube])),
+            world=self.physics.make_world(jnp.concatenate([wrist, self.cup, position, cube])),
             goal=goal / jnp.linalg.norm(goal),
             filtered=jnp.zeros(self.action_size),
             steps=jnp.zeros((), int),
@@ -116,8 +154,8 @@ class Reorient(
         goal = rotations.multiply(rotations.from_rotvec(PALM_NORMAL * config.spin * dt), state.goal)
 
         before = rotations.angle_between(goal, cube_in_palm(state.world.qpos)[1])
-        place, cube = cube_in_palm(world.qpos)
-        angle, stray = rotations.angle_between(goal, cube), jnp.linalg.norm(place - self.home)
+        position, cube = cube_in_palm(world.qpos)
+        angle, stray = rotations.angle_between(goal, cube), jnp.linalg.norm(position - self.home)
         held = jnp.where(angle < config.tolerance, state.held + 1, 0)
         dropped = stray > config.drop_distance
         success = (held >= round(config.hold / dt)) & ~dropped
@@ -127,8 +165,8 @@ class Reorient(
             "centred": centred_reward(stray, config.drop_distance),
             "reach": config.reach_weight * reach_reward(self.fingertip_gaps(world.qpos)),
             "effort": -config.effort_weight * jnp.mean(action**2),
-            "force": -config.force_weight * jnp.sum(world.contact_force**2).clip(max=300),
-            "tumble": -config.tumble_weight * jnp.sum(world.qvel[-3:] ** 2).clip(max=100),
+            "force": -config.force_weight * jnp.sum(world.contact_force**2).clip(max=_MOST_FORCE),
+            "tumble": -config.tumble_weight * jnp.sum(world.qvel[-3:] ** 2).clip(max=_MOST_SPIN),
         }
         state = ReorientState(world, goal, filtered, state.steps + 1, held)
         return state, Outcome(
@@ -146,14 +184,14 @@ class Reorient(
 
     def observation_parts(self, state: ReorientState) -> dict[str, Array]:
         world = state.world
-        place, cube = cube_in_palm(world.qpos)
+        position, cube = cube_in_palm(world.qpos)
         error = rotations.difference(state.goal, cube)
         return {
             "finger joint angles, rad": world.qpos[7:-7],
             "finger joint speeds, rad/s": world.qvel[6:-6],
             "the cube's velocity, m/s": world.qvel[-6:-3],
             "its spin in the palm's frame, rad/s": rotations.rotate(cube, world.qvel[-3:]),
-            "its position in the palm's frame, m": place,
+            "its position in the palm's frame, m": position,
             "fourth-order moments of its axes in the palm's frame": cube_shape(cube),
             "rotation vector from it to the goal in the palm's frame, rad": error,
             "tanh of that over task.tolerance": jnp.tanh(error / self.config.tolerance),
@@ -198,7 +236,7 @@ def cube_shape(quat: Array) -> Array:
 
 def progress_reward(before: Array, after: Array, dt: float) -> Array:
     """Speed towards the goal, up to a pace above which tossing the cube would pay."""
-    return 0.4 * ((before - after) / dt).clip(-4.0, 3.0)
+    return _PROGRESS_WEIGHT * ((before - after) / dt).clip(*_PROGRESS_RANGE)
 
 
 def alignment_reward(angle: Array, tolerance: float) -> Array:
@@ -206,8 +244,8 @@ def alignment_reward(angle: Array, tolerance: float) -> Array:
 
 
 def centred_reward(stray: Array, drop_distance: float) -> Array:
-    return 0.5 * jnp.exp(-((2 * stray / drop_distance) ** 2))
+    return _CENTRED_WEIGHT * jnp.exp(-((2 * stray / drop_distance) ** 2))
 
 
 def reach_reward(gaps: Array) -> Array:
-    return jnp.mean(jnp.exp(-((gaps / 0.02) ** 2)))
+    return jnp.mean(jnp.exp(-((gaps / _REACH_SCALE) ** 2)))

@@ -18,7 +18,7 @@ from mjxhands.particles.simulator import Particles, Simulator, lasting_springs
 from mjxhands.particles.tools import Tool
 from mjxhands.tasks.materials import Flip, Gather
 from mjxhands.tasks.materials.flip import disk
-from mjxhands.tasks.materials.kitchen import GRAVITY, lump
+from mjxhands.tasks.materials.particle_task import GRAVITY, lump
 
 SIZE = 0.13
 BLADE = Simulator(SIZE, Gather.tool, GRAVITY, 1 / 60)

@@ -69,6 +69,32 @@ def test_a_version_1_fit_gives_the_metrics_that_it_gave_and_resumes(tmp_path):
     assert len((run / "metrics.jsonl").read_text().splitlines()) == 2
 
 
+def test_a_version_1_curriculum_has_the_arrays_of_a_version_2_one():
+    old, _ = load_newest(SAMPLES / "sweep" / "trial-000" / "checkpoints")
+    new, _ = load_newest(SAMPLES.with_name("v2") / "curriculum" / "checkpoints")
+    assert {name: x.shape for name, x in old.items()} == {name: x.shape for name, x in new.items()}
+    assert old["method.best.3.learning_rate"].shape == ()
+
+
+@pytest.mark.slow
+def test_a_version_2_curriculum_resumes(tmp_path):
+    run = shutil.copytree(SAMPLES.with_name("v2") / "curriculum", tmp_path / "run")
+    assert mjxhands.train(run, {"train.steps": 96}, resume=True)["steps"] == 96
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_a_version_1_relocation_goes_on_with_the_move_that_it_had_planned(tmp_path):
+    run = shutil.copytree(SAMPLES / "relocate", tmp_path / "run")
+    before, _ = load_newest(run / "checkpoints")
+    assert mjxhands.train(run, {"train.steps": 16}, resume=True)["steps"] == 16
+    after, _ = load_newest(run / "checkpoints")
+    assert np.ptp(before["states.move.knots.place"], axis=1).max() > 0.05
+    for old, new in (("place", "position"), ("turn", "quat")):
+        knots = (before[f"states.move.knots.{old}"], after[f"states.move.knots.{new}"])
+        np.testing.assert_array_equal(*knots)
+
+
 def test_a_newer_format_is_refused(tmp_path):
     export = shutil.copytree(SAMPLES / "export", tmp_path / "export")
     meta = json.loads((export / "meta.json").read_text())

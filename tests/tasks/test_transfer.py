@@ -18,7 +18,7 @@ from mjxhands.hands.clip import load_clip
 from mjxhands.hands.overlap import finger_overlap
 from mjxhands.runs.launch import find_launch, read_launch
 from mjxhands.sim.convex import collision_error, convex_parts
-from mjxhands.tasks.imitate.config import FitConfig
+from mjxhands.tasks.imitate.config import TargetFitConfig
 from mjxhands.tasks.imitate.fit import fit_target, lowest_heights
 from mjxhands.tasks.imitate.morphs import morph, project, with_shape
 
@@ -38,7 +38,7 @@ def egg():
 def test_the_fit_does_not_depend_on_the_files_units_place_or_axes():
     clip, rabbit = load_clip(CLIP), read_solid(RABBIT)
     moved = rabbit.transformed(40 * Rotation.random(rng=0).as_matrix(), 1e4)
-    first, second = (fit_target(mesh, clip, FitConfig(), "") for mesh in (rabbit, moved))
+    first, second = (fit_target(mesh, clip, TargetFitConfig(), "") for mesh in (rabbit, moved))
     np.testing.assert_allclose(first.vertices, second.vertices, atol=1e-6)
     assert ConvexHull(first.vertices).volume == pytest.approx(clip.mesh.volume)
 
@@ -46,7 +46,7 @@ def test_the_fit_does_not_depend_on_the_files_units_place_or_axes():
 def test_the_fit_stays_the_one_that_stored_policies_were_trained_on():
     clip, rabbit = load_clip(CLIP), read_solid(RABBIT)
     found, pinned = (
-        fit_target(rabbit, clip, FitConfig(turn_deg=turn), "") for turn in ((), (10, -4, -39))
+        fit_target(rabbit, clip, TargetFitConfig(turn_deg=turn), "") for turn in ((), (10, -4, -39))
     )
     np.testing.assert_allclose(found.vertices, pinned.vertices, atol=1e-3)
     np.testing.assert_allclose(found.extents, (0.071, 0.063, 0.09), atol=6e-4)
@@ -55,7 +55,7 @@ def test_the_fit_stays_the_one_that_stored_policies_were_trained_on():
 def test_keys_overrule_the_fit():
     def fitted(**keys):
         bar = box_mesh(1).transformed(np.diag([10, 20, 40]))
-        return fit_target(bar, load_clip(CLIP), FitConfig(**keys), "bar")
+        return fit_target(bar, load_clip(CLIP), TargetFitConfig(**keys), "bar")
 
     mesh = fitted(units="mm", turn_deg=(90, 0, 0), shift=(0, 0, 0.01))
     np.testing.assert_allclose(

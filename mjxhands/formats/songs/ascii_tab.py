@@ -14,7 +14,7 @@ from mjxhands.formats.songs.score import (
     Bar,
     Beats,
     Score,
-    Track,
+    ScoreTrack,
     Written,
     bar_length,
 )
@@ -64,7 +64,7 @@ def read_ascii_tab(path: Path) -> Score:
     bars, notes = _bars(systems, length)
     if tempo := _TEMPO.search(text):
         bars[0].tempos[Beats(0)] = float(tempo[1] or tempo[2])
-    track = Track("", notes, _tuning(systems[0], text), int(capo[1]) if capo else 0)
+    track = ScoreTrack("", notes, _tuning(systems[0], text), int(capo[1]) if capo else 0)
     return Score(bars, [track], assumed)
 
 

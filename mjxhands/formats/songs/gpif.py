@@ -10,7 +10,7 @@ from mjxhands.formats.songs.score import (
     Beats,
     Jump,
     Score,
-    Track,
+    ScoreTrack,
     Written,
     bar_length,
     check_count,
@@ -98,11 +98,11 @@ def _bar(master: Element) -> Bar:
     return bar
 
 
-def _track(track: Element, staff: Element) -> Track:
+def _track(track: Element, staff: Element) -> ScoreTrack:
     programs = _words(track, "GeneralMidi/Program") or _words(track, "Sounds/Sound/MIDI/Program")
     kits = ("GeneralMidi[@table='Percussion']", "InstrumentSet[Type='drumKit']")
     tuning = _words(staff, "Properties/Property[@name='Tuning']/Pitches")
-    return Track(
+    return ScoreTrack(
         track.findtext("Name", "").strip(),
         [],
         tuning=tuple(map(int, reversed(tuning))),

@@ -2,13 +2,12 @@
 
 import io
 from pathlib import Path
-from typing import Any
 
 import guitarpro
 
 from mjxhands.files import read_bytes
 from mjxhands.formats.songs.gpif import add_direction, read_gpif
-from mjxhands.formats.songs.score import Bar, Beats, Score, Track, Written, bar_length
+from mjxhands.formats.songs.score import Bar, Beats, Score, ScoreTrack, Written, bar_length
 
 _SWING = {"eighth": Beats(1, 2), "sixteenth": Beats(1, 4)}
 
@@ -25,7 +24,7 @@ def read_guitar_pro(path: Path) -> Score:
     bars = [_bar(header) for header in song.measureHeaders]
     bars[0].tempos[Beats(0)] = song.tempo
     tracks = [
-        Track(
+        ScoreTrack(
             track.name,
             [_notes(measure, bar) for measure, bar in zip(track.measures, bars, strict=True)],
             tuning=tuple(string.value for string in track.strings),
@@ -38,7 +37,7 @@ def read_guitar_pro(path: Path) -> Score:
     return Score(bars, tracks)
 
 
-def _bar(header: Any) -> Bar:
+def _bar(header: guitarpro.MeasureHeader) -> Bar:
     bar = Bar(
         bar_length(header.timeSignature.numerator, header.timeSignature.denominator.value),
         opens=header.isRepeatOpen,
@@ -51,7 +50,7 @@ def _bar(header: Any) -> Bar:
     return bar
 
 
-def _notes(measure: Any, bar: Bar) -> list[Written]:
+def _notes(measure: guitarpro.Measure, bar: Bar) -> list[Written]:
     """Also gives the bar its changes of tempo, and room for all the notes."""
     notes = []
     for voice in measure.voices:

@@ -4,7 +4,6 @@ import bisect
 import collections
 import io
 from pathlib import Path
-from typing import Any
 
 import mido
 
@@ -14,7 +13,7 @@ from mjxhands.formats.songs.score import (
     Bar,
     Beats,
     Score,
-    Track,
+    ScoreTrack,
     Written,
     bar_length,
     check_count,
@@ -22,7 +21,7 @@ from mjxhands.formats.songs.score import (
 
 _DRUM_CHANNEL = 9
 
-Events = list[tuple[Beats, Any]]
+Events = list[tuple[Beats, mido.Message]]
 
 
 def read_midi(path: Path) -> Score:
@@ -38,7 +37,7 @@ def read_midi(path: Path) -> Score:
             if beat - starts[at] < bars[at].length:
                 bars[at].tempos[beat - starts[at]] = mido.tempo2bpm(message.tempo)
     programs = {m.channel: m.program for _, m in events[::-1] if m.type == "program_change"}
-    parts: dict[tuple[int, int], Track] = {}
+    parts: dict[tuple[int, int], ScoreTrack] = {}
     for number, track in enumerate(tracks):
         for channel, pitch, start, end in _notes(track):
             # A guitar may have a channel for each string, so channels part only by instrument.
@@ -47,13 +46,13 @@ def read_midi(path: Path) -> Score:
             if key not in parts:
                 check_count(len(parts) * len(bars))
                 name, empty = file.tracks[number].name, [list[Written]() for _ in bars]
-                parts[key] = Track(name, empty, program=programs.get(channel), drums=drums)
+                parts[key] = ScoreTrack(name, empty, program=programs.get(channel), drums=drums)
             at = bisect.bisect_right(starts, start) - 1
             parts[key].bars[at].append(Written(start - starts[at], end - start, pitch=pitch))
     return Score(bars, list(parts.values()))
 
 
-def _timed(track: Any, ticks_per_beat: int) -> Events:
+def _timed(track: mido.MidiTrack, ticks_per_beat: int) -> Events:
     now, events = 0, []
     for message in track:
         now += message.time

@@ -13,7 +13,7 @@ from mjxhands.formats.songs.score import (
     Beats,
     Jump,
     Score,
-    Track,
+    ScoreTrack,
     Written,
     check_count,
     fraction,
@@ -48,13 +48,13 @@ def _document(path: Path) -> Element:
     return parse_xml(as_text(raw, path, "latin-1").strip())
 
 
-def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> Track:
+def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> ScoreTrack:
     """Also gives the bars their lengths and signs."""
     part = Element("part")
     part.extend(measures)
     program = entry.findtext("midi-instrument/midi-program")
     lines = {int(e.attrib["line"]): _pitch(e, "tuning-") for e in part.iter("staff-tuning")}
-    track = Track(
+    track = ScoreTrack(
         entry.findtext("part-name", "").strip(),
         [[] for _ in bars],
         tuning=tuple(lines[line] for line in sorted(lines, reverse=True)),

@@ -12,7 +12,7 @@ from mjxhands.formats.songs.score import (
     Bar,
     Beats,
     Score,
-    Track,
+    ScoreTrack,
     Written,
     check_count,
     fraction,
@@ -37,7 +37,8 @@ def read_note_json(path: Path) -> Score:
     for first in bars[:1]:
         first.tempos[Beats(0)] = float(tempos[0])
     tracks = [
-        Track("", [notes[at] for at in range(len(bars))], STANDARD_TUNING) for notes, _ in played
+        ScoreTrack("", [notes[at] for at in range(len(bars))], STANDARD_TUNING)
+        for notes, _ in played
     ]
     return Score(bars, tracks)
 

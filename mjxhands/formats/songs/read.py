@@ -15,7 +15,7 @@ from mjxhands.formats.songs.midi import read_midi
 from mjxhands.formats.songs.musicxml import read_musicxml
 from mjxhands.formats.songs.note_json import read_note_json
 from mjxhands.formats.songs.order import play_order
-from mjxhands.formats.songs.score import MOST_BARS, Score, Track
+from mjxhands.formats.songs.score import MOST_BARS, Score, ScoreTrack
 from mjxhands.formats.songs.song import Song, perform
 
 _FORMATS: dict[str, tuple[Callable[[Path], Score], tuple[str, ...]]] = {
@@ -63,7 +63,7 @@ def read_song(path: Path, track: str | int | None = None, bars: str | None = Non
     return song
 
 
-def _choose(tracks: list[Track], wanted: str | int | None, path: Path) -> Track:
+def _choose(tracks: list[ScoreTrack], wanted: str | int | None, path: Path) -> ScoreTrack:
     """By default the first guitar, or failing that the first instrument with pitches."""
     if wanted is None:
         if not (tuned := [track for track in tracks if any(track.bars) and not track.drums]):

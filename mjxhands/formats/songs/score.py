@@ -45,7 +45,7 @@ class Bar:
 
 
 @dataclasses.dataclass
-class Track:
+class ScoreTrack:
     name: str
     bars: list[list[Written]]
     tuning: tuple[int, ...] = ()  # MIDI pitches from string 1; none if the file has only pitches
@@ -57,7 +57,7 @@ class Track:
 @dataclasses.dataclass
 class Score:
     bars: list[Bar]
-    tracks: list[Track]
+    tracks: list[ScoreTrack]
     assumed: list[str] = dataclasses.field(default_factory=list)  # where the file does not say
 
 

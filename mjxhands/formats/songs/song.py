@@ -9,7 +9,7 @@ from mjxhands.formats.songs.score import (
     Bar,
     Beats,
     Score,
-    Track,
+    ScoreTrack,
     Written,
     check_count,
 )
@@ -41,7 +41,7 @@ class Song:
     assumed: tuple[str, ...]  # what the file does not say
 
 
-def perform(score: Score, track: Track, order: Sequence[int]) -> Song:
+def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
     """Play these bars of the track."""
     check_count(sum(len(track.bars[at]) + len(score.bars[at].tempos) for at in order))
     tuning, assumed = track.tuning or STANDARD_TUNING, list(score.assumed)

@@ -4,7 +4,6 @@ import functools
 import logging
 import time
 from pathlib import Path
-from typing import Any
 
 import jax
 from jax import Array
@@ -22,7 +21,7 @@ from mjxhands.sim.backend import choose_backend
 from mjxhands.sim.devices import compute_device, usable_cores
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.world import Drive, World
-from mjxhands.task import step_and_restart
+from mjxhands.task import State, step_and_restart
 
 _WARM_UP, _ROUNDS = 5, 12  # iterations, at most
 _PATIENCE = 10.0  # s of iterations after which a slow back end's figure is good enough
@@ -115,7 +114,7 @@ def rollout_inputs(ppo: Ppo, learner: Learner) -> tuple[World, Array]:
     """What the task hands the physics at each step of a rollout: (steps, worlds, ...)."""
     task, policy = ppo.task, Policy(ppo.parts.actor, learner.weights)
 
-    def step(state: Any, key: Array) -> tuple[Any, tuple[World, Array]]:
+    def step(state: State, key: Array) -> tuple[State, tuple[World, Array]]:
         action_key, restart_key = jax.random.split(key)
         action, handed = policy(task.observe(state), action_key), []
 

@@ -76,7 +76,7 @@ def _differences(launches: Sequence[Mapping[str, Key]]) -> list[JsonObject]:
             continue
         for own, content in zip(values, contents, strict=True):
             value = launches[contents.index(content)][name].value
-            own[name] = f"{value.name} ({content[:6]})" if isinstance(value, Path) else value
+            own[name] = f"{value.name} ({str(content)[:6]})" if isinstance(value, Path) else value
     return values
 
 

@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import mujoco
@@ -64,7 +64,7 @@ def world_bytes(launch: Launch, task: Task) -> int:
     return engine + _OBSERVATION_COPIES * launch.ppo.rollout * _bytes_of(observation)
 
 
-def _bytes_of(tree: Any) -> int:
+def _bytes_of(tree: object) -> int:
     return sum(array.size * array.dtype.itemsize for array in jax.tree.leaves(tree))
 
 

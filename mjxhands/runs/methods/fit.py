@@ -44,7 +44,7 @@ class FitRun(Run[TrainState]):
             if not (file := self.path / EXAMPLES_FILE).is_file():
                 _log.info("making the examples")
                 examples = self.fitter.task.examples(jax.random.PRNGKey(self.settings.seed))
-                write_arrays(file, jax.device_get(examples))
+                write_arrays(file, jax.device_get(dict(examples)))
             self.fitter.examples = jax.device_put(read_arrays(file))
 
     def restore(self, arrays: Arrays, progress: JsonObject) -> None:

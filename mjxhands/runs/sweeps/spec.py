@@ -24,18 +24,37 @@ Values = JsonObject  # by launch key, as JSON holds them
 
 @dataclasses.dataclass(frozen=True)
 class SweepConfig:
-    metric: str = setting("success", "by which trials are ranked")
-    goal: Literal["auto", "max", "min"] = setting("auto", "which end is best; auto goes by name")
-    trials: int = setting(20, "settings that random or bayes tries", least=1, most=_MAX_TRIALS)
-    prune: bool | None = setting(None, "stop hopeless trials early; by default only with bayes")
-    seed: int = setting(0, "of the sampler", least=0, most=2**31)
-    executor: Literal["local", "ray"] = setting("local", "where trials run")
-    workers: int | None = setting(
-        None, "trials at once; by default as many as the GPUs or cores hold", least=1
+    metric: str = setting("success", "The metric by which trials are ranked.")
+    goal: Literal["auto", "max", "min"] = setting(
+        "auto", "Whether the metric should be high or low. With auto its name decides."
     )
-    retries: int = setting(3, "times that a trial is resumed after its process dies", least=0)
-    address: str | None = setting(None, "the Ray cluster's; by default RAY_ADDRESS, or a new one")
-    cpus: int = setting(1, "cores for each trial on Ray", least=1)
+    trials: int = setting(
+        20,
+        "The number of settings that sweep.random or sweep.bayes tries.",
+        least=1,
+        most=_MAX_TRIALS,
+    )
+    prune: bool | None = setting(
+        None,
+        "Whether hopeless trials are stopped early. By default they are only with sweep.bayes.",
+    )
+    seed: int = setting(0, "The seed of the sampler.", least=0, most=2**31)
+    executor: Literal["local", "ray"] = setting("local", "Where the trials run.")
+    workers: int | None = setting(
+        None,
+        "The number of trials that run at once. By default it is as many as the GPUs or cores "
+        "hold.",
+        least=1,
+    )
+    retries: int = setting(
+        3, "The number of times that a trial is resumed after its process dies.", least=0
+    )
+    address: str | None = setting(
+        None,
+        "The address of the Ray cluster. By default it is RAY_ADDRESS, or else a new cluster is "
+        "started.",
+    )
+    cpus: int = setting(1, "The number of cores that each trial gets on Ray.", least=1)
 
 
 @dataclasses.dataclass(frozen=True)

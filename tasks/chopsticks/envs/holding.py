@@ -40,8 +40,10 @@ _HASH = np.array([12.99, 7.82, 3.77, 9.11, 5.33, 14.41, 17.23])  # one for each 
 
 @dataclasses.dataclass(frozen=True)
 class HoldingConfig(TrackingConfig):
-    seconds: float = setting(10.0, "of an episode", above=0)
-    all_grips: bool = setting(False, "train on every shipped grip for this hand at once")
+    seconds: float = setting(10.0, "The length of an episode in seconds.", above=0)
+    all_grips: bool = setting(
+        False, "Whether training is on all the shipped grips for this hand at once."
+    )
 
 
 class HoldingState(TrackingState):

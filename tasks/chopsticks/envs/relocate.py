@@ -93,19 +93,50 @@ class _Offsets(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class RelocateConfig(TableConfig, TrackingConfig):
-    tool: Literal["chopsticks", "tongs"] = setting("chopsticks", "what the hand holds")
+    tool: Literal["chopsticks", "tongs"] = setting("chopsticks", "The tool that the hand holds.")
     holding: tuple[float, ...] = setting(
-        (0.0,), "m by which the sticks lie further forward, or [low, high]", least=-0.05, most=0.05
+        (0.0,),
+        "The distance in metres by which the sticks lie further forward in the hand, or a range "
+        "[low, high].",
+        least=-0.05,
+        most=0.05,
     )
-    noise: float = setting(0.0, "m, the deviation of noise on where the tips grasp", least=0)
-    tries: int = setting(1, "for each object; those after the first have no noise", least=1, most=5)
-    knock: float = setting(0.0, "rad/s given to an object after its move is planned (Figure 12)")
-    speed: float = setting(0.25, "m/s of the tips", least=0.08, most=1)
-    pinch: float = setting(0.5, "N between the tips", above=0, most=2)
-    planner: bool = setting(True, "false has no plan, and rewards only the goal (section 7.6.1)")
-    grasping: Path | None = setting(None, "your own run of chopsticks/grasping", copy=copy_weights)
-    practice_holding: float = setting(0.0, "m added to either end of holding in training", least=0)
-    practice_noise: float = setting(0.0, "m added to the noise in half of training", least=0)
+    noise: float = setting(
+        0.0, "The standard deviation in metres of the noise on where the tips grasp.", least=0
+    )
+    tries: int = setting(
+        1,
+        "The number of tries for each object. Those after the first have no noise.",
+        least=1,
+        most=5,
+    )
+    knock: float = setting(
+        0.0,
+        "A spin in radians a second that is given to an object after its move is planned (Figure "
+        "12).",
+    )
+    speed: float = setting(0.25, "The speed of the tips in metres a second.", least=0.08, most=1)
+    pinch: float = setting(0.5, "The force in newtons between the tips.", above=0, most=2)
+    planner: bool = setting(
+        True,
+        "Whether moves are planned. Without a plan, only the goal is rewarded (section 7.6.1).",
+    )
+    grasping: Path | None = setting(
+        None,
+        "Your own run of chopsticks/grasping, to use instead of the shipped networks.",
+        copy=copy_weights,
+    )
+    practice_holding: float = setting(
+        0.0,
+        "The distance in metres by which the range of task.holding is wider at either end in "
+        "training.",
+        least=0,
+    )
+    practice_noise: float = setting(
+        0.0,
+        "The distance in metres that is added to task.noise in half of the training episodes.",
+        least=0,
+    )
 
 
 class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScenes, RenamesFields):

@@ -37,10 +37,18 @@ _LONGEST = 20 * 60  # s
 
 @dataclasses.dataclass(frozen=True)
 class TraceConfig(TrackingConfig):
-    tool: Literal["brush"] = setting("brush", "what the hand holds")
-    drawing: Path | None = setting(None, "an SVG file, whose outlines are traced; else a flower")
-    width: float = setting(0.15, "m, the drawing's longer side", above=0, most=0.5)
-    speed: float = setting(0.08, "m/s of the brush", least=0.005, most=0.5)
+    tool: Literal["brush"] = setting(
+        "brush", "The tool that the hand holds, which can only be the brush."
+    )
+    drawing: Path | None = setting(
+        None, "An SVG file whose outlines are traced. With none, a flower is drawn."
+    )
+    width: float = setting(
+        0.15, "The length in metres of the drawing's longer side.", above=0, most=0.5
+    )
+    speed: float = setting(
+        0.08, "The speed of the brush in metres a second.", least=0.005, most=0.5
+    )
 
 
 class TraceState(TrackingState):

@@ -55,29 +55,47 @@ _WRONG_FINGER = 0.004  # m of error at a tip that cost as much as a finger that 
 @dataclasses.dataclass(frozen=True)
 class TrackingConfig:
     hand: HandName | None = setting(
-        None, "standard, long, large or tri_finger; by default the grip's"
+        None,
+        "The hand: standard, long, large or tri_finger. By default it is that of task.grip, or "
+        "else standard.",
     )
-    style: str | None = setting(None, "each fingertip's stick, as in 11120; by default the grip's")
-    tool: Literal["chopsticks", "tongs", "brush"] = setting("chopsticks", "what the hand holds")
+    style: str | None = setting(
+        None,
+        "The stick that each fingertip touches, from the thumb on, as in 11120. By default it is "
+        "the style of task.grip, or else the usual one.",
+    )
+    tool: Literal["chopsticks", "tongs", "brush"] = setting(
+        "chopsticks", "The tool that the hand holds."
+    )
     grip: Path | None = setting(
         None,
-        "a search's run, or its grip.npz; by default the shipped grip for that hand and style",
+        "A run of the grip search, or its grip.npz. By default it is the shipped grip for the "
+        "hand and style.",
         copy=lambda path, copy: shutil.copyfile(grip_file(path), copy),
     )
     contacts: tuple[float, ...] = setting(
-        (), "mm behind a stick's middle for each touching fingertip, to set a grip yourself"
+        (),
+        "To set a grip yourself: the distance in millimetres behind its stick's middle at which "
+        "each fingertip touches.",
     )
     pose: Literal["searched", "manual", "default"] = setting(
-        "searched", "manual has contacts set by eye; default is a half-closed hand with no IK"
+        "searched",
+        "Where the grip's pose comes from: searched is a search's, manual has contacts set by "
+        "eye, and default is a half-closed hand with no IK.",
     )
     prior: Literal["squeeze", "none"] = setting(
-        "squeeze", "none is the paper's: its observation, and offsets from one pose"
+        "squeeze",
+        "What the actions are added to: squeeze is the planned pose and forces, and none is one "
+        "pose, with the paper's observation.",
     )
     smoothing: float = setting(
-        0.15, "share of a new action that passes the filter", above=0, most=1
+        0.15, "The share of a new action that passes the low-pass filter.", above=0, most=1
     )
     tip_weight: float = setting(
-        150.0, "ours: of the tips' errors in m, in the exponent of Eq. 3", least=0
+        150.0,
+        "The weight of the tips' errors, in metres, in the exponent of Eq. 3. The paper has no "
+        "such term.",
+        least=0,
     )
     contact: ContactConfig = dataclasses.field(default_factory=ContactConfig)
 

@@ -51,9 +51,20 @@ _DEFAULT = {
 
 @dataclasses.dataclass(frozen=True)
 class ContactConfig:
-    friction: float = setting(1.0, "sliding, between hand and tool", above=0, most=1.5)
-    impedance: float = setting(0.99, "the first two numbers of solimp", above=0, most=0.9999)
-    impratio: float = setting(100.0, "how much harder friction is than the normal force", above=0)
+    friction: float = setting(
+        1.0, "The coefficient of sliding friction between the hand and the tool.", above=0, most=1.5
+    )
+    impedance: float = setting(
+        0.99,
+        "The impedance of contacts, which is the first two numbers of MuJoCo's solimp.",
+        above=0,
+        most=0.9999,
+    )
+    impratio: float = setting(
+        100.0,
+        "MuJoCo's impratio: how much harder friction constraints are than normal ones.",
+        above=0,
+    )
 
 
 def named_hand(name: HandName) -> Hand:

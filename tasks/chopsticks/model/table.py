@@ -41,35 +41,58 @@ _LYING = np.array([1.0, 0, 1, 0]) / np.sqrt(2)
 
 @dataclasses.dataclass(frozen=True)
 class Item:
-    shape: Literal["sphere", "capsule", "box"] = setting("box", "")
-    size: tuple[float, ...] = setting((0.015,), "m: a width, width and length, or three", above=0)
-    at: tuple[float, ...] = setting((), "x and y in m; z of its middle, if it is off the table")
-    goal: tuple[float, ...] = setting((), "the same")
-    yaw_deg: float = setting(0.0, "")
+    shape: Literal["sphere", "capsule", "box"] = setting("box", "The object's shape.")
+    size: tuple[float, ...] = setting(
+        (0.015,),
+        "The object's size in metres: a sphere's width, a capsule's width and length, or a box's "
+        "three extents.",
+        above=0,
+    )
+    at: tuple[float, ...] = setting(
+        (),
+        "Where the object lies, as x and y in metres. A third number is the height of its middle.",
+    )
+    goal: tuple[float, ...] = setting((), "Where the object should go, in the same form.")
+    yaw_deg: float = setting(0.0, "The object's rotation about the vertical, in degrees.")
 
 
 @dataclasses.dataclass(frozen=True)
 class Obstacle:
-    size: tuple[float, ...] = setting((), "m along x, y and z of a box on the table", above=0)
-    at: tuple[float, ...] = setting((), "x and y in m")
+    size: tuple[float, ...] = setting((), "The box's extents in metres along x, y and z.", above=0)
+    at: tuple[float, ...] = setting((), "Where the box stands, as x and y in metres.")
 
 
 @dataclasses.dataclass(frozen=True)
 class TableConfig:
     objects: int | tuple[Item, ...] = setting(
-        8, "how many random ones, or a list of {shape, size, at, goal, yaw_deg}", least=1, most=MOST
+        8,
+        "The number of random objects, or a list of objects as {shape, size, at, goal, yaw_deg}.",
+        least=1,
+        most=MOST,
     )
-    obstacles: tuple[Obstacle, ...] = setting((), "a list of boxes {size, at}")
-    shapes: tuple[Literal["sphere", "capsule", "box"], ...] = setting(SHAPES, "of random objects")
-    skill: Literal["move", "stack", "throw"] = setting("move", "what random objects' goals are")
-    distance: float = setting(0.5, "m from an object to where it is thrown", above=0, most=2)
+    obstacles: tuple[Obstacle, ...] = setting((), "A list of boxes on the table, as {size, at}.")
+    shapes: tuple[Literal["sphere", "capsule", "box"], ...] = setting(
+        SHAPES, "The shapes that random objects may have, of sphere, capsule and box."
+    )
+    skill: Literal["move", "stack", "throw"] = setting("move", "What is done with random objects.")
+    distance: float = setting(
+        0.5, "The distance in metres over which an object is thrown.", above=0, most=2
+    )
     density: tuple[float, ...] = setting(
-        (500.0, 1500.0), "kg/m³, or [low, high]", above=0, most=2e4
+        (500.0, 1500.0),
+        "The objects' density in kilograms per cubic metre, or a range [low, high].",
+        above=0,
+        most=2e4,
     )
     friction: tuple[float, ...] = setting(
-        (0.8, 1.2), "the objects', or [low, high]", above=0, most=1.5
+        (0.8, 1.2),
+        "The objects' coefficient of sliding friction, or a range [low, high].",
+        above=0,
+        most=1.5,
     )
-    pairs: bool = setting(False, "every second object is a box on the one before (Figure 13)")
+    pairs: bool = setting(
+        False, "Whether every second object is a box on top of the one before (Figure 13)."
+    )
 
 
 class Arrangement(NamedTuple):

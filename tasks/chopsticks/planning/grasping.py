@@ -76,9 +76,18 @@ def misalignment(solid: Solids, line: Array) -> Array:
 
 @dataclasses.dataclass(frozen=True)
 class GraspingConfig:
-    objects: int = setting(100, "that the configuration network sees", least=1)
-    swarms: int = setting(400, "searches on each, whose results are its labels", least=1)
-    poses: int = setting(100_000, "that the reachability network sees", least=1)
+    objects: int = setting(
+        100, "The number of objects on which the configuration network is trained.", least=1
+    )
+    swarms: int = setting(
+        400,
+        "The number of particle swarm searches on each object, whose results are that network's "
+        "labels.",
+        least=1,
+    )
+    poses: int = setting(
+        100_000, "The number of palm poses on which the reachability network is trained.", least=1
+    )
 
 
 class Grasping(SupervisedTask):

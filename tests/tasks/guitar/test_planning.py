@@ -7,7 +7,7 @@ from mjxhands.formats.songs.read import read_song
 from mjxhands.formats.songs.score import STANDARD_TUNING
 from mjxhands.formats.songs.song import Note, Song
 from mjxhands.search.viterbi import cheapest_path
-from mjxhands.tasks.guitar.fingering import grips, plan_fingering
+from mjxhands.tasks.guitar.fingering import fingerings, plan_fingering
 from mjxhands.tasks.guitar.neck import string_heights
 from mjxhands.tasks.guitar.notes import playable
 from mjxhands.tasks.guitar.picking import PICKING_PLACE, pick_path
@@ -30,10 +30,10 @@ def test_the_path_is_the_cheapest_of_all():
 
 
 def test_chords_get_the_fingers_that_a_teacher_gives_them():
-    assert grips((0, 1, 0, 2, 3, -1))[0].frets == (1, 2, 3, 0)
-    barre = grips((1, 1, 2, 3, 3, 1))[0]
+    assert fingerings((0, 1, 0, 2, 3, -1))[0].frets == (1, 2, 3, 0)
+    barre = fingerings((1, 1, 2, 3, 3, 1))[0]
     assert (barre.frets, barre.first[0], barre.last[0]) == ((1, 2, 3, 3), 0, 5)
-    assert not grips((1, -1, -1, -1, -1, 12)) and not grips((1, 2, 3, 4, 5, -1))
+    assert not fingerings((1, -1, -1, -1, -1, 12)) and not fingerings((1, 2, 3, 4, 5, -1))
 
 
 def test_a_run_of_four_frets_takes_a_finger_each():

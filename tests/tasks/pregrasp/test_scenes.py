@@ -10,9 +10,9 @@ from mjxhands.runs.launch import find_launch, read_launch
 from mjxhands.search.mppi import PlanConfig, minimise
 from mjxhands.tasks.pregrasp import graph
 from mjxhands.tasks.pregrasp.fields import Field, Surroundings
-from mjxhands.tasks.pregrasp.limb import Limb
-from mjxhands.tasks.pregrasp.reaching import Reacher, Setting, snapped
+from mjxhands.tasks.pregrasp.reaching import Placement, Reacher, snapped
 from mjxhands.tasks.pregrasp.scenery import build_scenery, primitive
+from mjxhands.tasks.pregrasp.sphere_hand import SphereHand
 from mjxhands.tasks.pregrasp.surface import Surface, Touch
 
 SCENES = [
@@ -34,7 +34,7 @@ def scenery_of(name, **keys):
 
 @pytest.fixture(scope="module")
 def reacher():
-    return Reacher(Limb(human_hand()), 1.0)
+    return Reacher(SphereHand(human_hand()), 1.0)
 
 
 @pytest.mark.slow
@@ -42,7 +42,7 @@ def reacher():
 def test_no_grasp_is_feasible_at_the_start_though_some_are_in_the_open(reacher, name):
     scenery = scenery_of(name)
     surface, nothing = Surface.of(scenery.mesh), Touch(*np.zeros((2, 2, 3), "f"), np.zeros(2, bool))
-    here = Setting(surface, Surroundings.of(scenery), scenery.start.astype("f"))
+    here = Placement(surface, Surroundings.of(scenery), scenery.start.astype("f"))
     aloft = here._replace(pose=here.pose + np.array([0, 0, 1, 0, 0, 0, 0], "f"))
     assert (surface.quality * (surface.clearance(here.around, here.pose) > -0.002)).max() < 0.01
 

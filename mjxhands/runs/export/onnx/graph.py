@@ -2,11 +2,13 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 import onnx
+from numpy.typing import DTypeLike
 from onnx import helper, numpy_helper
 
 OPSET, _IR_VERSION = 18, 8  # ONNX Runtime has read these since 1.14
@@ -24,12 +26,13 @@ class Tensor:
 
 
 Value = Tensor | np.ndarray
+Size = Any  # of an axis: a number, or one of JAX's symbolic sizes
 
 
 class Graph:
     def __init__(self, batched_input: str | None) -> None:
         self._nodes: list[onnx.NodeProto] = []
-        self._constants: dict[Any, onnx.TensorProto] = {}
+        self._constants: dict[Hashable, onnx.TensorProto] = {}
         self._batched_input = batched_input
 
     def op(self, kind: str, *inputs: Value | Sequence[int], **attributes: Any) -> Tensor:
@@ -39,10 +42,10 @@ class Graph:
         self._nodes.append(helper.make_node(kind, names, [result.name], **attributes))
         return result
 
-    def cast(self, value: Value, dtype: Any) -> Tensor:
+    def cast(self, value: Value, dtype: DTypeLike) -> Tensor:
         return self.op("Cast", value, to=helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
 
-    def shape(self, sizes: Sequence[Any]) -> Value:
+    def shape(self, sizes: Sequence[Size]) -> Value:
         """A size is a number, or a multiple of JAX's symbolic batch size."""
         if all(isinstance(size, int) for size in sizes):
             return np.array(sizes, np.int64)
@@ -53,11 +56,13 @@ class Graph:
         ]
         return self.op("Concat", *parts, axis=0)
 
-    def reshape(self, value: Value, sizes: Sequence[Any]) -> Tensor:
+    def reshape(self, value: Value, sizes: Sequence[Size]) -> Tensor:
         return self.op("Reshape", value, self.shape(sizes), allowzero=1)
 
     def model(
-        self, inputs: Mapping[str, Any], outputs: Mapping[str, tuple[Value, Any]]
+        self,
+        inputs: Mapping[str, jax.ShapeDtypeStruct],
+        outputs: Mapping[str, tuple[Value, jax.ShapeDtypeStruct]],
     ) -> onnx.ModelProto:
         """With only the nodes, constants and inputs that the outputs need."""
         ends = [helper.make_node("Identity", [self._name(v)], [n]) for n, (v, _) in outputs.items()]
@@ -94,12 +99,12 @@ class Graph:
         return self._constants[key].name
 
 
-def _multiple(size: Any) -> int:
+def _multiple(size: Size) -> int:
     if not (match := re.fullmatch(r"(?:(\d+)\*)?batch", str(size))):
         raise Untranslatable(f"an axis of size {size}")
     return int(match[1] or 1)
 
 
-def _described(name: str, like: Any) -> onnx.ValueInfoProto:
+def _described(name: str, like: jax.ShapeDtypeStruct) -> onnx.ValueInfoProto:
     sizes = [size if isinstance(size, int) else str(size) for size in like.shape]
     return helper.make_tensor_value_info(name, helper.np_dtype_to_tensor_dtype(like.dtype), sizes)

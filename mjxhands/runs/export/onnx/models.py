@@ -1,7 +1,6 @@
 """A policy, and the task's side of its loop, as ONNX models."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +13,10 @@ from mjxhands.learn.agent import Policy
 from mjxhands.runs.export.onnx.graph import Untranslatable
 from mjxhands.runs.export.onnx.translate import to_onnx
 from mjxhands.sim.world import Drive, World
-from mjxhands.task import Observation, Task
+from mjxhands.task import Observation, Outcome, State, Task
 
 
-def named_observation(observation: Observation) -> dict[str, Any]:
+def named_observation(observation: Observation) -> dict[str, Array]:
     """`observation`, or `observation_actor` and so on for a dict."""
     leaves = jax.tree.leaves_with_path({"observation": observation})
     return {jax.tree_util.keystr(path, simple=True, separator="_"): x for path, x in leaves}
@@ -26,22 +25,24 @@ def named_observation(observation: Observation) -> dict[str, Any]:
 def policy_model(policy: Policy, example: Observation) -> onnx.ModelProto:
     """From a batch of raw observations to mean actions."""
 
-    def act(inputs: dict[str, Any]) -> dict[str, Array]:
+    def act(inputs: dict[str, Array]) -> dict[str, Array]:
         return {"action": policy(jax.tree.unflatten(jax.tree.structure(example), inputs.values()))}
 
     return to_onnx(act, named_observation(example), batched=True)
 
 
-def as_memory(state: Any) -> Array:
+def as_memory(state: State) -> Array:
     """A task's state as one vector."""
     return ravel_pytree(jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), state))[0]
 
 
-def loop_models(task: Task, example: Any) -> dict[str, onnx.ModelProto]:
+def loop_models(task: Task, example: State) -> dict[str, onnx.ModelProto]:
     """The two halves of `task.step`: before and after the physics. Disturbances are left out."""
     leaves, structure = jax.tree.flatten(example)
 
-    def step(inputs: Mapping[str, Array], stepped: Mapping[str, Array]) -> tuple[Any, Any, Array]:
+    def step(
+        inputs: Mapping[str, Array], stepped: Mapping[str, Array]
+    ) -> tuple[State, Outcome, Array]:
         pieces = jnp.split(inputs["memory"], np.cumsum([leaf.size for leaf in leaves])[:-1])
         pairs = zip(pieces, leaves, strict=True)
         state = jax.tree.unflatten(
@@ -68,7 +69,7 @@ def loop_models(task: Task, example: Any) -> dict[str, onnx.ModelProto]:
             "success": outcome.success,
         }
 
-    given = {"memory": as_memory(example), "action": np.zeros(task.action_size, np.float32)}
+    given = {"memory": as_memory(example), "action": jnp.zeros(task.action_size)}
     measured = {name: getattr(example.world, name) for name in ("qpos", "qvel", "contact_force")}
     return {
         "control.onnx": to_onnx(lambda inputs: {"ctrl": step(inputs, {})[2]}, given),

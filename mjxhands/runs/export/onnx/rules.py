@@ -3,12 +3,14 @@
 import math
 import string
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 import jax
 import numpy as np
+from jax.core import ShapedArray
+from jax.extend.core import JaxprEqn, Literal, Var
 
-from mjxhands.runs.export.onnx.graph import Graph, Tensor, Untranslatable, Value
+from mjxhands.runs.export.onnx.graph import Graph, Size, Tensor, Untranslatable, Value
 
 _SAME = {
     **{name.lower(): name for name in ("Add", "Sub", "Mul", "Div", "Neg", "Max", "Min", "Abs")},
@@ -20,23 +22,28 @@ _SAME = {
 _REDUCTIONS = {"reduce_sum": "ReduceSum", "reduce_max": "ReduceMax", "reduce_min": "ReduceMin"}
 
 
-def _like(eqn: Any, number: float) -> np.ndarray:
-    return np.array(number, eqn.invars[0].aval.dtype)
+def array_type(var: Var | Literal) -> ShapedArray:
+    """The shape and dtype of one of an equation's inputs or outputs."""
+    return cast(ShapedArray, var.aval)
 
 
-def _shape(eqn: Any) -> tuple[Any, ...]:
-    return eqn.outvars[0].aval.shape
+def _like(eqn: JaxprEqn, number: float) -> np.ndarray:
+    return np.array(number, array_type(eqn.invars[0]).dtype)
 
 
-def _select(g: Graph, eqn: Any, which: Value, *cases: Value) -> Tensor:
-    if eqn.invars[0].aval.dtype != bool:
+def _shape(eqn: JaxprEqn) -> tuple[Size, ...]:
+    return array_type(eqn.outvars[0]).shape
+
+
+def _select(g: Graph, eqn: JaxprEqn, which: Value, *cases: Value) -> Tensor:
+    if array_type(eqn.invars[0]).dtype != bool:
         raise Untranslatable("a choice among more than two values")
-    if eqn.outvars[0].aval.dtype == bool:  # ONNX Runtime has no Where for these
+    if array_type(eqn.outvars[0]).dtype == bool:  # ONNX Runtime has no Where for these
         return g.cast(g.op("Where", which, *(g.cast(c, np.int32) for c in cases[::-1])), bool)
     return g.op("Where", which, *cases[::-1])
 
 
-def _atan2(g: Graph, eqn: Any, y: Value, x: Value) -> Tensor:
+def _atan2(g: Graph, eqn: JaxprEqn, y: Value, x: Value) -> Tensor:
     zero, half_turn = _like(eqn, 0), _like(eqn, np.pi)
     safe = g.op("Where", g.op("Equal", x, zero), _like(eqn, 1e-30), x)
     behind = g.op("Where", g.op("Less", y, zero), _like(eqn, -np.pi), half_turn)
@@ -44,43 +51,43 @@ def _atan2(g: Graph, eqn: Any, y: Value, x: Value) -> Tensor:
     return g.op("Add", g.op("Atan", g.op("Div", y, safe)), turn)
 
 
-def _broadcast(g: Graph, eqn: Any, x: Value) -> Tensor:
+def _broadcast(g: Graph, eqn: JaxprEqn, x: Value) -> Tensor:
     sizes = [1] * len(_shape(eqn))
     for axis, size in zip(
-        eqn.params["broadcast_dimensions"], eqn.invars[0].aval.shape, strict=True
+        eqn.params["broadcast_dimensions"], array_type(eqn.invars[0]).shape, strict=True
     ):
         sizes[axis] = size
     return g.op("Expand", g.reshape(x, sizes), g.shape(_shape(eqn)))
 
 
-def _reshape(g: Graph, eqn: Any, x: Value) -> Tensor:
+def _reshape(g: Graph, eqn: JaxprEqn, x: Value) -> Tensor:
     if eqn.primitive.name == "reshape" and eqn.params["dimensions"]:
         x = g.op("Transpose", x, perm=eqn.params["dimensions"])
     return g.reshape(x, _shape(eqn))
 
 
-def _slice(g: Graph, eqn: Any, x: Value) -> Tensor:
+def _slice(g: Graph, eqn: JaxprEqn, x: Value) -> Tensor:
     starts, ends = eqn.params["start_indices"], eqn.params["limit_indices"]
     strides = eqn.params["strides"] or [1] * len(starts)
     return g.op("Slice", x, g.shape(starts), g.shape(ends), range(len(starts)), strides)
 
 
-def _split(g: Graph, eqn: Any, x: Value) -> list[Tensor]:
+def _split(g: Graph, eqn: JaxprEqn, x: Value) -> list[Tensor]:
     ends = np.cumsum(eqn.params["sizes"]).tolist()
     axis = [eqn.params["axis"]]
     return [g.op("Slice", x, [a], [b], axis) for a, b in zip([0, *ends], ends, strict=False)]
 
 
-def _dynamic_slice(g: Graph, eqn: Any, x: Value, *starts: Value) -> Tensor:
+def _dynamic_slice(g: Graph, eqn: JaxprEqn, x: Value, *starts: Value) -> Tensor:
     sizes = np.array(eqn.params["slice_sizes"], np.int64)
     first = g.op("Concat", *(g.reshape(g.cast(start, np.int64), [1]) for start in starts), axis=0)
-    first = g.op("Min", g.op("Max", first, [0]), np.array(eqn.invars[0].aval.shape) - sizes)
+    first = g.op("Min", g.op("Max", first, [0]), np.array(array_type(eqn.invars[0]).shape) - sizes)
     return g.reshape(g.op("Slice", x, first, g.op("Add", first, sizes)), _shape(eqn))
 
 
-def _rearranged(g: Graph, eqn: Any, x: Value, *indices: Value) -> Tensor:
+def _rearranged(g: Graph, eqn: JaxprEqn, x: Value, *indices: Value) -> Tensor:
     """For a primitive that only moves elements: it shows where they go by moving their numbers."""
-    shape, options = eqn.invars[0].aval.shape, dict(eqn.params)
+    shape, options = array_type(eqn.invars[0]).shape, dict(eqn.params)
     batched = not isinstance(shape[0], int)
     if batched and _shape(eqn)[:1] != shape[:1]:
         raise Untranslatable(f"{eqn.primitive.name} across the batch")
@@ -94,11 +101,14 @@ def _rearranged(g: Graph, eqn: Any, x: Value, *indices: Value) -> Tensor:
     return g.reshape(g.op("Gather", rows, moved, axis=1), _shape(eqn))
 
 
-def _gather(g: Graph, eqn: Any, x: Value, indices: Value) -> Tensor:
+def _gather(g: Graph, eqn: JaxprEqn, x: Value, indices: Value) -> Tensor:
     """Computed indices move the elements that zeros would give, and are clipped to the array."""
     if not isinstance(indices, Tensor):
         return _rearranged(g, eqn, x, indices)
-    (whole, given), dimensions = (var.aval for var in eqn.invars), eqn.params["dimension_numbers"]
+    (whole, given), dimensions = (
+        (array_type(var) for var in eqn.invars),
+        eqn.params["dimension_numbers"],
+    )
     if not all(isinstance(size, int) for size in (*whole.shape, *given.shape)):
         raise Untranslatable("computed indices in a batch")
     numbers = np.arange(whole.size, dtype=np.int32).reshape(whole.shape)
@@ -114,24 +124,24 @@ def _gather(g: Graph, eqn: Any, x: Value, indices: Value) -> Tensor:
     return g.op("Gather", g.reshape(x, [whole.size]), places)
 
 
-def _argmax(g: Graph, eqn: Any, x: Value) -> Tensor:
+def _argmax(g: Graph, eqn: JaxprEqn, x: Value) -> Tensor:
     where = g.op("ArgMax", g.cast(x, np.float32), axis=eqn.params["axes"][0], keepdims=0)
     return g.cast(where, eqn.params["index_dtype"])
 
 
-def _reduce(g: Graph, eqn: Any, x: Value) -> Value:
+def _reduce(g: Graph, eqn: JaxprEqn, x: Value) -> Value:
     axes = eqn.params["axes"]
     return g.op(_REDUCTIONS[eqn.primitive.name], x, axes, keepdims=0) if axes else x
 
 
-def _any_or_all(g: Graph, eqn: Any, x: Value) -> Tensor:
+def _any_or_all(g: Graph, eqn: JaxprEqn, x: Value) -> Tensor:
     kind = "ReduceMax" if eqn.primitive.name == "reduce_or" else "ReduceMin"
     return g.cast(g.op(kind, g.cast(x, np.int32), eqn.params["axes"], keepdims=0), bool)
 
 
-def _dot(g: Graph, eqn: Any, a: Value, b: Value) -> Tensor:
+def _dot(g: Graph, eqn: JaxprEqn, a: Value, b: Value) -> Tensor:
     (a_sum, b_sum), (a_batch, b_batch) = eqn.params["dimension_numbers"]
-    a_rank, b_rank = (len(var.aval.shape) for var in eqn.invars)
+    a_rank, b_rank = (len(array_type(var).shape) for var in eqn.invars)
     if (tuple(a_sum), tuple(b_sum)) == ((a_rank - 1,), (0,)) and b_rank <= 2 and not a_batch:
         return g.op("MatMul", a, b)
     left, right = string.ascii_lowercase[:a_rank], list(string.ascii_lowercase[a_rank:][:b_rank])
@@ -142,7 +152,7 @@ def _dot(g: Graph, eqn: Any, a: Value, b: Value) -> Tensor:
     return g.op("Einsum", a, b, equation=f"{left},{''.join(right)}->{''.join(out)}")
 
 
-def _convolve(g: Graph, eqn: Any, x: Value, kernel: Value) -> Tensor:
+def _convolve(g: Graph, eqn: JaxprEqn, x: Value, kernel: Value) -> Tensor:
     options = eqn.params
     if max(options["lhs_dilation"]) > 1:
         raise Untranslatable("a transposed convolution")
@@ -159,9 +169,10 @@ def _convolve(g: Graph, eqn: Any, x: Value, kernel: Value) -> Tensor:
     return g.op("Transpose", y, perm=np.argsort(out_axes).tolist())
 
 
-def _pool(g: Graph, eqn: Any, x: Value) -> Tensor:
+def _pool(g: Graph, eqn: JaxprEqn, x: Value) -> Tensor:
     """Over the middle axes of (batch, …, channels), as Flax pools."""
-    window, strides, pads = map(eqn.params.get, ("window_dimensions", "window_strides", "padding"))
+    window, strides = eqn.params["window_dimensions"], eqn.params["window_strides"]
+    pads = eqn.params["padding"]
     if (window[0], window[-1]) != (1, 1):
         raise Untranslatable("pooling over the batch or the channels")
     order = [0, len(window) - 1, *range(1, len(window) - 1)]
@@ -176,12 +187,12 @@ def _pool(g: Graph, eqn: Any, x: Value) -> Tensor:
     return g.op("Transpose", y, perm=np.argsort(order).tolist())
 
 
-def _stack(g: Graph, eqn: Any, *parts: Value) -> Tensor:
+def _stack(g: Graph, eqn: JaxprEqn, *parts: Value) -> Tensor:
     axis = eqn.params["axis"]
     return g.op("Concat", *(g.op("Unsqueeze", part, [axis]) for part in parts), axis=axis)
 
 
-RULES: dict[str, Callable[..., Any]] = {
+RULES: dict[str, Callable[..., Value | list[Tensor]]] = {
     **dict.fromkeys(_SAME, lambda g, eqn, *x: g.op(_SAME[eqn.primitive.name], *x)),
     **dict.fromkeys(_REDUCTIONS, _reduce),
     **dict.fromkeys(("reduce_or", "reduce_and"), _any_or_all),

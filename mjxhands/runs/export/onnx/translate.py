@@ -6,16 +6,18 @@ from typing import Any
 import jax
 import numpy as np
 import onnx
+from jax import Array
+from jax.extend.core import ClosedJaxpr, JaxprEqn
 
 from mjxhands.runs.export.onnx.graph import Graph, Tensor, Untranslatable
-from mjxhands.runs.export.onnx.rules import RULES
+from mjxhands.runs.export.onnx.rules import RULES, array_type
 
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr"}
 
 
 def to_onnx(
-    function: Callable[[dict[str, Any]], dict[str, Any]],
-    examples: Mapping[str, Any],
+    function: Callable[[dict[str, Array]], dict[str, Array]],
+    examples: Mapping[str, Array | np.ndarray],
     *,
     batched: bool = False,
 ) -> onnx.ModelProto:
@@ -24,7 +26,7 @@ def to_onnx(
     inputs = {n: jax.ShapeDtypeStruct((*batch, *x.shape), x.dtype) for n, x in examples.items()}
     order: list[str] = []
 
-    def in_order(*arrays: Any) -> list[Any]:
+    def in_order(*arrays: Array) -> list[Array]:
         results = function(dict(zip(inputs, arrays, strict=True)))
         order.extend(results)
         return list(results.values())
@@ -39,7 +41,7 @@ def to_onnx(
     return graph.model(inputs, dict(zip(order, ends, strict=True)))
 
 
-def _evaluate(graph: Graph, closed: Any, arguments: Sequence[Any]) -> list[Any]:
+def _evaluate(graph: Graph, closed: ClosedJaxpr, arguments: Sequence[Any]) -> list[Any]:
     """A failure is passed on as a value, and so does no harm unless an output needs it."""
     jaxpr = closed.jaxpr
     known = dict(zip(jaxpr.constvars, map(np.asarray, closed.consts), strict=True))
@@ -57,7 +59,7 @@ def _evaluate(graph: Graph, closed: Any, arguments: Sequence[Any]) -> list[Any]:
     return [read(var) for var in jaxpr.outvars]
 
 
-def _equation(graph: Graph, eqn: Any, inputs: list[Any]) -> list[Any]:
+def _equation(graph: Graph, eqn: JaxprEqn, inputs: list[Any]) -> list[Any]:
     name = eqn.primitive.name
     if name in _CALLS:
         return _evaluate(graph, eqn.params[_CALLS[name]], inputs)
@@ -65,8 +67,8 @@ def _equation(graph: Graph, eqn: Any, inputs: list[Any]) -> list[Any]:
         if isinstance(value, Untranslatable):
             raise value
     plain = all(
-        isinstance(var.aval.dtype, np.dtype) and all(isinstance(n, int) for n in var.aval.shape)
-        for var in eqn.outvars
+        isinstance(out.dtype, np.dtype) and all(isinstance(n, int) for n in out.shape)
+        for out in map(array_type, eqn.outvars)
     )
     if plain and not any(isinstance(value, Tensor) for value in inputs):
         with jax.ensure_compile_time_eval():

@@ -1,8 +1,9 @@
 """The grasp set, grown on generated objects and surroundings, and both networks' fit to it."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -11,24 +12,34 @@ import optax
 from jax import Array
 from scipy.spatial.transform import Rotation
 
+from mjxhands.annotations import Params
 from mjxhands.config import setting
 from mjxhands.hands.bones import human_hand
-from mjxhands.learn.fit import SupervisedTask
+from mjxhands.learn.fit import Examples, SupervisedTask
 
 from .fields import Surroundings
-from .limb import Limb
 from .networks import LATENT, Model, View, to_view, view_of
-from .reaching import Reacher, Setting, snapped
+from .reaching import Placement, Reacher, snapped
 from .scenery import primitive
+from .sphere_hand import SphereHand
 from .surface import POINTS, Surface, Touch
 
-_SEEDS, _PLACES = 3, 40  # grasps tried from each touch, and touches on each object
+_SEEDS = 3  # grasps that are tried from each touch
+_PLACES = 40  # touches on each object
 
 
 @dataclasses.dataclass(frozen=True)
 class NetworksConfig:
-    objects: int = setting(60, "generated ones, each in 40 surroundings", least=1)
-    inputs: Literal["both", "shape", "sdf"] = setting("both", "that the encoder sees (section 5.4)")
+    objects: int = setting(
+        60,
+        "The number of generated objects to train on, each of which is put in 40 surroundings.",
+        least=1,
+    )
+    inputs: Literal["both", "shape", "sdf"] = setting(
+        "both",
+        "What the encoder sees: the object's shape, the signed distances to its surroundings, or "
+        "both (section 5.4).",
+    )
 
 
 class Networks(SupervisedTask):
@@ -38,12 +49,12 @@ class Networks(SupervisedTask):
     def __init__(self, config: NetworksConfig) -> None:
         self.config, self.model = config, Model(config.inputs)
 
-    def init(self, key: Array) -> Any:
+    def init(self, key: Array) -> Params:
         return self.model.init(key)
 
-    def examples(self, key: Array, objects: int | None = None) -> dict[str, Any]:
+    def examples(self, key: Array, objects: int | None = None) -> Examples:
         random = np.random.default_rng(np.asarray(key))
-        reacher, views = Reacher(Limb(human_hand()), 1.0), list[View]()
+        reacher, views = Reacher(SphereHand(human_hand()), 1.0), list[View]()
         labels, grasps, owners = [], [], []
         see, express = jax.jit(view_of), jax.jit(to_view)
         for scene, touch in _touches(random, objects or self.config.objects):
@@ -59,7 +70,9 @@ class Networks(SupervisedTask):
             "owners": np.array(owners),
         }
 
-    def losses(self, weights: Any, examples: Any, key: Array, batch: int) -> dict[str, Array]:
+    def losses(
+        self, weights: Params, examples: Examples, key: Array, batch: int
+    ) -> dict[str, Array]:
         keys = jax.random.split(key, 4)
         rows = jax.random.randint(keys[0], (batch,), 0, len(examples["labels"]))
         picks = jax.random.randint(keys[1], (batch,), 0, len(examples["owners"]))
@@ -75,9 +88,9 @@ class Networks(SupervisedTask):
             "generator": generator(weights, views, grasps, jax.random.split(keys[3], batch)).mean(),
         }
 
-    def measure(self, weights: Any, key: Array, count: int) -> dict[str, float]:
+    def measure(self, weights: Params, key: Array, count: int) -> dict[str, float]:
         """`success` is the share of touches of which the score tells whether most grasps work."""
-        new = self.examples(key, -(-count // _PLACES))
+        new = self.examples(key, math.ceil(count / _PLACES))
         labels, views = new["labels"], _views(new, slice(None))
         scores = jax.nn.sigmoid(jax.vmap(self.model.score_logit, (None, 0))(weights, views))
         many = jax.vmap(jax.vmap(self.model.generate, (None, None, 0)), (None, 0, None))
@@ -92,7 +105,7 @@ class Networks(SupervisedTask):
         return {name: float(x.mean()) for name, x in zip(self.metric_names, figures, strict=True)}
 
 
-def _views(examples: Any, rows: Any) -> View:
+def _views(examples: Examples, rows: Array | slice) -> View:
     return View(*(examples[name][rows] for name in View._fields))
 
 
@@ -111,12 +124,12 @@ def _turned_view(view: View, angle: Array) -> View:
 
 
 def _grown(
-    reacher: Reacher, scene: Setting, touch: Touch, random: np.random.Generator
+    reacher: Reacher, scene: Placement, touch: Touch, random: np.random.Generator
 ) -> tuple[list[Array], float]:
     """Feasible grasps, and the share of seeds that were. Each one found is perturbed in turn."""
     found, surface = [], scene.surface
 
-    def attempt(guess: Any, trust: float) -> bool:
+    def attempt(guess: Array | np.ndarray, trust: float) -> bool:
         contacts = snapped(scene, touch, guess.astype("f"), np.float32(trust))
         grasp = reacher.grasp(scene, contacts, tries=1)
         found.extend([grasp.points] * bool(grasp.feasible))
@@ -132,11 +145,11 @@ def _grown(
 
 
 @jax.jit
-def _exposure(scene: Setting, touch: Touch) -> Array:
+def _exposure(scene: Placement, touch: Touch) -> Array:
     return scene.surface.exposure(scene.surface.clearance(scene.around, scene.pose), touch)
 
 
-def _touches(random: np.random.Generator, objects: int) -> Iterator[tuple[Setting, Touch]]:
+def _touches(random: np.random.Generator, objects: int) -> Iterator[tuple[Placement, Touch]]:
     for _ in range(objects):
         size = np.exp(random.uniform(np.log([0.02, 0.03, 0.004]), np.log([0.25, 0.35, 0.15])))
         mesh = primitive(random.choice(["box", "box", "cylinder", "sphere", "dish"]), size)
@@ -148,7 +161,7 @@ def _touches(random: np.random.Generator, objects: int) -> Iterator[tuple[Settin
             pose = np.append([0, 0, -corners[:, 2].min()], turn.as_quat(scalar_first=True)).astype(
                 "f"
             )
-            scene = Setting(surface, _surroundings(random, np.ptp(corners, axis=0)), pose)  # type: ignore[arg-type]
+            scene = Placement(surface, _surroundings(random, np.ptp(corners, axis=0)), pose)  # type: ignore[arg-type]
             thumb = random.integers(POINTS)
             near = np.argsort(np.linalg.norm(surface.points[1] - surface.points[1, thumb], axis=1))
             picks = ([0, 1], [thumb, near[random.integers(30)]])

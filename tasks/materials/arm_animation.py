@@ -1,9 +1,7 @@
 """The scene that is drawn: table, tool, and an arm and hand that follow the tool (section 4.4).
 
-The cook stands at -x. qpos is the tool's pose, the trunk's lean and turn, the arm and the fingers.
+The figure stands at -x. qpos is the tool's pose, the trunk's lean and turn, the arm and the hand.
 """
-
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +10,7 @@ import numpy as np
 from jax import Array
 from scipy.spatial.transform import Rotation
 
+from mjxhands.annotations import Vector
 from mjxhands.hands import arm
 from mjxhands.hands.bones import human_hand
 from mjxhands.hands.ik import least_squares
@@ -23,17 +22,21 @@ from mjxhands.sim.stage import DECORATION, empty_stage
 UNIT = 0.075  # m, which makes the table 60 cm wide and the scraper 15 cm
 _GEOM, _JOINT = mujoco.mjtGeom, mujoco.mjtJoint
 _STEEL, _IRON, _WOOD = (0.75, 0.77, 0.8, 1), (0.16, 0.16, 0.18, 1), (0.45, 0.27, 0.14, 1)
-_SHOULDER = np.array([-0.42, -0.12, 0.46])  # m, before the cook leans or steps
+_SHOULDER = np.array([-0.42, -0.12, 0.46])  # m, before the figure leans or steps
 _LEAN = np.array([[-0.4, -0.65, -0.18, -1.2], [0.6, 0.65, 0.24, 1.2]])  # m, and rad of the trunk
 _LOWER, _UPPER = np.append(_LEAN[0], arm.LOWER), np.append(_LEAN[1], arm.UPPER)
 _EASY = np.array([0, 0, 0, 0, 0.5, 0.4, 0.5, 1.2, 1.8, 0.0, 0.1])
+# In the IK: the metres of error at the fist that a radian is worth.
+_CHANGE_WEIGHT = 0.004  # from the frame before
+_EASE_WEIGHT = 0.002  # from `_EASY`
+_ROLL_WEIGHT = 0.006  # around the handle
 _HANDLE = 0.011  # m, its radius
 # A fist around a handle: its axis and a point of it in the palm's frame, and the joints' angles.
 _FIST_AXIS, _FIST_AT = np.array([0.42, -0.91, 0.0]), np.array([0.083, 0.0, 0.024])
 _FIST = np.array([0.5, -0.1, 0.35, 0.4, *(0.9, 0, 1.3, 0.7), *(1.1, 0, 1.4, 0.7) * 3])
 
 
-class Cook:
+class ArmAnimation:
     def __init__(self, tool: Tool) -> None:
         self.spec, self._arm = empty_stage(), arm.Arm()
         world = self.spec.worldbody
@@ -66,8 +69,8 @@ class Cook:
         def follow(before: Array, pose: Array) -> tuple[Array, Array]:
             def residual(joints: Array) -> Array:
                 error, roll = self.grip_error(pose, joints)
-                ease = [0.004 * (joints - before), 0.002 * (joints - _EASY), 0.006 * roll[None]]
-                return jnp.concatenate([error, *ease])
+                change, strain = _CHANGE_WEIGHT * (joints - before), _EASE_WEIGHT * (joints - _EASY)
+                return jnp.concatenate([error, change, strain, _ROLL_WEIGHT * roll[None]])
 
             joints = least_squares(residual, before, _LOWER, _UPPER, 12)
             return joints, joints
@@ -78,17 +81,17 @@ class Cook:
 
     def grip_error(self, pose: Array, joints: Array) -> tuple[Array, Array]:
         """From the fist to the handle, in m and tenths of a rad; and its roll around the handle."""
-        turn, (wrist, palm) = orientation(pose), self._arm.palm_pose(joints[4:])
+        quat, (wrist, palm) = orientation(pose), self._arm.palm_pose(joints[4:])
         trunk = rotations.from_rotvec(joints[3] * np.array([0, 0, 1.0]))
         fist = rotations.rotate(trunk, wrist + rotations.rotate(palm, _FIST_AT))
-        gap = pose[:3] + rotations.rotate(turn, self._grip[0]) - (_SHOULDER + joints[:3] + fist)
-        wanted, palm = rotations.multiply(turn, self._grip[1]), rotations.multiply(trunk, palm)
+        gap = pose[:3] + rotations.rotate(quat, self._grip[0]) - (_SHOULDER + joints[:3] + fist)
+        wanted, palm = rotations.multiply(quat, self._grip[1]), rotations.multiply(trunk, palm)
         axes = rotations.rotate(jnp.stack([wanted, palm]), _FIST_AXIS)
         roll = rotations.difference(wanted, palm) @ axes[0]
         return jnp.concatenate([gap, 0.1 * (axes[0] - axes[1])]), roll
 
 
-def _add_scraper(body: Any, tool: Tool) -> tuple[np.ndarray, np.ndarray]:
+def _add_scraper(body: mujoco.MjsBody, tool: Tool) -> tuple[np.ndarray, np.ndarray]:
     """A bench scraper, held from above by the handle along its top."""
     width, height = UNIT * tool.radius, UNIT * tool.height
     size = (UNIT * tool.thickness / 2, width, height / 2)
@@ -98,7 +101,7 @@ def _add_scraper(body: Any, tool: Tool) -> tuple[np.ndarray, np.ndarray]:
     return _gripping(top, [0, 1, 0], [0.35, 0, -0.94])
 
 
-def _add_pan(body: Any, tool: Tool) -> tuple[np.ndarray, np.ndarray]:
+def _add_pan(body: mujoco.MjsBody, tool: Tool) -> tuple[np.ndarray, np.ndarray]:
     floor, rim, height, half = UNIT * np.array(
         [tool.radius, tool.rim, tool.height, tool.thickness / 2]
     )
@@ -120,7 +123,7 @@ def _add_pan(body: Any, tool: Tool) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _gripping(
-    at: Any, thumbward: Any, fingers: Any, roll: float = 0.0
+    at: np.ndarray, thumbward: Vector, fingers: Vector, roll: float = 0.0
 ) -> tuple[np.ndarray, np.ndarray]:
     """In the tool's frame: a point of the handle, and the palm's usual orientation around it."""
     along = np.array([0.91, 0.42, 0.0])
@@ -129,21 +132,21 @@ def _gripping(
     return at, palm.as_quat(scalar_first=True)
 
 
-def _add_rod(body: Any, start: np.ndarray, end: np.ndarray, radius: float) -> None:
+def _add_rod(body: mujoco.MjsBody, start: np.ndarray, end: np.ndarray, radius: float) -> None:
     ends = np.append(start, end)
     body.add_geom(
         type=_GEOM.mjGEOM_CAPSULE, fromto=ends, size=(radius, 0, 0), rgba=_WOOD, **DECORATION
     )
 
 
-def _add_slides(body: Any, name: str) -> list[Any]:
+def _add_slides(body: mujoco.MjsBody, name: str) -> list[mujoco.MjsJoint]:
     return [
         body.add_joint(name=f"{name}_{letter}", type=_JOINT.mjJNT_SLIDE, axis=axis)
         for letter, axis in zip("xyz", np.eye(3), strict=True)
     ]
 
 
-def _weighed(body: Any) -> Any:
+def _weighed(body: mujoco.MjsBody) -> mujoco.MjsBody:
     """MuJoCo wants a mass on whatever has joints."""
     body.explicitinertial, body.mass, body.inertia = True, 0.3, (1e-3, 1e-3, 1e-3)
     return body

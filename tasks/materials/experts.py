@@ -15,9 +15,9 @@ _LIFTED, _SKIMMING, _DIP = 0.78, 0.335, 0.27  # heights of the blade's edge, and
 
 def gather(points: Array, volumes: Array, pose: Array, speed: Array, limit: float) -> Array:
     """Face the goal, which is the origin; go round the material; push in what lies outside."""
-    place = pose[:2] + 0.03 * speed[:2]
-    out = jnp.linalg.norm(place) + 1e-6
-    radial = place / out
+    position = pose[:2] + 0.03 * speed[:2]
+    out = jnp.linalg.norm(position) + 1e-6
+    radial = position / out
     around = jnp.array([-radial[1], radial[0]])
     along, across, distance = points @ radial, points @ around, jnp.linalg.norm(points, axis=-1)
     counts = (volumes > 0) & (distance < _BEYOND)
@@ -51,7 +51,7 @@ def gather(points: Array, volumes: Array, pose: Array, speed: Array, limit: floa
     side = jnp.sign(turn) * across
     beside = (side - 1.55).clip(min=0) * 2 + (-side - 1.0).clip(min=0) * 20
     clear = jnp.where(counts & ~behind, along - beside, 0.6).max() + 0.39
-    room = _ramp(jnp.where(counts, jnp.linalg.norm(points - place, axis=-1), 9).min(), 0.9, 1.15)
+    room = _ramp(jnp.where(counts, jnp.linalg.norm(points - position, axis=-1), 9).min(), 0.9, 1.15)
     outward = jnp.where(askew, 1 - room, (2.5 * (clear - out)).clip(-0.6, 1))
     # Backing into material would drag it off the table.
     blocked = 1 - _ramp(jnp.where(behind, along - out, 9).min(), 0.25, 0.65)
@@ -95,16 +95,16 @@ def spread(points: Array, volumes: Array, pose: Array, speed: Array, limit: floa
     return jnp.array([*move, 3.7 * (height - pose[2]), 0.22 * turning, 0])
 
 
-def flip(place: Array, pose: Array, speed: Array) -> Array:
+def flip(position: Array, pose: Array, speed: Array) -> Array:
     """Rise and tip the pan. Then sink, and wait down there, level and under the pancake.
 
-    `place` is the pancake's, from the pan. The pan starts higher than it waits.
+    `position` is the pancake's, from the pan. The pan starts higher than it waits.
     """
     signs = [_ramp(pose[2], 3.35, 3.65), _ramp(-speed[2], 4, 8), _ramp(-pose[2], -1.9, -1.6)]
     tossed = jnp.array(signs).max()
     tossing = jnp.array([-0.47, 0, 0.9, 0, 0.26 + 0.52 * _ramp(pose[2], 2.4, 2.8)])
     sink = 0.6 * (1.3 - pose[2]).clip(min=-1)
-    waiting = jnp.array([*(1.65 * place[:2]), sink, 0, -1.1 * pose[4]])
+    waiting = jnp.array([*(1.65 * position[:2]), sink, 0, -1.1 * pose[4]])
     return tossed * waiting + (1 - tossed) * tossing
 
 

@@ -11,7 +11,7 @@ from mjxhands.hands import arm
 from mjxhands.learn.images import convolve
 from mjxhands.task import first_training_state
 from mjxhands.tasks.materials import Flip, Gather, Spread, rewards
-from mjxhands.tasks.materials.cook import Cook
+from mjxhands.tasks.materials.arm_animation import ArmAnimation
 from mjxhands.tasks.materials.spread import covered_cells
 
 KEY = jax.random.PRNGKey(0)
@@ -73,7 +73,7 @@ def test_maps_turn_with_the_tool_unless_the_frame_is_the_worlds():
 @pytest.mark.slow
 @pytest.mark.parametrize("task", [Gather, Spread, Flip])
 def test_the_cook_reaches_the_tool_at_the_ends_of_its_range(task):
-    cook, (low, high) = Cook(task.tool), task.driver[2:]
+    cook, (low, high) = ArmAnimation(task.tool), task.driver[2:]
     corners = np.where(np.random.default_rng(0).random((8, 5)) < 0.5, low, high)
     path = np.vstack([np.linspace(a, b, 40) for a, b in itertools.pairwise(corners)])
     qpos = cook.holding(np.array(jax.vmap(cook.qpos)(path)))

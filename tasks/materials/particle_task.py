@@ -6,7 +6,7 @@ Lengths are in the paper's units, of which the table has 8 each way. A unit is `
 import abc
 import dataclasses
 import math
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, cast
 
 import flax.linen as nn
 import jax
@@ -17,6 +17,7 @@ from jax import Array
 from mjxhands.config import setting
 from mjxhands.learn.agent import HasPpoParts, Parts
 from mjxhands.learn.images import CoordConvActor
+from mjxhands.learn.networks import Actor
 from mjxhands.particles.maps import density_and_height
 from mjxhands.particles.materials import MATERIALS
 from mjxhands.particles.simulator import Particles, Simulator
@@ -34,32 +35,44 @@ from mjxhands.task.protocols import (
     HasSnapshots,
 )
 
-from .cook import UNIT, Cook
+from .arm_animation import UNIT, ArmAnimation
 from .looks import dressed
 
-CONTROL_HZ, GRAVITY = 60, 9.81 / UNIT
+CONTROL_HZ = 60
+GRAVITY = 9.81 / UNIT
 YAW_LIMIT = 1.85  # rad each way; a blade has two faces, so a little over a quarter turn is enough
 AXES = ("x", "y", "z", "yaw", "tilt")
 
 
 @dataclasses.dataclass(frozen=True)
-class KitchenConfig:
-    frame: Literal["tool", "world"] = setting("tool", "in which the maps and actions are")
-    weights: Literal["volume", "paper"] = setting("volume", "of a particle in the maps")
-    network: Literal["ours", "paper"] = setting("ours", "paper is that of its Figure 3")
+class ParticleConfig:
+    frame: Literal["tool", "world"] = setting(
+        "tool", "The frame in which the maps and the actions are given."
+    )
+    weights: Literal["volume", "paper"] = setting(
+        "volume",
+        "How much a particle weighs in the maps: its volume, or as the paper's equation has it.",
+    )
+    network: Literal["ours", "paper"] = setting(
+        "ours", "The actor's network: paper is that of the paper's Figure 3."
+    )
     prior: Literal["none", "teacher"] = setting(
-        "none", "what actions are added to; with --baseline, teacher scores the script"
+        "none",
+        "What the actions are added to. With teacher and --baseline, the scripted teacher is "
+        "measured alone.",
     )
 
 
 @dataclasses.dataclass(frozen=True)
-class ScraperConfig(KitchenConfig):
+class ScraperConfig(ParticleConfig):
     material: Literal["viscoplastic", "granular", "fluid"] | None = setting(
-        None, "viscoplastic, granular or fluid; none trains on a mixture and evaluates the first"
+        None,
+        "The material: viscoplastic, granular or fluid. With none, training is on a mixture and "
+        "evaluation on viscoplastic.",
     )
 
 
-class KitchenState(State):
+class ParticleState(State):
     particles: Particles
     present: Array  # (n,) the others wait on the floor
     tool: ToolState
@@ -69,13 +82,13 @@ class KitchenState(State):
     memory: dict[str, Array]  # the task's own
 
 
-class Kitchen(
-    Task[KitchenState],
+class ParticleTask(
+    Task[ParticleState],
     HasPpoParts,
-    HasPeaks[KitchenState],
-    DescribesObservation[KitchenState],
+    HasPeaks[ParticleState],
+    DescribesObservation[ParticleState],
     DescribesActions,
-    HasSnapshots[KitchenState],
+    HasSnapshots[ParticleState],
     AnimatesJoints,
     DecoratesReplays,
 ):
@@ -87,12 +100,13 @@ class Kitchen(
     stride: ClassVar[np.ndarray]  # (5,) from the tool to its target, for an action of 1
     usual: ClassVar[tuple[int, float]]  # the paper's number of particles, and their diameter
     substeps: ClassVar[int] = 7  # in a frame; finer particles get more frames in a step
+    marked: ClassVar[float] = 0.0  # the radius that is drawn around the goal
 
     def __init__(self, config: Any, backend: Backend) -> None:
-        self.config, self.cook = config, Cook(self.tool)
+        self.config, self.animation = config, ArmAnimation(self.tool)
         # The scene is only drawn, so it needs no engine that takes long to start.
         drawn = dataclasses.replace(backend, name="native")
-        self.physics = Physics(self.cook.spec, drawn, control_hz=CONTROL_HZ)
+        self.physics = Physics(self.animation.spec, drawn, control_hz=CONTROL_HZ)
         self.physics.backend = backend
         fineness = (config.particles / self.usual[0]) ** (1 / 3)
         self.diameter, frames = self.usual[1] / fineness, math.ceil(fineness - 0.1)
@@ -109,42 +123,46 @@ class Kitchen(
         self.horizon = max(1, round(config.seconds * CONTROL_HZ))
 
     @abc.abstractmethod
-    def judge(self, before: KitchenState, after: KitchenState) -> tuple[dict[str, Array], Outcome]:
+    def judge(
+        self, before: ParticleState, after: ParticleState
+    ) -> tuple[dict[str, Array], Outcome]:
         """The next `memory`, and what the step brought."""
 
     @abc.abstractmethod
-    def maps(self, state: KitchenState) -> dict[str, Array]:
+    def maps(self, state: ParticleState) -> dict[str, Array]:
         """By their meaning."""
 
     @abc.abstractmethod
-    def secrets(self, state: KitchenState) -> Array:
+    def privileged_observation(self, state: ParticleState) -> Array:
         """What only the critic is told."""
 
     @abc.abstractmethod
-    def taught(self, state: KitchenState) -> Array:
+    def expert_action(self, state: ParticleState) -> Array:
         """The scripted teacher's move (5,), in the world's frame and in strides."""
 
     @abc.abstractmethod
-    def our_actor(self, head: Any) -> nn.Module: ...
+    def our_actor(self, head: Actor) -> nn.Module: ...
 
     def start(
         self, particles: Particles, present: Array, pose: Array, goal: Array, **memory: Array
-    ) -> KitchenState:
-        world = self.physics.make_world(self.cook.qpos(pose))
+    ) -> ParticleState:
+        world = self.physics.make_world(self.animation.qpos(pose))
         tool = ToolState(pose, jnp.zeros(5))
         steps, training = jnp.zeros((), int), jnp.array(False)
-        return KitchenState(world, particles, present, tool, goal, steps, training, memory)
+        return ParticleState(world, particles, present, tool, goal, steps, training, memory)
 
-    def practice(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
+    def training_start(self, key: Array, ended: ParticleState, outcome: Outcome) -> ParticleState:
         """The start of a training episode."""
         return self.reset(key)
 
-    def restart(self, key: Array, ended: KitchenState, outcome: Outcome) -> KitchenState:
+    def restart(self, key: Array, ended: ParticleState, outcome: Outcome) -> ParticleState:
         # First episodes are cut short at random, so that the worlds do not stay in step.
         steps = ~ended.training * jax.random.randint(key, (), 0, self.horizon)
-        return self.practice(key, ended, outcome).replace(steps=steps, training=jnp.array(True))
+        return self.training_start(key, ended, outcome).replace(
+            steps=steps, training=jnp.array(True)
+        )
 
-    def step(self, state: KitchenState, action: Array) -> tuple[KitchenState, Outcome]:
+    def step(self, state: ParticleState, action: Array) -> tuple[ParticleState, Outcome]:
         if self.config.prior == "teacher":
             action += self.teacher(state)
         move = jnp.zeros(5).at[np.array(self.steered)].set(action.clip(-1, 1))
@@ -154,7 +172,7 @@ class Kitchen(
         tool, poses = self.driver.follow(state.tool, target, self.simulator.dt / substeps, substeps)
         particles = self.simulator.step(state.particles, poses)
         world = state.world.replace(
-            qpos=self.cook.qpos(tool.pose), penetration=UNIT * particles.penetration
+            qpos=self.animation.qpos(tool.pose), penetration=UNIT * particles.penetration
         )
         after = state.replace(world=world, particles=particles, tool=tool, steps=state.steps + 1)
         memory, outcome = self.judge(state, after)
@@ -163,31 +181,31 @@ class Kitchen(
             metrics=outcome.metrics | {"full_lists": particles.full_lists},
         )
 
-    def aimed(self, state: KitchenState, target: Array) -> Array:
+    def aimed(self, state: ParticleState, target: Array) -> Array:
         """The PD target, with any entries that the task sets itself."""
         return target
 
-    def teacher(self, state: KitchenState) -> Array:
-        move = self.taught(state)
+    def teacher(self, state: ParticleState) -> Array:
+        move = self.expert_action(state)
         move = move.at[:2].set(self.to_frame(state, move[:2]))
         return move[np.array(self.steered)].clip(-1, 1)
 
-    def axes(self, state: KitchenState) -> Array:
+    def axes(self, state: ParticleState) -> Array:
         """(2, 2) those of the frame of maps and actions, as rows."""
         yaw = state.tool.pose[3] * (self.config.frame == "tool")
         return jnp.array([[jnp.cos(yaw), jnp.sin(yaw)], [-jnp.sin(yaw), jnp.cos(yaw)]])
 
-    def to_frame(self, state: KitchenState, vectors: Array) -> Array:
+    def to_frame(self, state: ParticleState, vectors: Array) -> Array:
         axes = self.axes(state)
         return vectors[..., :1] * axes[:, 0] + vectors[..., 1:] * axes[:, 1]
 
-    def to_world(self, state: KitchenState, vector: Array) -> Array:
+    def to_world(self, state: ParticleState, vector: Array) -> Array:
         return (vector[:, None] * self.axes(state)).sum(0)
 
-    def origin(self, state: KitchenState) -> Array:
+    def origin(self, state: ParticleState) -> Array:
         return state.tool.pose[:3] * (self.config.frame == "tool")
 
-    def seen_from_above(self, state: KitchenState) -> tuple[Array, Array]:
+    def seen_from_above(self, state: ParticleState) -> tuple[Array, Array]:
         """Density, in particles of the usual size to a cell, and height."""
         position = state.particles.position - self.origin(state)
         position = position.at[:, :2].set(self.to_frame(state, position[:, :2]))
@@ -197,17 +215,17 @@ class Kitchen(
         )
         return density / (12 if printed else 1), height  # Eq. 3 sums to about 12 for a particle
 
-    def volumes(self, state: KitchenState) -> Array:
+    def volumes(self, state: ParticleState) -> Array:
         """Of each particle that is not under the table, in particles of the usual size."""
         counts = state.present & (state.particles.position[:, 2] > 0)
         return counts * (self.usual[0] / self.config.particles)
 
-    def observe(self, state: KitchenState) -> dict[str, Array]:
+    def observe(self, state: ParticleState) -> dict[str, Array]:
         tool = joined(self.tool_parts(state))
-        secrets = jnp.concatenate([tool, self.secrets(state)])
-        return {"maps": jnp.stack([*self.maps(state).values()]), "tool": tool, "critic": secrets}
+        critic = jnp.concatenate([tool, self.privileged_observation(state)])
+        return {"maps": jnp.stack([*self.maps(state).values()]), "tool": tool, "critic": critic}
 
-    def tool_parts(self, state: KitchenState) -> dict[str, Array]:
+    def tool_parts(self, state: ParticleState) -> dict[str, Array]:
         """O_tool of section 3.3.1. Speeds are shares of the top speed."""
         top = self.stride * self.driver.stiffness / self.driver.damping
         pose, speed = state.tool.pose, state.tool.speed / top
@@ -220,7 +238,7 @@ class Kitchen(
             "the sines of those": jnp.sin(speed[3:]),
         }
 
-    def observation_parts(self, state: KitchenState) -> dict[str, Array]:
+    def observation_parts(self, state: ParticleState) -> dict[str, Array]:
         maps = {f"maps: {meaning}": grid for meaning, grid in self.maps(state).items()}
         return maps | {f"tool: {meaning}": x for meaning, x in self.tool_parts(state).items()}
 
@@ -232,24 +250,23 @@ class Kitchen(
         ]
 
     def ppo_parts(self, default: Parts) -> Parts:
+        head = cast(Actor, default.actor)
         paper = self.config.network == "paper"
-        actor = CoordConvActor(default.actor) if paper else self.our_actor(default.actor)  # type: ignore[arg-type]
+        actor = CoordConvActor(head) if paper else self.our_actor(head)
         return dataclasses.replace(default, actor=actor, teacher=self.teacher, fixed_inputs=True)
 
-    def peaks(self, state: KitchenState) -> dict[str, Array]:
+    def peaks(self, state: ParticleState) -> dict[str, Array]:
         return {"overlap": state.particles.overlap / self.diameter}
 
-    def snapshot(self, state: KitchenState) -> dict[str, Array]:
+    def snapshot(self, state: ParticleState) -> dict[str, Array]:
         return {"particles": UNIT * state.particles.position, "goal": UNIT * state.goal}
 
     def posed(self, qpos: np.ndarray) -> np.ndarray:
-        return self.cook.holding(qpos)
+        return self.animation.holding(qpos)
 
     def shown(self, replay: Replay) -> Replay:
         material = getattr(self.config, "material", "elastic") or "viscoplastic"
         return dressed(replay, material, UNIT * self.diameter, self.marked)
-
-    marked: ClassVar[float] = 0.0  # the radius that is drawn around the goal
 
 
 def draw_material(key: Array, names: tuple[str, ...]) -> Array:

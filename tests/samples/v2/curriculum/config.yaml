@@ -1,0 +1,84 @@
+method: curriculum
+seed: 3
+seeds: 1
+backend: native
+init: null
+pair: []
+train:
+  steps: 64
+  minutes: null
+  envs: 8
+  checkpoint_seconds: 30.0
+  eval_episodes: 0
+  preset: cpu
+  devices: 1
+  until_success: null
+ppo:
+  rollout: 4
+  epochs: 1
+  minibatches: 2
+  discount: 0.95
+  gae_lambda: 0.95
+  clip: 0.2
+  learning_rate: 0.0003
+  critic_learning_rate: 0.001
+  target_kl: 0.025
+  kl_penalty: 0.0
+  cloning_steps: 0
+  cloning_rate: 0.003
+  cloning: 0.0
+  entropy: 0.0
+  max_gradient_norm: 1.0
+  layers:
+  - 8
+  activation: elu
+  initial_noise: 0.3
+  noise_rate: 1.0
+curriculum:
+  schedule: greedy
+  interval: 20
+  threshold: 0.55
+  patience: 3
+  revert: true
+  noise: null
+  final_noise: null
+  episodes: 16
+  source_share: 0.33
+  finish_share: 0.0
+  enough: 0.98
+search:
+  sampler: ucb
+  candidates: 10
+  batch: 2
+  initial: 2
+  exploration: 1.0
+  episodes: 8
+fit:
+  learning_rate: 0.002
+  batch: 128
+plan:
+  paths: 10
+  solutions: 1
+  samples: 128
+  iterations: 16
+  noise: 0.8
+  temperature: 0.08
+sim:
+  max_contacts: null
+  graph_mode: warp
+  deterministic: false
+randomise:
+  mass:
+  - 1.0
+  friction:
+  - 1.0
+  size:
+  - 1.0
+  gains:
+  - 1.0
+task:
+  name: slider
+  strength: 30.0
+  wind: 0.0
+  label: none
+  poison: none
