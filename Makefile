@@ -9,7 +9,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --no-load
 # The tools are installed with no bytecode, as most of it is never imported. Python keeps the rest.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test suite thorough quick installs gpu-compile lint install browser results reproduce benchmarks
+.PHONY: demo test suite thorough quick installs gpu-compile lint docs install browser results reproduce benchmarks
 
 # Train a hand until it turns a cube, and film it. A budget in steps is enough on any machine.
 demo: install
@@ -62,6 +62,10 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# docs/keys.md and docs/api.md, from the configs and the docstrings.
+docs: install
+	$(BIN)/python docs/generate.py
 
 install: $(VENV)/.installed
 

@@ -1,9 +1,10 @@
-"""Film the pretrained policies for the README, and plan the eight scenes for docs/pregrasp.png."""
+"""Make the README's films, the picture of the eight pregrasp scenes, and the tutorial's."""
 
+import math
 import sys
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, ImageSequence
 
 import mjxhands
 from mjxhands.render.video import frames
@@ -45,7 +46,7 @@ def film(name: str) -> None:
 
 def sheet(stills: list[Image.Image], columns: int) -> Image.Image:
     width, height = stills[0].size
-    whole = Image.new("RGB", (columns * width, -(-len(stills) // columns) * height))
+    whole = Image.new("RGB", (columns * width, math.ceil(len(stills) / columns) * height))
     for index, still in enumerate(stills):
         whole.paste(still, (index % columns * width, index // columns * height))
     return whole
@@ -60,6 +61,25 @@ def scenes() -> None:
     sheet(stills, 4).quantize(128).save(DOCS / "pregrasp.png")
 
 
+def strip(film: Path, picture: Path) -> None:
+    """Six frames, evenly spaced from the first to the last."""
+    with Image.open(film) as full:
+        stills = [frame.convert("RGB").resize((300, 225)) for frame in ImageSequence.Iterator(full)]
+    chosen = [stills[round(n * (len(stills) - 1) / 5)] for n in range(6)]
+    sheet(chosen, 3).quantize(128).save(picture)
+
+
+def tutorial() -> None:
+    run, keys = WORK / "tutorial", {"train.until_success": 0.98, "train.steps": 2e7}
+    mjxhands.train("imitate/cube", keys, out=run, resume=True)
+    with Image.open(run / "curves.png") as curves:
+        curves.convert("RGB").quantize(64).save(DOCS / "tutorial-curves.png")
+    for name, baseline in (("baseline", True), ("policy", False)):
+        mjxhands.play(run, out=WORK / f"{name}.gif", baseline=baseline)
+        strip(WORK / f"{name}.gif", DOCS / f"tutorial-{name}.png")
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or [*FILMS, "scenes"]:
-        scenes() if name == "scenes" else film(name)
+    sheets = {"scenes": scenes, "tutorial": tutorial}
+    for name in sys.argv[1:] or [*FILMS, *sheets]:
+        sheets[name]() if name in sheets else film(name)
