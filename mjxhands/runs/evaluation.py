@@ -111,10 +111,12 @@ class _Batch(NamedTuple):
 class Evaluator:
     """A task's batched `reset` and `step`, compiled once for any number of evaluations."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, noise: bool = True) -> None:
+        """Without `noise`, the policy takes its mean action, as it does in `play`."""
+
         @jax.jit
         def step(policy: Policy | None, carry: Carry) -> tuple[Carry, Record]:
-            return jax.vmap(functools.partial(episode_step, task, policy, True))(*carry)
+            return jax.vmap(functools.partial(episode_step, task, policy, noise))(*carry)
 
         self.task, self.step, self.reset = task, step, jax.jit(jax.vmap(task.reset))
         self._scoring = ability(task, ScoresEpisodes)

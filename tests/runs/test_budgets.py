@@ -96,6 +96,22 @@ def test_a_policy_that_does_not_work_is_not_passed_off(tmp_path, caplog):
     assert "did not succeed" in caplog.text
 
 
+@pytest.mark.slow
+def test_a_policy_that_succeeds_only_by_its_noise_trains_on(tmp_path, monkeypatch):
+    step = Slider.step
+
+    def needing_noise(self, state, action):
+        state, outcome = step(self, state, action)
+        return state, outcome.replace(success=abs(action[0]) > 0.05)
+
+    monkeypatch.setattr(Slider, "step", needing_noise)
+    keys = {"train.until_success": 0.5, "train.steps": 3200, "train.eval_episodes": 100}
+    keys |= {"ppo.learning_rate": 1e-9, "ppo.target_kl": None}
+    result = mjxhands.train(slider_file(tmp_path), keys, out=(run := tmp_path / "run"))
+    assert result["metrics"]["success"] > 0.7 and result["steps"] == 3200
+    assert folder.read_metrics(run)[-1]["test_success"] == 0
+
+
 def test_a_curriculum_has_its_own_key_for_that(tmp_path):
     with pytest.raises(UserError, match=r"curriculum\.enough"):
         mjxhands.train("imitate/transfer", {"train.until_success": 0.9}, out=tmp_path)

@@ -94,11 +94,16 @@ class PpoRun(Run[Learner]):
         return None
 
     def _test(self, weights: Weights) -> float:
+        """The share of test episodes that succeed. It must hold up without the action noise too."""
         # Never the run's own seed, so that stopping cannot flatter its last evaluation.
-        seed = (self.settings.seed + self.steps) % 2**32
-        metrics, _ = self._evaluator.measure_to_draw(self._policy(weights), _TEST_EPISODES, seed)
-        _log.info("%.0f%% of %d test episodes succeed", 100 * metrics["success"], _TEST_EPISODES)
-        return metrics["success"]
+        seed, policy = (self.settings.seed + self.steps) % 2**32, self._policy(weights)
+        success = self._evaluator.measure_to_draw(policy, _TEST_EPISODES, seed)[0]["success"]
+        _log.info("%.0f%% of %d test episodes succeed", 100 * success, _TEST_EPISODES)
+        if success < (self.budget.until_success or math.inf):
+            return success
+        metrics, _ = self._noiseless_evaluator.measure_to_draw(policy, _TEST_EPISODES, seed)
+        _log.info("%.0f%% of them succeed without action noise", 100 * metrics["success"])
+        return min(success, metrics["success"])
 
     @property
     def succeeded(self) -> bool:
@@ -119,6 +124,10 @@ class PpoRun(Run[Learner]):
     @functools.cached_property
     def _evaluator(self) -> Evaluator:
         return Evaluator(self.final_task())
+
+    @functools.cached_property
+    def _noiseless_evaluator(self) -> Evaluator:
+        return Evaluator(self.final_task(), noise=False)
 
 
 class PpoMethod(Method):
