@@ -1,19 +1,95 @@
+"""Each pretrained policy keeps a floor, in a setting where zero actions stay clearly below it."""
+
+from typing import NamedTuple
+
 import pytest
-from support import ROOT
+from flax import struct
 
 import mjxhands
+from mjxhands.learn.agent import Policy
+from mjxhands.runs.evaluation import Evaluator
+from mjxhands.tasks.guitar.practice import practice_song
 
-SONG = {"task.song": ROOT / "assets" / "songs" / "ode_to_joy.txt", "task.bars": "1:2"}
+
+class Case(NamedTuple):
+    keys: dict
+    episodes: int
+    metric: str
+    floor: float  # that the policy reaches; for an error, the most that it has
+    dead: float  # that zero actions do not pass
+
+
+# The plans of the guitar and the chopsticks work by themselves on easy cases. So the guitar gets
+# quick music and weak servos, and the chopsticks get a plan that is a few millimetres out.
+WEAK = {"task.speed": 1.5, "randomise.gains": 0.3}
+POLICIES = {
+    "imitate/cube": Case({}, 100, "success", 0.95, 0.2),
+    "imitate/transfer": Case({}, 100, "success", 0.85, 0.2),
+    "reorient/cube": Case({}, 100, "success", 0.9, 0.2),
+    "guitar/left": Case({}, 2, "left_f1", 0.99, 0.975),
+    "guitar/right": Case(WEAK, 2, "right_f1", 0.915, 0.89),
+    "guitar/duet": Case({}, 2, "f1", 0.955, 0.93),
+    "materials/gather": Case({"task.seconds": 20}, 3, "success", 0.6, 0.1),
+    "materials/spread": Case({}, 3, "success", 0.6, 0.1),
+    "materials/flip": Case({"task.direction": "forward"}, 20, "success", 0.9, 0.1),
+    "chopsticks/grip": Case({"task.seconds": 3}, 4, "tip_error_mm", 0.5, 0.9),
+    "chopsticks/relocate": Case({"task.objects": 2, "task.noise": 0.005}, 24, "success", 0.75, 0.6),
+    "chopsticks/throw": Case({"task.noise": 0.005}, 96, "success", 0.68, 0.58),
+    "chopsticks/brush": Case({"task.width": 0.05}, 1, "curve_error_mm", 0.15, 0.25),
+}
+# For these, the untrained networks take the place of zero actions.
+NETWORKS = {
+    "chopsticks/grasping": Case({}, 100, "success", 0.9, 0.6),
+    "pregrasp/networks": Case({}, 40, "score_error", 0.3, 0.38),
+}
+
+
+class Scaled(struct.PyTreeNode):
+    """A factor of 0 gives zero actions from the program that was compiled for the policy."""
+
+    policy: Policy
+    factor: float
+
+    def __call__(self, observation, key):
+        return self.factor * self.policy(observation, key)
+
+
+def check(case, trained, dead):
+    print(case.metric, trained[case.metric], dead[case.metric])
+    sign = -1 if "error" in case.metric else 1
+    assert sign * trained[case.metric] >= sign * case.floor > sign * case.dead
+    assert sign * dead[case.metric] <= sign * case.dead
+
+
+def test_every_pretrained_policy_has_a_case():
+    assert sorted(POLICIES | NETWORKS) == sorted(mjxhands.catalog()["pretrained"])
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "floor"), [("imitate/cube", 0.95), ("imitate/transfer", 0.85), ("reorient/cube", 0.9)]
-)
-def test_a_pretrained_policy_does_its_job_and_the_baseline_does_not(name, floor):
-    metrics = mjxhands.evaluate(name, {"backend": "native"}, episodes=100)["metrics"]
-    assert metrics["success"] >= floor and metrics["penetration_mm"] < 2
-    assert mjxhands.evaluate(name, episodes=100, baseline=True)["metrics"]["success"] <= 0.2
+@pytest.mark.parametrize("name", POLICIES)
+def test_a_policy_keeps_a_floor_that_zero_actions_miss(name, monkeypatch):
+    unseen_music = practice_song(minutes=0.3, seed=11)
+    monkeypatch.setattr("mjxhands.tasks.guitar.task.read_song", lambda *_: unseen_music)
+    case = POLICIES[name]
+    task, policy = mjxhands.load_policy(name, {"backend": "native", **case.keys})
+    evaluator = Evaluator(task)
+    trained, dead = (
+        evaluator.measure_to_draw(Scaled(policy, factor), case.episodes, seed=0)[0]
+        for factor in (1.0, 0.0)
+    )
+    check(case, trained, dead)
+    assert trained["penetration_mm"] < 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NETWORKS)
+def test_networks_keep_a_floor_that_untrained_ones_miss(name):
+    case = NETWORKS[name]
+    trained, dead = (
+        mjxhands.evaluate(name, episodes=case.episodes, baseline=baseline)["metrics"]
+        for baseline in (False, True)
+    )
+    check(case, trained, dead)
 
 
 @pytest.mark.thorough
@@ -24,31 +100,7 @@ def test_a_grasp_learned_on_native_holds_on_the_other_back_ends(backend):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "keys", "episodes", "floor"),
-    [
-        ("materials/gather", {"task.seconds": 20}, 3, 0.6),
-        ("materials/spread", {}, 3, 0.6),
-        ("materials/flip", {"task.direction": "forward"}, 20, 0.9),
-        ("chopsticks/grip", {"task.seconds": 3}, 4, 1.0),
-        ("chopsticks/stack", {"task.objects": 2}, 6, 0.8),
-        ("chopsticks/throw", {}, 8, 0.7),
-        ("pregrasp/networks", {}, 40, 0.65),
-    ],
-)
-def test_a_pretrained_policy_keeps_its_floor(name, keys, episodes, floor):
-    assert mjxhands.evaluate(name, keys, episodes=episodes)["metrics"]["success"] >= floor
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "keys", "episodes", "metric", "low", "high"),
-    [
-        ("guitar/left", SONG, 1, "left_f1", 0.99, 1),
-        ("guitar/right", SONG, 1, "right_f1", 0.99, 1),
-        ("chopsticks/brush", {"task.width": 0.05}, 1, "curve_error_mm", 0, 0.25),
-        ("chopsticks/grasping", {}, 100, "reach_accuracy", 0.95, 1),
-    ],
-)
-def test_a_pretrained_policy_keeps_its_figure(name, keys, episodes, metric, low, high):
-    assert low <= mjxhands.evaluate(name, keys, episodes=episodes)["metrics"][metric] <= high
+@pytest.mark.thorough
+def test_the_policy_for_relocating_also_stacks():
+    result = mjxhands.evaluate("chopsticks/stack", {"task.objects": 2}, episodes=6)
+    assert result["metrics"]["success"] >= 0.8
