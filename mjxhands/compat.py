@@ -74,6 +74,7 @@ _MOVED = {
     "tasks.materials.teachers": ".experts",
     "tasks.pregrasp.lesson": ".training",
     "tasks.pregrasp.limb": ".sphere_hand",
+    "tasks.pregrasp.reaching": ".snapping",
 }
 # For each old module, its old names with their new ones.
 _RENAMED = {

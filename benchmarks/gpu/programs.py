@@ -20,7 +20,7 @@ from mjxhands.search.scheduler import CurriculumScheduler
 from mjxhands.tasks.pregrasp import graph
 from mjxhands.tasks.pregrasp.networks import LATENT
 from mjxhands.tasks.pregrasp.pushing import first_guess
-from mjxhands.tasks.pregrasp.reaching import snapped
+from mjxhands.tasks.pregrasp.snapping import snapped
 
 _KEY = jax.ShapeDtypeStruct((2,), jnp.uint32)
 _GRASPS = 20

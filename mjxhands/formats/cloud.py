@@ -115,7 +115,8 @@ def _lzf(packed: bytes, size: int) -> bytes:
         length = (control >> 5) + 2
         if length == 9:
             length, at = length + packed[at], at + 1
-        back, at = ((control & 31) << 8) + packed[at] + 1, at + 1
+        back = ((control & 31) << 8) + packed[at] + 1
+        at = at + 1
         if back > len(out):
             raise ValueError("its compressed data is damaged")
         out += (out[-back:][:length] * (length // back + 1))[:length]

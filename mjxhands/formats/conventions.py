@@ -21,7 +21,8 @@ UP |= {f"-{axis}": np.diag([1, -1, -1]) @ matrix for axis, matrix in UP.items()}
 FLIPS = {"none": np.eye(3)} | {a: np.diag(1 - 2 * np.eye(3)[i]) for i, a in enumerate("xyz")}
 
 _HAND_LENGTH = 0.19  # m
-_STILL_SECONDS, _STILL_TRAVEL = 0.2, 0.001  # an object at rest moves less than 1 mm in 0.2 s
+_STILL_SECONDS = 0.2
+_STILL_TRAVEL = 0.001  # m that an object at rest moves in that time, at most
 _ON_TABLE = 0.01  # m
 _CUSTOM = 0.2  # the lead that y has over z in `_posture`, for being BVH's custom
 _PALM_UP = 0.9  # cosine

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 ENDINGS = (".obj", ".stl", ".ply", ".glb", ".off")
 UNITS = {"m": 1.0, "dm": 0.1, "in": 0.0254, "cm": 0.01, "mm": 0.001}
-MAX_BYTES, SIMPLIFIED_TRIANGLES = 400 * 10**6, 20_000
+MAX_BYTES = 400 * 10**6
+SIMPLIFIED_TRIANGLES = 20_000
 _FLAT = 1e-3  # thickness over length
 
 
@@ -156,7 +157,8 @@ def _cut_off(ending: str, data: bytes, text: bool) -> str | None:
         header, _, body = data.partition(b"end_header")
         promised = sum(map(int, re.findall(rb"^element \w+ (\d+)", header, re.M)))
     elif match := re.match(rb"\s*\w*OFF\s*(\d+) (\d+).*", data := re.sub(rb"#.*", b"", data)):
-        promised, body = int(match[1]) + int(match[2]), data[match.end() :]
+        promised = int(match[1]) + int(match[2])
+        body = data[match.end() :]
     else:
         return None
     found = sum(map(bool, body.split(b"\n")))

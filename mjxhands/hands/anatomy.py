@@ -12,7 +12,8 @@ from mjxhands.hands.bones import mirror
 
 # Of our own hand at size 1, on which the other is laid: the middle of its knuckles at the skin of
 # the palm, and the length of a finger.
-_KNUCKLES, _FINGER = np.array([0.087, 0.007, 0.011]), 0.092
+_KNUCKLES = np.array([0.087, 0.007, 0.011])
+_FINGER = 0.092
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
 
 

@@ -90,7 +90,8 @@ class Arm:
         `swivel` lifts the elbow outwards from its lowest place. Leading axes broadcast.
         """
         distance = jnp.linalg.norm(wrist, axis=-1, keepdims=True)
-        toward, span = wrist / distance, distance.clip(0.1, self.upper + self.fore - 1e-5)
+        toward = wrist / distance
+        span = distance.clip(0.1, self.upper + self.fore - 1e-5)
         cosine = (self.upper**2 + span**2 - self.fore**2) / (2 * self.upper * span)
         down = _unit(toward[..., 2:] * toward - np.array([0, 0, 1.0]))
         swivel = swivel[..., None]

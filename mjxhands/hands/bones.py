@@ -20,7 +20,8 @@ SIDES = ("right", "left")
 JOINTS = ("flex", "spread", "middle", "distal")
 SEGMENTS = ("proximal", "middle", "distal")
 
-_FLEX, _SPREAD = (0.0, -1.0, 0.0), (0.0, 0.0, 1.0)
+_FLEX = (0.0, -1.0, 0.0)
+_SPREAD = (0.0, 0.0, 1.0)
 
 
 @dataclasses.dataclass(frozen=True)

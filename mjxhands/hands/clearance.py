@@ -13,7 +13,9 @@ from mjxhands.hands.transmission import WRIST, transmission
 _TOUCH = 3e-4  # m of overlap that is left, so that contacts begin closed
 _ITERATIONS = 30
 # What a unit of movement costs, as metres of overlap: the wrist moves only when fingers cannot.
-_SLIDE, _TURN, _FINGER = 1.0, 0.15, 0.015
+_SLIDE = 1.0
+_TURN = 0.15
+_FINGER = 0.015
 _MEMORY = 0.8  # of the last frame's correction, so that a finger keeps to one side of the object
 
 

@@ -10,7 +10,8 @@ from mjxhands.hands.clip import Clip, Track
 from mjxhands.hands.model import AnyHand
 from mjxhands.hands.transfer import fingertip_points, reach
 
-_EDGE, _LARGEST = 0.055, 0.06  # m, the cube that our hand's cup was made for, and one that fits
+_EDGE = 0.055  # m, of the cube that our hand's cup was made for
+_LARGEST = 0.06  # m, of the largest that fits in it
 _CRADLE = np.array([0.095, 0.0, 0.018])  # m, the middle of its underside in the palm's frame
 _CUP = np.array(  # rad, a row for each digit from the thumb on
     [

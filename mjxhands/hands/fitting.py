@@ -18,7 +18,10 @@ from mjxhands.sim import rotations
 
 _SHAPE_FRAMES = 64
 # A digit's shape as a vector: base, turn, gap and lengths, the four axes.
-_BASE, _TURN, _LENGTHS, _AXES = slice(0, 3), slice(3, 6), slice(6, 10), slice(10, 22)
+_BASE = slice(0, 3)
+_TURN = slice(3, 6)
+_LENGTHS = slice(6, 10)
+_AXES = slice(10, 22)
 # What a unit of change to each costs, as metres of error at one point.
 _STIFFNESS = np.repeat([0.5, 0.01, 1.0, 0.015], [3, 3, 4, 12])
 _POSE_STIFFNESS = 5e-4  # m/rad towards the middle of a joint's range
@@ -110,7 +113,9 @@ def _pose_residual(shape: Array, angles: Array, points: Array, middle: Array) ->
 
 @jax.jit
 def _fit_shape(start: Array, points: Array, lower: Array, upper: Array) -> Array:
-    frames, size, middle = len(points), len(start), (lower + upper) / 2
+    frames = len(points)
+    size = len(start)
+    middle = (lower + upper) / 2
 
     def residual(x: Array) -> Array:
         poses = jax.vmap(_pose_residual, (None, 0, 0, None))(

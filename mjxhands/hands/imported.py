@@ -28,7 +28,9 @@ _OWN_BITS = 3  # the file's collision masks are shifted past ours
 _HULL_VERTICES = 64
 _USERS = ("body", "jnt", "geom", "site", "cam", "tendon", "actuator", "sensor")
 _SIZES = ("memory", "nstack", "njmax", "nconmax", "nuserdata", *(f"nuser_{n}" for n in _USERS))
-_OBJ, _WRAP, _EQ = mujoco.mjtObj, mujoco.mjtWrap, mujoco.mjtEq
+_OBJ = mujoco.mjtObj
+_WRAP = mujoco.mjtWrap
+_EQ = mujoco.mjtEq
 _TIED = {_EQ.mjEQ_JOINT.value: _OBJ.mjOBJ_JOINT, _EQ.mjEQ_TENDON.value: _OBJ.mjOBJ_TENDON}
 _WRAPPED = {
     _WRAP.mjWRAP_JOINT.value: _OBJ.mjOBJ_JOINT,
@@ -145,12 +147,11 @@ def _dress(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> None
     arm = ancestors(model, anatomy.palm)[:-1]
     solid = colliders(model, arm + subtree(model, anatomy.palm))
     for index in range(1, model.nbody):
-        body, weight = spec.body(model.body(index).name), float(index not in arm)
+        body = spec.body(model.body(index).name)
+        weight = float(index not in arm)
         body.explicitinertial, body.fullinertia = True, [np.nan, 0, 0, 0, 0, 0]
-        body.mass, body.inertia = (
-            weight * model.body_mass[index],
-            weight * model.body_inertia[index],
-        )
+        body.mass = weight * model.body_mass[index]
+        body.inertia = weight * model.body_inertia[index]
         body.ipos, body.iquat = model.body_ipos[index], model.body_iquat[index]
         body.ialt.type = mujoco.mjtOrientation.mjORIENTATION_QUAT
         body.mocap, body.gravcomp = False, 0.0

@@ -18,9 +18,12 @@ from mjxhands.hands.servos import Servos, add_servo
 from mjxhands.sim.convex import directions, support_points
 from mjxhands.sim.stage import DECORATION, HIDDEN, OBJECT_BIT
 
-_GEOM, _JOINT = mujoco.mjtGeom, mujoco.mjtJoint
-_DIGIT_BIT, _TIP_BIT = 2, 4
-SKIN, _NAIL = (0.87, 0.66, 0.55, 1.0), (0.96, 0.82, 0.77, 1.0)
+_GEOM = mujoco.mjtGeom
+_JOINT = mujoco.mjtJoint
+_DIGIT_BIT = 2
+_TIP_BIT = 4
+SKIN = (0.87, 0.66, 0.55, 1.0)
+_NAIL = (0.96, 0.82, 0.77, 1.0)
 # Spheres (x, y, z, radius) whose hull with the knuckles is the palm.
 _HEEL = ((0.004, -0.015, 0.0, 0.0135), (0.004, 0.015, 0.0, 0.0135), (0.032, 0.029, 0.002, 0.012))
 _FOREARM = ((0.0, 0.012, 0.0135), (-0.06, 0.010, 0.018))  # x, half the width, radius
@@ -82,9 +85,11 @@ def _add_metacarpal(
 ) -> mujoco.MjsBody:
     name, knuckle = f"{hand.side}_{digit.name}", hand.mirror * digit.base
     bone = palm.add_body(name=f"{name}_metacarpal")
-    ends, radius = np.append(0.2 * knuckle, knuckle), _KNUCKLE_FLESH * digit.radii[0]
+    ends = np.append(0.2 * knuckle, knuckle)
+    radius = _KNUCKLE_FLESH * digit.radii[0]
     if digit.name == "index":
-        ends, radius = (np.array(_VALLEY) * hand.mirror * hand.size).ravel(), 0.013 * hand.size
+        ends = (np.array(_VALLEY) * hand.mirror * hand.size).ravel()
+        radius = 0.013 * hand.size
     bone.add_geom(
         name=bone.name,
         type=_GEOM.mjGEOM_CAPSULE,
@@ -94,7 +99,8 @@ def _add_metacarpal(
         conaffinity=OBJECT_BIT,
         rgba=SKIN,
     )
-    cap, roll = 2 * digit.torques[0], knuckle / np.linalg.norm(knuckle) * hand.mirror[1]
+    cap = 2 * digit.torques[0]
+    roll = knuckle / np.linalg.norm(knuckle) * hand.mirror[1]
     _add_hinge(spec, bone, f"{name}_cup", (0, -1, 0), (-0.05, 0.15), cap, servos)
     _add_hinge(spec, bone, f"{name}_roll", roll, (-0.4, 0.4), cap, servos)
     return bone

@@ -9,7 +9,8 @@ import numpy as np
 from mjxhands.errors import UserError, unknown
 
 LEVER = 0.05  # m by which a sliding joint moves where a hinge would turn one radian
-_JOINT, _TRN = mujoco.mjtJoint, mujoco.mjtTrn
+_JOINT = mujoco.mjtJoint
+_TRN = mujoco.mjtTrn
 
 
 @dataclasses.dataclass(frozen=True)

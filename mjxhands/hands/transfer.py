@@ -19,7 +19,10 @@ from mjxhands.sim import kinematics, rotations
 _PAD = 0.02  # m behind the tip lies a second point, which gives the last link its direction
 _PAD_WEIGHT = 0.35
 # What a unit of movement costs, as metres of error at a fingertip.
-_TRAVEL, _TURN, _BEND, _JERK = 0.25, 0.03, 0.002, 0.003
+_TRAVEL = 0.25
+_TURN = 0.03
+_BEND = 0.002
+_JERK = 0.003
 _PACE = 0.2  # rad per frame, so that a digit cannot leap to another solution
 _SETTLE = 12  # repeats of the first frame, from which the others start
 _log = logging.getLogger(__name__)
@@ -64,7 +67,8 @@ def reach(
             miss = (fingertip_points(hand, row(x, wrist)) - wanted) * np.array([[1], [_PAD_WEIGHT]])
             return jnp.concatenate([miss.ravel(), pull * (x - middle), drag * (x - before)])
 
-        low, high = jnp.maximum(lower, before - pace), jnp.minimum(upper, before + pace)
+        low = jnp.maximum(lower, before - pace)
+        high = jnp.minimum(upper, before + pace)
         x = least_squares(residual, before, low, high, 6)
         return x, (
             row(x, wrist),

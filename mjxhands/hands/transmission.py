@@ -34,14 +34,13 @@ def transmission(hand: AnyHand) -> Transmission:
     add_hand(spec, hand)
     model = spec.compile()
     rows = moments(model)[WRIST:, WRIST:]
-    gain, (_, spring, damper) = (
-        model.actuator_gainprm[WRIST:, 0],
-        -model.actuator_biasprm[WRIST:, :3].T,
-    )
+    gain = model.actuator_gainprm[WRIST:, 0]
+    (_, spring, damper) = -model.actuator_biasprm[WRIST:, :3].T
     to_targets = rows * (spring / gain)[:, None]
     ties, offsets = _ties(model)
     inverse = np.linalg.pinv(np.vstack([to_targets, ties]))
-    to_joints, rest = inverse[:, : len(rows)], inverse[:, len(rows) :] @ offsets
+    to_joints = inverse[:, : len(rows)]
+    rest = inverse[:, len(rows) :] @ offsets
     finger = model.jnt_dofadr >= WRIST
     ends = to_targets[:, :, None] * model.jnt_range[finger]
     units = np.where(model.jnt_type[finger] == mujoco.mjtJoint.mjJNT_SLIDE, LEVER, 1.0)

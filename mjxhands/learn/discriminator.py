@@ -56,10 +56,8 @@ class Discriminators:
         for index, (params, adam) in enumerate(state):
             keys = jax.random.split(jax.random.fold_in(key, index), 3)
             reference = self.references[index]
-            mean, seen = (
-                reference.mean(0),
-                self.styles[index].features(transitions.next_observation),
-            )
+            mean = reference.mean(0)
+            seen = self.styles[index].features(transitions.next_observation)
             real = jax.random.choice(keys[0], reference, (_BATCH,)) - mean
             fake = jax.random.choice(
                 keys[1], seen.reshape(len(valid), -1), (_BATCH,), p=valid * 1.0

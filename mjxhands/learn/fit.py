@@ -85,7 +85,8 @@ class Fitter:
         self._adam = optax.chain(
             optax.clip_by_global_norm(_MAX_GRADIENT_NORM), optax.scale_by_adam()
         )
-        one, many = jax.jit(self._iteration), jax.jit(jax.vmap(self._iteration, (0, None)))
+        one = jax.jit(self._iteration)
+        many = jax.jit(jax.vmap(self._iteration, (0, None)))
         self.iterate = lambda state: one(state, self.examples)
         self.iterate_seeds = lambda states: many(states, self.examples)
 

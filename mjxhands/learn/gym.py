@@ -32,10 +32,8 @@ class GymEnv(VectorEnv):
         self.single_action_space = spaces.Box(-1.0, 1.0, (task.action_size,), np.float32)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._reset, self._step = (
-            jax.jit(jax.vmap(self._reset_one)),
-            jax.jit(jax.vmap(self._step_one)),
-        )
+        self._reset = jax.jit(jax.vmap(self._reset_one))
+        self._step = jax.jit(jax.vmap(self._step_one))
         self._states: State | None = None
         self._ended = np.zeros(num_envs, bool)
 

@@ -266,7 +266,8 @@ class Ppo:
         }
         cloning: ArrayLike = False
         if learner.cloned is not None:
-            cloning, falling = learner.cloned < 1, (1 - learner.cloned).clip(0.02, 0.7) / 0.7
+            cloning = learner.cloned < 1
+            falling = (1 - learner.cloned).clip(0.02, 0.7) / 0.7
             rates["actor"] = jnp.where(cloning, config.cloning_rate * falling, rates["actor"])
 
         def descend(carry: _Descent, rows: Array) -> tuple[_Descent, dict[str, Array]]:
@@ -313,7 +314,8 @@ class Ppo:
 
 def _permutations(key: Array, shape: tuple[int, ...]) -> Array:
     """Random orders along the last axis. `jax.random.permutation` takes a CPU ten times as long."""
-    draws, index_bits = jax.random.bits(key, shape), (shape[-1] - 1).bit_length()
+    draws = jax.random.bits(key, shape)
+    index_bits = (shape[-1] - 1).bit_length()
     if index_bits > _MOST_INDEX_BITS:
         return jnp.argsort(draws)
     # Sorting one array is far quicker than sorting two, so each index rides in its draw's low bits.

@@ -18,7 +18,8 @@ _DEEP = 0.1  # diameters of overlap from which a contact joins a spring in resis
 _PINCH = 0.075  # diameters by which a blade may squash a particle against the table
 _KICK = 0.15  # diameters in a substep, the most speed that constraints give near a blade
 _STABLE = 2.0  # the sum of such shares above which a Jacobi pass would overshoot
-_AWAKE, _NEAR_TOOL = 1, 2
+_AWAKE = 1
+_NEAR_TOOL = 2
 
 
 @wp.struct
@@ -100,7 +101,8 @@ def _nearest(s: KernelData, x: wp.vec3, wall: bool) -> wp.vec3:
     out = wp.max(wp.length(wp.vec2(x[0], x[1])), 1e-6)
     at = wp.vec2(wp.min(out, s.radius), 0.0)
     if wall:
-        foot, slope = wp.vec2(s.radius, 0.0), wp.vec2(s.rim - s.radius, s.height)
+        foot = wp.vec2(s.radius, 0.0)
+        slope = wp.vec2(s.rim - s.radius, s.height)
         up = wp.dot(wp.vec2(out, x[2]) - foot, slope) / wp.length_sq(slope)
         at = foot + wp.clamp(up, 0.0, 1.0) * slope
     return wp.vec3(x[0] * at[0] / out, x[1] * at[0] / out, at[1])
@@ -224,7 +226,9 @@ def connect(s: KernelData, now: int) -> None:
     springs, cell, reach = listed, _cell(s, x), REACH * s.diameter
     closest, full = float(s.diameter), bool(False)
     for index in range(27):
-        cx, cy, cz = cell[0] + index // 9 - 1, cell[1] + index // 3 % 3 - 1, cell[2] + index % 3 - 1
+        cx = cell[0] + index // 9 - 1
+        cy = cell[1] + index // 3 % 3 - 1
+        cz = cell[2] + index % 3 - 1
         j = s.first[_bucket(s, world, cx, cy, cz)]
         while j >= 0:
             squared = wp.length_sq(x - s.position[j])
@@ -304,15 +308,19 @@ def solve(
             break
         other = old[base + j]
         rest = s.rest[slots + slot]
-        apart, slip = x - wp.spatial_top(other), travel - wp.spatial_bottom(other)
+        apart = x - wp.spatial_top(other)
+        slip = travel - wp.spatial_bottom(other)
         distance = wp.sqrt(wp.length_sq(apart) + 1e-12)
-        normal, overlap = apart * (1.0 / distance), diameter - distance
+        normal = apart * (1.0 / distance)
+        overlap = diameter - distance
         # A spring that is no shorter than a diameter also serves as its two ends' contact.
-        sprung, touching = float(rest > 0.0), float(overlap > 0.0)
+        sprung = float(rest > 0.0)
+        touching = float(overlap > 0.0)
         hard = stuff.stiffness * sprung + _CONTACT * touching * (1.0 - sprung)
         pressed = hard * (_larger(rest, diameter) - distance)
         deep = _larger(overlap - _DEEP * diameter, 0.0) * sprung
-        pressed, hard = pressed + _CONTACT * deep, hard + _CONTACT * float(deep > 0.0)
+        pressed = pressed + _CONTACT * deep
+        hard = hard + _CONTACT * float(deep > 0.0)
         sticky = stuff.viscosity * _larger(_larger(sprung, touching), float(pull > 0.0))
         drawn = pull * _larger(0.0, 1.0 - wp.abs(overlap / (0.25 * diameter) + 1.0))
         change += (pressed - drawn - sticky * wp.dot(slip, normal)) * normal
@@ -333,10 +341,8 @@ def solve(
         if mood == _NEAR_TOOL and s.rim == 0.0:
             x = _from_under_blade(s, s.tool[world, now + 1], x)
     # A particle that a blade pinches, or that is found deep in another, is not shot away.
-    moved, most_squared = (
-        x - was,
-        _larger(wp.length_sq(travel), _KICK * _KICK * diameter * diameter),
-    )
+    moved = x - was
+    most_squared = _larger(wp.length_sq(travel), _KICK * _KICK * diameter * diameter)
     if s.rim == 0.0 and wp.length_sq(moved) > most_squared:
         moved *= wp.sqrt(most_squared / wp.length_sq(moved))
     out[i] = _foreseen(s, x, moved)

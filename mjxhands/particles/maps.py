@@ -13,7 +13,8 @@ from mjxhands.sim.warp_runtime import start_warp
 
 wp.set_module_options({"enable_backward": False, "optimization_level": 3})
 
-SIZE, CELL = 32, 0.25
+SIZE = 32
+CELL = 0.25
 CENTRES = ((np.arange(SIZE) - (SIZE - 1) / 2) * CELL).astype(np.float32)
 _SUPPORT = 2.5  # cells
 
@@ -42,15 +43,18 @@ def _add(
     point: wp.vec4, printed: bool, maps: wp.array4d[float], world: int, start: int, end: int
 ) -> None:
     """Add one particle to the rows of a world's maps from `start` up to `end`."""
-    x, y = point[0] / CELL + 0.5 * float(SIZE - 1), point[1] / CELL + 0.5 * float(SIZE - 1)
+    x = point[0] / CELL + 0.5 * float(SIZE - 1)
+    y = point[1] / CELL + 0.5 * float(SIZE - 1)
     if not (point[3] > 0.0 and wp.abs(point[0]) + wp.abs(point[1]) < 2.0 * CELL * float(SIZE)):
         return
-    row, column = int(wp.floor(x + 0.5)), int(wp.floor(y + 0.5))
+    row = int(wp.floor(x + 0.5))
+    column = int(wp.floor(y + 0.5))
     # Over its five cells, a tent sums to 6.5 less its distance from the middle one's centre.
     share = point[3] / ((6.5 - wp.abs(x - float(row))) * (6.5 - wp.abs(y - float(column))))
     for a in range(wp.max(row - 2, start), wp.min(row + 3, end)):
         for b in range(wp.max(column - 2, 0), wp.min(column + 3, SIZE)):
-            u, v = _SUPPORT - wp.abs(x - float(a)), _SUPPORT - wp.abs(y - float(b))
+            u = _SUPPORT - wp.abs(x - float(a))
+            v = _SUPPORT - wp.abs(y - float(b))
             weight = share * u * v
             if printed:
                 weight = CELL * wp.sqrt(u * u + v * v)

@@ -54,5 +54,6 @@ class Driver(NamedTuple):
 
 
 def orientation(pose: Array) -> Array:
-    yaw, tilt = pose[..., 3:4] * np.array([0.0, 0, 1]), pose[..., 4:5] * np.array([0.0, 1, 0])
+    yaw = pose[..., 3:4] * np.array([0.0, 0, 1])
+    tilt = pose[..., 4:5] * np.array([0.0, 1, 0])
     return rotations.multiply(rotations.from_rotvec(yaw), rotations.from_rotvec(tilt))

@@ -14,7 +14,8 @@ from mjxhands.render.poses import body_poses
 from mjxhands.render.replay import Replay
 
 _TO_FILE = UP["y"].T
-_TRAVEL, _TURN = ("xposition", "yposition", "zposition"), ("zrotation", "xrotation", "yrotation")
+_TRAVEL = ("xposition", "yposition", "zposition")
+_TURN = ("zrotation", "xrotation", "yrotation")
 
 
 def write_bvh(replay: Replay, path: Path) -> None:
@@ -25,7 +26,8 @@ def to_motion(replay: Replay) -> Motion:
     """A joint for each body. Hands and object hang from one root, as most importers expect."""
     model = replay.spec.compile()
     positions, rotations = body_poses(model, replay.qpos)
-    positions, rotations = 100 * positions @ _TO_FILE.T, _TO_FILE @ rotations @ _TO_FILE.T
+    positions = 100 * positions @ _TO_FILE.T
+    rotations = _TO_FILE @ rotations @ _TO_FILE.T
     joints, columns = [Joint("scene", -1)], []
     for body in range(1, model.nbody):
         parent = int(model.body_parentid[body])

@@ -21,10 +21,8 @@ def pose(model: mujoco.MjModel, data: mujoco.MjData, state: np.ndarray) -> None:
 def body_poses(model: mujoco.MjModel, qpos: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Positions (frames, nbody, 3) and rotation matrices (frames, nbody, 3, 3)."""
     data = mujoco.MjData(model)
-    positions, rotations = (
-        np.zeros((len(qpos), model.nbody, 3)),
-        np.zeros((len(qpos), model.nbody, 9)),
-    )
+    positions = np.zeros((len(qpos), model.nbody, 3))
+    rotations = np.zeros((len(qpos), model.nbody, 9))
     for frame, row in enumerate(qpos):
         data.qpos = row
         mujoco.mj_kinematics(model, data)

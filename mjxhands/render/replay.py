@@ -86,7 +86,8 @@ def make_shot(replay: Replay) -> Shot:
         focus, reach, side, floor = _follow_hands(scene, bare, replay, positions, rotations)
     else:
         focus, reach, side, floor = _see_everything(bare, positions[:, 1:])
-    distance, view = reach / np.tan(np.radians(_FIELD_OF_VIEW / 2)), _view(side)
+    distance = reach / np.tan(np.radians(_FIELD_OF_VIEW / 2))
+    view = _view(side)
 
     _furnish(spec, view, distance, floor)
     still = np.flatnonzero(bare.body_mocapid >= 0)
@@ -140,7 +141,9 @@ def _follow_hands(
 
 
 def _see_everything(model: mujoco.MjModel, positions: np.ndarray) -> Framing:
-    low, high, margin = positions.min((0, 1)), positions.max((0, 1)), model.geom_rbound.max()
+    low = positions.min((0, 1))
+    high = positions.max((0, 1))
+    margin = model.geom_rbound.max()
     focus = np.tile((low + high) / 2, (len(positions), 1))
     reach = float(np.linalg.norm(high - low) / 2 + 1.5 * margin)
     return Framing(focus, reach, np.array([0.3, -1.0, 0.5]), low[2] - margin)
@@ -166,7 +169,9 @@ def _furnish(spec: mujoco.MjSpec, view: np.ndarray, distance: float, floor: floa
         specular=[0.05] * 3,
     )
     light = spec.visual.headlight
-    light.ambient, light.diffuse, light.specular = [0.3] * 3, [0.38] * 3, [0.05] * 3
+    light.ambient = [0.3] * 3
+    light.diffuse = [0.38] * 3
+    light.specular = [0.05] * 3
     spec.stat.extent, spec.visual.map.shadowclip = max(0.5, distance / 2), 0.8
     quality = spec.visual.quality
     quality.shadowsize, quality.numslices, quality.numstacks = 2048, 20, 10

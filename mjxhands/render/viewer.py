@@ -15,7 +15,8 @@ from mjxhands.render.poses import body_poses
 from mjxhands.render.replay import Replay
 from mjxhands.render.viser_scene import ViserScene, local_server
 
-_TICK, _SPEEDS = 1 / 30, {"1": 1.0, "1/4": 0.25, "1/16": 0.0625}
+_TICK = 1 / 30
+_SPEEDS = {"1": 1.0, "1/4": 0.25, "1/16": 0.0625}
 _ARROW = 0.03  # m for a force of 1 N; it grows with the square root
 _PLOTTED = 400  # points of a reward's curve, at most
 _COLOURS = ("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#17becf")

@@ -159,7 +159,8 @@ def check_budget(launch: Launch, path: Path) -> None:
 
 def find_launch(name: str | Path, beside: Path = Path()) -> Path:
     try:
-        path, shipped = beside / Path(name).expanduser(), shipped_launches()
+        path = beside / Path(name).expanduser()
+        shipped = shipped_launches()
         if path.is_file():
             return path
     except (OSError, RuntimeError) as error:  # a name that is too long, or ~ of no user

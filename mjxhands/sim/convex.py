@@ -10,7 +10,8 @@ from mjxhands.files import cached_arrays
 from mjxhands.formats.mesh import Mesh
 
 _CONVEX_SHARE = 0.96  # of its hull's volume, above which a mesh is one part
-_HULL_VERTICES, _PART_VERTICES = 64, 32
+_HULL_VERTICES = 64
+_PART_VERTICES = 32
 _MOST_PARTS = (14, 28, 56)  # tried in turn, until the parts are near enough
 _NEAR_ENOUGH = 0.0015  # m on average
 _COACD = {
@@ -104,16 +105,12 @@ def _distance(mesh: Mesh, parts: list[np.ndarray]) -> float:
     hulls = [trimesh.convex.convex_hull(part) for part in parts]
     points, faces = trimesh.sample.sample_surface(trimesh.util.concatenate(hulls), _SAMPLES, seed=0)
     owners = np.repeat(np.arange(len(hulls)), [len(hull.faces) for hull in hulls])[faces]
-    normals, outside = (
-        np.vstack([hull.face_normals for hull in hulls])[faces],
-        np.ones(_SAMPLES, bool),
-    )
+    normals = np.vstack([hull.face_normals for hull in hulls])[faces]
+    outside = np.ones(_SAMPLES, bool)
     for index, part in enumerate(parts):
         planes = ConvexHull(part).equations
         heights = ((points + _SEAM * normals) @ planes[:, :3].T + planes[:, 3]).max(1)
         outside &= (owners == index) | (heights > 0)
-    skin, own = (
-        points[outside],
-        trimesh.sample.sample_surface(mesh.to_trimesh(), _SAMPLES, seed=1)[0],
-    )
+    skin = points[outside]
+    own = trimesh.sample.sample_surface(mesh.to_trimesh(), _SAMPLES, seed=1)[0]
     return max(float(KDTree(a).query(b)[0].mean()) for a, b in ((own, skin), (skin, own)))

@@ -19,8 +19,10 @@ _FACES = (
     (0.95, 0.95, 0.92, 1),
     (0.97, 0.82, 0.15, 1),
 )
-_EDGE_COLOUR, _MESH_COLOUR = (0.13, 0.13, 0.15, 1), (0.25, 0.55, 0.8, 1)
-_WOOD, _GLASS = 500.0, 2500.0  # kg/m³
+_EDGE_COLOUR = (0.13, 0.13, 0.15, 1)
+_MESH_COLOUR = (0.25, 0.55, 0.8, 1)
+_WOOD = 500.0  # kg/m³
+_GLASS = 2500.0  # kg/m³
 
 
 def is_box(volume: float, extents: np.ndarray) -> bool:
@@ -86,7 +88,8 @@ def _draw_box(body: mujoco.MjsBody, centre: np.ndarray, half: np.ndarray) -> Non
     """A colour for each face, so that a turn can be seen."""
     body.add_geom(type=_GEOM.mjGEOM_BOX, pos=centre, size=half, rgba=_EDGE_COLOUR, **DECORATION)
     for index, colour in enumerate(_FACES):
-        axis, sign = np.eye(3)[index // 2], (1, -1)[index % 2]
+        axis = np.eye(3)[index // 2]
+        sign = (1, -1)[index % 2]
         body.add_geom(
             type=_GEOM.mjGEOM_BOX,
             pos=centre + sign * axis * half,

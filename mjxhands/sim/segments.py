@@ -40,8 +40,10 @@ def capsules(model: mujoco.MjModel, geoms: ArrayLike, pos: Array, quat: Array) -
 
 def nearest(a: Capsules, b: Capsules) -> tuple[Array, Array]:
     """How far along its axis each has the point that is nearest to the other."""
-    apart, cosine = b.centre - a.centre, jnp.sum(a.axis * b.axis, -1)
-    first, second = jnp.sum(a.axis * apart, -1), jnp.sum(b.axis * apart, -1)
+    apart = b.centre - a.centre
+    cosine = jnp.sum(a.axis * b.axis, -1)
+    first = jnp.sum(a.axis * apart, -1)
+    second = jnp.sum(b.axis * apart, -1)
     s = ((first - cosine * second) / (1 - cosine**2 + 1e-6)).clip(-a.half, a.half)
     t = (s * cosine - second).clip(-b.half, b.half)
     return (t * cosine + first).clip(-a.half, a.half), t

@@ -9,8 +9,10 @@ from jax import Array
 
 Data = TypeVar("Data", np.ndarray, Array)
 
-_FIELD, _CONTACT = mujoco.mjtConDataField, mujoco.mjtSensor.mjSENS_CONTACT
-_MINDIST, _NETFORCE = 1, 3
+_FIELD = mujoco.mjtConDataField
+_CONTACT = mujoco.mjtSensor.mjSENS_CONTACT
+_MINDIST = 1
+_NETFORCE = 3
 
 
 def add_link_sensors(spec: mujoco.MjSpec, links: Sequence[str]) -> None:

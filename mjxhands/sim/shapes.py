@@ -35,7 +35,8 @@ def shape_parameters(
 ) -> dict[str, np.ndarray]:
     """The parameters of a world with each shape, along the first axis."""
     body = model.body("object")
-    dofs, names = body.dofadr[0] + np.arange(6), [model.geom(g).name for g in range(model.ngeom)]
+    dofs = body.dofadr[0] + np.arange(6)
+    names = [model.geom(g).name for g in range(model.ngeom)]
     rows = []
     for number, (mesh, mass) in enumerate(zip(meshes, masses, strict=True)):
         add_object(spec := empty_stage(), mesh, mass)

@@ -68,7 +68,8 @@ def fretting_poses(notes: Notes, times: np.ndarray) -> np.ndarray:
     windows = (due - np.append(-1.0, free[:-1])).clip(*_MOVE)
     starts = np.maximum.accumulate(due - windows)
     now = (np.searchsorted(starts, times, "right") - 1).clip(0)
-    was, phase = (now - 1).clip(0), ((times - starts[now]) / windows[now]).clip(0, 1)[:, None]
+    was = (now - 1).clip(0)
+    phase = ((times - starts[now]) / windows[now]).clip(0, 1)[:, None]
     # A finger that goes somewhere else lifts on the way.
     travel = np.linalg.norm((all_targets.tips[now] - all_targets.tips[was])[..., ::2], axis=-1)
     height = _LIFT * (travel / 0.01).clip(max=1) * (pressing[now] | pressing[was])
@@ -115,10 +116,8 @@ def _finger_targets(fingerings: list[Fingering], shapes: np.ndarray) -> FingerTa
             elif finger in coming and abs(coming[finger][1] - position) < 0.012:
                 tips[finger], care[finger] = coming[finger][0], _CARE_WAITING
             else:
-                tips[finger, ::2], care[finger] = (
-                    (position - finger * spacing(position), -0.005),
-                    _CARE_IDLE,
-                )
+                tips[finger, ::2] = (position - finger * spacing(position), -0.005)
+                care[finger] = _CARE_IDLE
             tips[finger, 1] = tips[finger, 1] if fret else -_HOVER
         own = covers & (np.array(fingering.frets)[:, None] == frets)
         all_targets.append(
@@ -162,7 +161,8 @@ def _errors(targets: FingerTargets, rest: Array, pose: Array) -> Array:
     gap, along = (jnp.take_along_axis(each, nearest, 1)[:, 0] for each in (above, x))
     points = jnp.stack([bones.mean(2), bones[:, :, 1]])
     knuckles = fingers[:, 0, 0]
-    centres, halves = fingers.mean(2), (fingers[:, :, 1] - fingers[:, :, 0]) / 2
+    centres = fingers.mean(2)
+    halves = (fingers[:, :, 1] - fingers[:, :, 0]) / 2
     lengths = np.array([d.lengths for d in _HAND.hand.digits[1:]]) / 2 - [0, 0, RADII[2] / 2]
     pairs = np.array(
         [(3 * f + a, 3 * f + 3 + b) for f in range(3) for a in range(3) for b in range(3)]

@@ -15,10 +15,15 @@ from mjxhands.sim.stage import DECORATION, HIDDEN, OBJECT_BIT
 from .neck import BOARD, MIDDLES, SCALE, STRINGS, THICKNESS, WIRES, half_width, string_heights
 
 _GEOM = mujoco.mjtGeom
-_MAPLE, _ROSEWOOD = (0.85, 0.68, 0.42, 1), (0.27, 0.16, 0.11, 1)
-_PAINT, _STEEL = (0.55, 0.10, 0.09, 1), (0.8, 0.8, 0.78, 1)
-_IVORY, _BLACK = (0.95, 0.93, 0.85, 1), (0.08, 0.08, 0.08, 1)
-_TOP, _BACK, _HEEL = 0.014, 0.055, WIRES[-1] - 0.008
+_MAPLE = (0.85, 0.68, 0.42, 1)
+_ROSEWOOD = (0.27, 0.16, 0.11, 1)
+_PAINT = (0.55, 0.10, 0.09, 1)
+_STEEL = (0.8, 0.8, 0.78, 1)
+_IVORY = (0.95, 0.93, 0.85, 1)
+_BLACK = (0.08, 0.08, 0.08, 1)
+_TOP = 0.014
+_BACK = 0.055
+_HEEL = WIRES[-1] - 0.008
 # fmt: off
 _OUTLINE = (  # x, z: two horns, the waist and the lower bout
     (-.46, 0), (-.445, .05), (-.40, .08), (-.345, .095), (-.36, .13), (-.44, .14), (-.53, .115),
@@ -71,7 +76,8 @@ def add_guitar(spec: mujoco.MjSpec, flip: np.ndarray, capo: int) -> None:
         for z in (-0.008, 0.008) if fret % 12 == 0 else (0.0,):
             rod((MIDDLES[fret], BOARD - 2e-4, z), (MIDDLES[fret], 0.004, z), 0.003, _IVORY)
     for string, (nut, bridge) in enumerate(string_ends()):
-        radius, side = 3e-4 + 8e-5 * string, np.sign(nut[2])
+        radius = 3e-4 + 8e-5 * string
+        side = np.sign(nut[2])
         peg = np.array([0.045 + 0.04 * min(string, STRINGS - 1 - string), 0.0, 0.022 * side])
         rod(nut, bridge, radius, _STEEL)
         rod(nut, peg, radius, _STEEL)
@@ -106,7 +112,8 @@ def _add_body(spec: mujoco.MjSpec, flip: np.ndarray) -> None:
     outline = curve(np.linspace(0, 1, 160, endpoint=False))
     count, top = len(outline), Delaunay(outline).simplices
     top = top[Polygon(outline).contains_points(outline[top].mean(1))]
-    here, there = np.arange(count), (np.arange(count) + 1) % count
+    here = np.arange(count)
+    there = (np.arange(count) + 1) % count
     rim = [
         np.transpose([here, here + count, there]),
         np.transpose([there, here + count, there + count]),

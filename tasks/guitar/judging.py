@@ -51,7 +51,8 @@ def picked(
     was, now = plan.note[state.frame], plan.note[after.frame]
     early = (ways != 0) & (state.frame + shares < plan.ends[was]) & (was != now)
     fresh = jnp.where(was != now, plan.picked[now], state.waiting)
-    waiting, struck = jnp.where(early, state.waiting, fresh), (ways != 0) & ~early
+    waiting = jnp.where(early, state.waiting, fresh)
+    struck = (ways != 0) & ~early
     after = after.replace(
         waiting=fresh & ~struck,
         # Section 5.3: there is nothing to pick until the left hand is in place.

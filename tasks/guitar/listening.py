@@ -10,7 +10,8 @@ from .neck import picks, pressed_frets
 from .player import PlayerHand
 from .scoring import Performance
 
-FINER, _BLOCK = 4, 2048
+FINER = 4
+_BLOCK = 2048
 
 
 def listen(poses: np.ndarray, limbs: tuple[PlayerHand, ...], dt: float) -> Performance:

@@ -14,7 +14,8 @@ from .fingering import fingerings
 from .neck import FRETS, MIDDLES, STRINGS
 
 MUTE = -1
-LEAD_IN, TAIL = 0.5, 0.5  # s of rest before and after
+LEAD_IN = 0.5  # s of rest before the song
+TAIL = 0.5  # s after it
 _TOGETHER = 0.03  # s within which notes are one chord
 _CANDIDATES = 12
 # The costs of a voicing, beside that of its fingering and 1 for a string that is skipped.

@@ -8,7 +8,8 @@ from .neck import FRETS, STRINGS, fret_spots, to_strings
 from .plan import SongPlan
 from .rewards import as_written
 
-_NOTES_AHEAD, _FRAMES_AHEAD = 5, 3
+_NOTES_AHEAD = 5
+_FRAMES_AHEAD = 3
 
 
 def coming_notes(plan: SongPlan, frame: Array) -> Array:
@@ -20,7 +21,8 @@ def following(
 ) -> dict[str, Array]:
     planned, ahead = plan.poses[frame, hand], (frame + _FRAMES_AHEAD).clip(max=len(plan.note) - 1)
     notes = coming_notes(plan, frame)
-    left, holds = (plan.ends[notes] - frame).clip(0), plan.holds[notes[:2]] - frame
+    left = (plan.ends[notes] - frame).clip(0)
+    holds = plan.holds[notes[:2]] - frame
     return {
         "the plan's pose less the hand's, m and rad": planned - pose,
         "the hand's velocity": speed,

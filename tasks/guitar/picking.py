@@ -64,10 +64,8 @@ def holding_pose() -> np.ndarray:
 def picking_poses(notes: Notes, times: np.ndarray) -> np.ndarray:
     """(times, POSE): the wrist turns and slides so that the tip follows its path."""
     hold, (y, z) = holding_pose(), pick_path(notes, times)
-    arm, turned = (
-        np.array(jax.jit(_HAND.pick_tip)(hold)) - hold[:3],
-        Rotation.from_rotvec(hold[3:6]),
-    )
+    arm = np.array(jax.jit(_HAND.pick_tip)(hold)) - hold[:3]
+    turned = Rotation.from_rotvec(hold[3:6])
     axis = np.cross(arm, [0, 0, 1])
     swing = Rotation.from_rotvec(_SWING * z[:, None] * axis / (axis @ axis))
     poses = np.broadcast_to(hold, (len(times), POSE)).copy()

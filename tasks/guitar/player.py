@@ -22,7 +22,8 @@ from mjxhands.sim.stage import DECORATION, empty_stage
 
 Side = Literal["left", "right"]
 
-POSE, THUMB = 27, 5  # numbers in a pose, and joints of the thumb
+POSE = 27  # numbers in a pose
+THUMB = 5  # joints of the thumb
 SERVOS = Servos(
     slide=Servo(6000.0, 120.0, 0.3, 100.0),
     turn=Servo(100.0, 2.0, 4e-3, 10.0),
@@ -154,7 +155,8 @@ class PlayerHand:
         stiffness, damping = np.transpose([(servo.stiffness, servo.damping) for servo in servos])
         padded = np.pad(poses, ((1, 2), (0, 0)), "edge")
         before, now, then, after = (padded[n : n + len(poses)] for n in range(4))
-        speed, gain = (then - now) / dt, (after - then - now + before) / (2 * dt**2)
+        speed = (then - now) / dt
+        gain = (after - then - now + before) / (2 * dt**2)
         return (now + then) / 2 + (damping * speed + self.model.dof_M0 * gain) / stiffness
 
 

@@ -19,7 +19,8 @@ _MOVABLE = (
     "022100 022000 020100 x02220 x02210 x02020 022xxx x022xx 02xxxx x02xxx xx0232 xxx010 xx221x "
     "xxxx00 xxx10x xxxx20"
 )
-_SHORTEST, _LONGEST = 0.06, 0.3  # s, of a phrase's pulse
+_SHORTEST = 0.06  # s, of a phrase's pulse
+_LONGEST = 0.3  # s
 PIECES = Path(str(resources.files("mjxhands.assets"))) / "songs"
 
 Chord = dict[int, int]  # frets by string, from 1
@@ -44,7 +45,8 @@ def practice_song(minutes: float, seed: int = 0) -> Song:
 
 def _run(random: np.random.Generator) -> Iterator[Chord]:
     """A walk on a scale, by steps and some leaps, in a position that sometimes shifts."""
-    scale, key = _SCALES[random.integers(len(_SCALES))], random.integers(12)
+    scale = _SCALES[random.integers(len(_SCALES))]
+    key = random.integers(12)
     position, at = random.integers(14), random.integers(15)
     while True:
         reach = random.choice((0, 3, 8), p=(0.72, 0.2, 0.08))
@@ -71,7 +73,8 @@ def _two_voices(random: np.random.Generator) -> Iterator[Chord]:
 
 def _tune(random: np.random.Generator) -> Iterator[Chord]:
     """Some of a piece that we ship, shifted along the neck."""
-    chords, shift = _pieces()[random.integers(len(_pieces()))], max(0, int(random.integers(-2, 12)))
+    chords = _pieces()[random.integers(len(_pieces()))]
+    shift = max(0, int(random.integers(-2, 12)))
     for chord in chords[random.integers(len(chords)) :]:
         yield {string: fret + shift for string, fret in chord.items()}
 
@@ -84,7 +87,8 @@ def _pieces() -> list[list[Chord]]:
 
 
 def _chords(random: np.random.Generator) -> Iterator[Chord]:
-    movable, fret = random.random() < 0.6, random.integers(1, 11)
+    movable = random.random() < 0.6
+    fret = random.integers(1, 11)
     while True:
         fret = np.clip(fret + random.integers(-3, 4), 1, 12) * movable
         shape = random.choice((_MOVABLE if movable else _OPEN).split())

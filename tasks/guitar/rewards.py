@@ -87,7 +87,8 @@ def pick_distance_reward(distances: Array) -> Array:
 def pick_reward(tip: Array, waiting: Array, picks: Array, wrong: Array, ready: Array) -> Array:
     """Eq. 10 to 14. `waiting` are the targets not yet picked; `wrong` is over the note so far."""
     distances = jnp.hypot(tip[1], tip[2] - string_heights(tip[0]))
-    near, now = pick_distance_reward(distances), wrongly_tackled(waiting & ready, picks)
+    near = pick_distance_reward(distances)
+    now = wrongly_tackled(waiting & ready, picks)
     on_picking = jnp.where(now, near, 1.0).min()
     when_done = (
         0.4 * (distances.min() / 0.003).clip(max=1) + 0.1 * (~wrong).sum() + 0.5 * ~wrong.any()

@@ -27,7 +27,8 @@ class Marks:
 
     def means(self, among: np.ndarray | bool = True) -> dict[str, float]:
         """Over the notes in which something was wanted or done. None of them gives no figures."""
-        hits, done = self.right.sum(1), (self.done | self.right).sum(1)
+        hits = self.right.sum(1)
+        done = (self.done | self.right).sum(1)
         wanted = self.wanted.sum(1) + self.dropped
         counted = among & (wanted + done > 0)
         each = {

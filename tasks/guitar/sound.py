@@ -7,7 +7,8 @@ from .notes import Notes
 from .scoring import Performance
 
 RATE = 44_100
-_RING, _DAMPED = 4.0, 0.04  # s in which a free string, and one whose fret changed, fall silent
+_RING = 4.0  # s in which a free string falls silent
+_DAMPED = 0.04  # s in which a string does whose fret has changed
 _PICK_PLACE = 0.13  # of the string's length
 
 
@@ -20,7 +21,8 @@ def synthesise(notes: Notes, performance: Performance, seconds: float) -> np.nda
     if frets is None:
         at = np.searchsorted(notes.edges[1:-1], np.arange(0, seconds + dt, dt), "right")
         frets = notes.frets[at].clip(0)
-    out, random = np.zeros(round(seconds * RATE)), np.random.default_rng(0)
+    out = np.zeros(round(seconds * RATE))
+    random = np.random.default_rng(0)
     for string, open_pitch in enumerate(notes.open_pitches):
         times = picks[(picks[:, 1] == string) & (picks[:, 0] < seconds), 0]
         for start, again in zip(times, [*times[1:], seconds], strict=False):
@@ -36,7 +38,8 @@ def synthesise(notes: Notes, performance: Performance, seconds: float) -> np.nda
 def pluck(frequency: float, seconds: float, random: np.random.Generator) -> np.ndarray:
     """A delay line that averages, with an all-pass filter for the fraction of a sample."""
     delay, fraction = divmod(RATE / frequency - 0.6, 1)
-    delay, allpass = int(delay), (0.9 - fraction) / (1.1 + fraction)
+    delay = int(delay)
+    allpass = (0.9 - fraction) / (1.1 + fraction)
     loop = 0.001 ** (1 / (frequency * _RING)) * np.convolve([0.5, 0.5], [allpass, 1])
     feedback = np.concatenate([[1, allpass], np.zeros(max(0, delay - 2)), -loop])
     time = np.arange(round((seconds + _DAMPED) * RATE)) / RATE

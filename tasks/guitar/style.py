@@ -21,7 +21,8 @@ from .practice import practice_song
 GROUPS = {"left": (slice(6 + THUMB), slice(6 + THUMB, POSE)), "right": (slice(POSE),)}
 _UNITS = np.repeat([0.02, 0.2], (3, POSE - 3))  # m and rad
 _TO_GUITAR = Rotation.from_matrix([[0, 1, 0], [0, 0, -1], [-1, 0, 0]])
-_MINUTES, _SEED = 1.0, 1
+_MINUTES = 1.0
+_SEED = 1
 
 
 def styles(limb: PlayerHand, capture: Path | None, dt: float) -> tuple[Style, ...]:

@@ -96,7 +96,8 @@ class Guitar(
         self.scale = (
             np.repeat([_RANGES[side] for side in sides], (3, 3, POSE - 6), 1) * self.freedom
         )
-        self.action_size, self.horizon = POSE * len(sides), len(self.song_plan.note) - 1
+        self.action_size = POSE * len(sides)
+        self.horizon = len(self.song_plan.note) - 1
         hands = [f"{side}_" for side in sides] + [""] * (len(sides) - 1)
         self.score_names = tuple(h + name for h in hands for name in ("f1", "precision", "recall"))
 

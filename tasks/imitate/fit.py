@@ -20,7 +20,10 @@ from .config import TargetFitConfig
 _CLEAR = 0.014  # m from the middle of a link, within which the object is in its way
 _NEAR = 0.02  # m from the object, within which a link should keep its distance
 _KEEPING = 0.1  # what that counts for, beside not being struck
-_FRAMES, _RAYS, _SAMPLES, _TILTS = 60, 1000, 20_000, 60
+_FRAMES = 60
+_RAYS = 1000
+_SAMPLES = 20_000
+_TILTS = 60
 _HANDFUL = (0.005, 1.0)  # m
 _log = logging.getLogger("mjxhands.imitate")
 
@@ -81,7 +84,9 @@ def _best_turn(target: Mesh, centre: np.ndarray, clip: Clip) -> np.ndarray:
     own[2] = np.cross(own[0], own[1])
     box = trimesh.bounds.oriented_bounds(clip.mesh.vertices)[0][:3, :3]
     last = Rotation.from_matrix(box.T * np.linalg.det(box))
-    target, points, middle = target.transformed(own), _hand_points(clip), _middle(clip.mesh)
+    target = target.transformed(own)
+    points = _hand_points(clip)
+    middle = _middle(clip.mesh)
     before = _heights(clip.mesh.transformed(np.eye(3), -middle))(points - middle)
     say = np.exp(-((before.clip(min=0) / _NEAR) ** 2)) + 1e-9
     heights, corners = _heights(target), support_points(target.vertices, 100)
@@ -105,7 +110,8 @@ def _best_turn(target: Mesh, centre: np.ndarray, clip: Clip) -> np.ndarray:
 
 def _heights(mesh: Mesh) -> Callable[[np.ndarray], np.ndarray]:
     """Of points above the mesh's farthest surface, along rays from the origin. It may be open."""
-    rays, reach = KDTree(directions(_RAYS)), np.zeros(_RAYS)
+    rays = KDTree(directions(_RAYS))
+    reach = np.zeros(_RAYS)
 
     def polar(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         radii = np.linalg.norm(points, axis=1) + 1e-12
@@ -124,7 +130,8 @@ def _heights(mesh: Mesh) -> Callable[[np.ndarray], np.ndarray]:
 def _hand_points(clip: Clip) -> np.ndarray:
     """The middle of each link over the clip, in the object's frame."""
     scene = clip_scene(clip)
-    model, frames = scene.spec.compile(), np.linspace(0, clip.frames - 1, _FRAMES).astype(int)
+    model = scene.spec.compile()
+    frames = np.linspace(0, clip.frames - 1, _FRAMES).astype(int)
     qpos = scene.to_qpos([track.pose for track in clip.tracks], clip.object_pose)[frames]
     positions, turns = body_poses(model, qpos)
     links, held = [model.body(name).id for name in scene.links], model.body("object").id

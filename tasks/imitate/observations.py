@@ -61,7 +61,8 @@ def tracking_observation(
         "to each palm's orientation there, rad": turn(wanted.link_quat[palms], palm_quat),
         "up": jnp.array([0.0, 0.0, 1.0]),
     }
-    to_palm, clock = rotations.inverse(palm_quat[0]), 2 * np.pi * frame / _CLOCK_PERIODS
+    to_palm = rotations.inverse(palm_quat[0])
+    clock = 2 * np.pi * frame / _CLOCK_PERIODS
     return {
         **{f"in the palm's frame: {k}": rotations.rotate(to_palm, v) for k, v in in_world.items()},
         "finger joint angles, rad": pose.joints,

@@ -148,7 +148,8 @@ class Imitate(
         # Section 4.3: a filtered residual on the reference pose.
         filtered = low_pass(state.filtered, action, config.smoothing)
         ctrl = self.reference(state.frame, state.shape).ctrl + self.scale * filtered
-        world, frame = self.physics.step(state.world, ctrl, self._wrench(state)), state.frame + 1
+        world = self.physics.step(state.world, ctrl, self._wrench(state))
+        frame = state.frame + 1
         pose, wanted = self.indices.pose(world.qpos), self.reference(frame, state.shape).pose
         reward, terms = imitation_reward(pose, wanted, config.reward)
         terms["squeeze"] = -squeeze_cost(world.contact_force, config.reward.squeeze)

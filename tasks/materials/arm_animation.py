@@ -20,11 +20,15 @@ from mjxhands.sim import rotations
 from mjxhands.sim.stage import DECORATION, empty_stage
 
 UNIT = 0.075  # m, which makes the table 60 cm wide and the scraper 15 cm
-_GEOM, _JOINT = mujoco.mjtGeom, mujoco.mjtJoint
-_STEEL, _IRON, _WOOD = (0.75, 0.77, 0.8, 1), (0.16, 0.16, 0.18, 1), (0.45, 0.27, 0.14, 1)
+_GEOM = mujoco.mjtGeom
+_JOINT = mujoco.mjtJoint
+_STEEL = (0.75, 0.77, 0.8, 1)
+_IRON = (0.16, 0.16, 0.18, 1)
+_WOOD = (0.45, 0.27, 0.14, 1)
 _SHOULDER = np.array([-0.42, -0.12, 0.46])  # m, before the figure leans or steps
 _LEAN = np.array([[-0.4, -0.65, -0.18, -1.2], [0.6, 0.65, 0.24, 1.2]])  # m, and rad of the trunk
-_LOWER, _UPPER = np.append(_LEAN[0], arm.LOWER), np.append(_LEAN[1], arm.UPPER)
+_LOWER = np.append(_LEAN[0], arm.LOWER)
+_UPPER = np.append(_LEAN[1], arm.UPPER)
 _EASY = np.array([0, 0, 0, 0, 0.5, 0.4, 0.5, 1.2, 1.8, 0.0, 0.1])
 # In the IK: the metres of error at the fist that a radian is worth.
 _CHANGE_WEIGHT = 0.004  # from the frame before
@@ -32,7 +36,8 @@ _EASE_WEIGHT = 0.002  # from `_EASY`
 _ROLL_WEIGHT = 0.006  # around the handle
 _HANDLE = 0.011  # m, its radius
 # A fist around a handle: its axis and a point of it in the palm's frame, and the joints' angles.
-_FIST_AXIS, _FIST_AT = np.array([0.42, -0.91, 0.0]), np.array([0.083, 0.0, 0.024])
+_FIST_AXIS = np.array([0.42, -0.91, 0.0])
+_FIST_AT = np.array([0.083, 0.0, 0.024])
 _FIST = np.array([0.5, -0.1, 0.35, 0.4, *(0.9, 0, 1.3, 0.7), *(1.1, 0, 1.4, 0.7) * 3])
 
 
@@ -69,7 +74,8 @@ class ArmAnimation:
         def follow(before: Array, pose: Array) -> tuple[Array, Array]:
             def residual(joints: Array) -> Array:
                 error, roll = self.grip_error(pose, joints)
-                change, strain = _CHANGE_WEIGHT * (joints - before), _EASE_WEIGHT * (joints - _EASY)
+                change = _CHANGE_WEIGHT * (joints - before)
+                strain = _EASE_WEIGHT * (joints - _EASY)
                 return jnp.concatenate([error, change, strain, _ROLL_WEIGHT * roll[None]])
 
             joints = least_squares(residual, before, _LOWER, _UPPER, 12)

@@ -10,7 +10,9 @@ from jax import Array
 _INSIDE = 0.88  # from the goal's middle; material that is nearer is left alone
 _BEYOND = 3.7  # and so is what is further, too near the edge to get behind
 _STROKE = 2.68  # from the table's middle to the end of a stroke
-_LIFTED, _SKIMMING, _DIP = 0.78, 0.335, 0.27  # heights of the blade's edge, and how far it dips
+_LIFTED = 0.78  # the height of the blade's edge on its way over a heap
+_SKIMMING = 0.335  # its height in a stroke
+_DIP = 0.27  # by which it goes lower to tear a layer
 
 
 def gather(points: Array, volumes: Array, pose: Array, speed: Array, limit: float) -> Array:
@@ -19,7 +21,9 @@ def gather(points: Array, volumes: Array, pose: Array, speed: Array, limit: floa
     out = jnp.linalg.norm(position) + 1e-6
     radial = position / out
     around = jnp.array([-radial[1], radial[0]])
-    along, across, distance = points @ radial, points @ around, jnp.linalg.norm(points, axis=-1)
+    along = points @ radial
+    across = points @ around
+    distance = jnp.linalg.norm(points, axis=-1)
     counts = (volumes > 0) & (distance < _BEYOND)
     behind = counts & (along > pose[:2] @ radial) & (jnp.abs(across) < 1.1)
     # What is behind the blade must first be left to one side.
@@ -55,7 +59,8 @@ def gather(points: Array, volumes: Array, pose: Array, speed: Array, limit: floa
     outward = jnp.where(askew, 1 - room, (2.5 * (clear - out)).clip(-0.6, 1))
     # Backing into material would drag it off the table.
     blocked = 1 - _ramp(jnp.where(behind, along - out, 9).min(), 0.25, 0.65)
-    outward, room = jnp.minimum(outward, 1 - 0.4 * blocked), jnp.maximum(room, 0.66 * blocked)
+    outward = jnp.minimum(outward, 1 - 0.4 * blocked)
+    room = jnp.maximum(room, 0.66 * blocked)
     free = jnp.maximum(_ramp(out - clear, -0.35, -0.1), 0.25 * blocked) * ~askew * stray.any()
     sideways = (2.0 * turn * out).clip(-0.7, 0.7) * jnp.where(pushing, 0.3 * aimed, free)
 

@@ -89,7 +89,8 @@ class Flip(ParticleTask):
         turned = before.memory["turned"] + self.sign * _pitch(self._up(before), self._up(after))
         in_pan = rotations.rotate(rotations.inverse(orientation(pose)), position - pose[:3])
         landed = self._lies_still(after, in_pan) & (self._up(after)[2] < -_FLAT) & (turned > 0)
-        lowest, off = position[:, 2].min() - pose[2], jnp.linalg.norm(in_pan.mean(0)[:2])
+        lowest = position[:, 2].min() - pose[2]
+        off = jnp.linalg.norm(in_pan.mean(0)[:2])
         terms = rewards.flipping(weights, lowest, self.sign * self._spin(after)[1])
         terms["landing"] = rewards.landing(weights, landed, turned, off, after.tool.speed)
         return {"turned": turned}, Outcome(

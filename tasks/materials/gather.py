@@ -74,12 +74,14 @@ class Gather(ParticleTask):
     def _start(self, key: Array, piles: Array | int, materials: tuple[str, ...]) -> ParticleState:
         keys, count = jax.random.split(key, 3), self.config.particles
         draws = jax.random.uniform(keys[0], (3, _PILES))
-        goal, side = 1.2 * draws[0, :2] - 0.6, 2 * np.pi * draws[0, 2]
+        goal = 1.2 * draws[0, :2] - 0.6
+        side = 2 * np.pi * draws[0, 2]
         # The piles lie around the goal, at least 50° apart, and the scraper starts beyond them.
         angles = 2 * np.pi * draws[0, 3] + np.pi / 2 * (np.arange(_PILES) + 0.44 * draws[1])
         centres = (1.7 + draws[2, :, None]) * jnp.column_stack([jnp.cos(angles), jnp.sin(angles)])
         size = math.ceil(count / _PILES)
-        owner, pile = np.arange(count) // size, lump(size, self.diameter, 0.5)
+        owner = np.arange(count) // size
+        pile = lump(size, self.diameter, 0.5)
         position = scattered(keys[1], pile[np.arange(count) % size], self.diameter)
         position = position.at[:, :2].add(goal + centres[owner])
         present = owner < jnp.asarray(piles)

@@ -38,12 +38,14 @@ def dressed(replay: Replay, material: str, diameter: float, goal_radius: float) 
 
 def _rice(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
     """A coarse particle is a few grains."""
-    random, each = np.random.default_rng(0), np.clip(_MOST // paths.shape[1], 1, 8)
+    random = np.random.default_rng(0)
+    each = np.clip(_MOST // paths.shape[1], 1, 8)
     offsets = random.uniform(-0.4, 0.4, (paths.shape[1] * each, 3)) * diameter * (each > 1)
     angles = random.uniform(-1, 1, (len(offsets), 2)) * [np.pi, 0.5]
     quats = Rotation.from_euler("ZY", angles).as_quat(scalar_first=True)
     length = max(_GRAIN, 0.35 * diameter)
-    positions, radii = np.repeat(paths, each, 1) + offsets, (length, 0.4 * length, 0.4 * length)
+    positions = np.repeat(paths, each, 1) + offsets
+    radii = (length, 0.4 * length, 0.4 * length)
     return (Grains(positions, np.tile(quats, (len(paths), 1, 1)), radii, (0.97, 0.95, 0.88)),)
 
 
@@ -75,7 +77,8 @@ def _pancake(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
     half = paths.shape[1] // 2
     middle = (paths[:, :half] + paths[:, half:]) / 2
     flat = (middle[0] - middle[0].mean(0))[:, :2]
-    radius, turn = np.linalg.norm(flat, axis=1).max(), np.arange(400)
+    radius = np.linalg.norm(flat, axis=1).max()
+    turn = np.arange(400)
     spiral = radius * np.sqrt(turn / len(turn)) * np.exp(2.39996j * turn)
     spots = np.append(spiral, radius * np.exp(2j * np.pi * np.arange(80) / 80))
     weights = RBFInterpolator(flat, np.eye(half))

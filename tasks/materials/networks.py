@@ -44,7 +44,9 @@ class PolarActor(nn.Module):
         position, yaw, velocity = 4 * tool[..., :2], tool[..., 3:7:2], tool[..., 7:9]
         facing = yaw * 0 + np.array([1.0, 0.0], np.float32) if self.in_tool_frame else yaw
         if self.in_tool_frame:
-            goal, position, velocity = _within(-position, yaw), 0 * position, _within(velocity, yaw)
+            goal = _within(-position, yaw)
+            position = 0 * position
+            velocity = _within(velocity, yaw)
         else:
             goal = 0 * position
         if self.has_goal:
@@ -53,15 +55,14 @@ class PolarActor(nn.Module):
         radial = (position - goal + 0.02 * facing) / _length(position - goal + 0.02 * facing)
 
         x, y = _X - goal[..., :1], _Y - goal[..., 1:]
-        along, across = (
-            radial[..., :1] * x + radial[..., 1:] * y,
-            radial[..., :1] * y - radial[..., 1:] * x,
-        )
+        along = radial[..., :1] * x + radial[..., 1:] * y
+        across = radial[..., :1] * y - radial[..., 1:] * x
         distance = jnp.sqrt(x * x + y * y + 0.01)
         cosine, sine = along / distance, across / distance
         density = jnp.log(maps[..., 0, :] + 1e-4)
         cells = [along, across, distance, cosine, sine, jnp.abs(across), jnp.abs(along - out)]
-        behind, lane = jnp.tanh(4 * (along - out)), jnp.tanh(4 * (1.1 - jnp.abs(across)))
+        behind = jnp.tanh(4 * (along - out))
+        lane = jnp.tanh(4 * (1.1 - jnp.abs(across)))
         cells += [density, behind, lane, distance.clip(max=1.5)] + [maps[..., 1, :]] * (
             not self.has_goal
         )
@@ -91,12 +92,11 @@ def _first_queries(key: Array, shape: tuple[int, int]) -> Array:
     """
     half = shape[0] // 2 - 2
     angles = np.arange(half) * 2 * np.pi / half
-    directions, queries = np.column_stack([np.cos(angles), np.sin(angles)]), np.zeros(shape)
-    queries[:half, :2], queries[half:-4, 3:5], queries[half:-4, 2] = (
-        directions,
-        2.5 * directions,
-        0.6,
-    )
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    queries = np.zeros(shape)
+    queries[:half, :2] = directions
+    queries[half:-4, 3:5] = 2.5 * directions
+    queries[half:-4, 2] = 0.6
     queries[-4:, [0, 8, 9]] = [[0, 1, 1], [-1, 2, 1], [0, -1, 1], [1, -2, 1]]
     queries[:, 7] = 0.33
     return jnp.asarray(queries, jnp.float32)

@@ -109,7 +109,8 @@ class ParticleTask(
         self.physics = Physics(self.animation.spec, drawn, control_hz=CONTROL_HZ)
         self.physics.backend = backend
         fineness = (config.particles / self.usual[0]) ** (1 / 3)
-        self.diameter, frames = self.usual[1] / fineness, math.ceil(fineness - 0.1)
+        self.diameter = self.usual[1] / fineness
+        frames = math.ceil(fineness - 0.1)
         self.simulator = Simulator(
             self.diameter,
             self.tool,
@@ -287,7 +288,8 @@ def lump(count: int, diameter: float, squat: float) -> np.ndarray:
 def scattered(key: Array, pile: np.ndarray, diameter: float) -> Array:
     """A pile, turned at random, and with each particle a little out of place."""
     turn, shake = jax.random.split(key)
-    angle, phase = jax.random.uniform(turn, (), maxval=2 * np.pi), jax.random.uniform(shake) * 99
+    angle = jax.random.uniform(turn, (), maxval=2 * np.pi)
+    phase = jax.random.uniform(shake) * 99
     # Sines stand in for random numbers, as training draws a start for every world at every step.
     noise = jnp.sin(
         np.float32(pile @ [[37.1, 91.7], [63.3, 23.9], [83.1, 51.3]] / diameter) + phase

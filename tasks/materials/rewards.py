@@ -82,7 +82,8 @@ def gathering(
 ) -> dict[str, Array]:
     """Eq. 6. As printed, d_part is never under 100, so the bonus tests the plain distance."""
     was, now = ((volumes > 0) * _length(x[:, :2] - goal) for x in (before, after))
-    far, part = jnp.argmax(now), (_DISTANCE_OFFSET + now.max()) ** 2
+    far = jnp.argmax(now)
+    part = (_DISTANCE_OFFSET + now.max()) ** 2
     gap = _length(tool - after[far, :2])
     near = gap < jnp.maximum(_NEAR_SCALE / part, 1.0)
     outside = (was - _GOAL_EDGE).clip(min=0) - (now - _GOAL_EDGE).clip(min=0)

@@ -84,7 +84,8 @@ class Spread(ParticleTask):
         density, _ = density_and_height(
             position, volumes, deterministic=self.simulator.deterministic
         )
-        cells, occupied = covered_cells(density, self.usual[0]), 1.0 * (density > 0).sum()
+        cells = covered_cells(density, self.usual[0])
+        occupied = 1.0 * (density > 0).sum()
         if self.config.reward.covered:
             occupied = (density * 4 * _CELLS / self.usual[0]).clip(max=1).sum()
         new = jnp.where(before.memory["occupied"] > 0, occupied - before.memory["occupied"], 0)

@@ -39,7 +39,8 @@ class Field(NamedTuple):
 
     @classmethod
     def of(cls, mesh: Mesh, side: int = 36) -> "Field":
-        low, high = mesh.vertices.min(0) - _MARGIN, mesh.vertices.max(0) + _MARGIN
+        low = mesh.vertices.min(0) - _MARGIN
+        high = mesh.vertices.max(0) + _MARGIN
         points = np.stack(np.meshgrid(*np.linspace(low, high, side).T, indexing="ij"), -1)
         skin, values = mesh.to_trimesh(), plane_distance(mesh, points)
         nearest = KDTree(skin.sample(12_000, seed=0)).query(points, eps=0.03)[0]

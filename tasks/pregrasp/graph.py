@@ -83,10 +83,8 @@ def node_scores(score: Score, placement: Placement, triangles: Array) -> tuple[A
     poses = jnp.vstack([pose + jnp.pad(shifts, ((0, 0), (0, 4))), pose.at[2].add(-5)])
 
     def of_pose(moved: Array) -> Array:
-        clearance, there = (
-            surface.clearance(placement.around, moved),
-            placement._replace(pose=moved),
-        )
+        clearance = surface.clearance(placement.around, moved)
+        there = placement._replace(pose=moved)
 
         def alone(point: Array, normal: Array, on: Array) -> Array:
             return score(

@@ -133,7 +133,8 @@ def lift(
     prepare = jax.jit(jax.vmap(_prepare, (None, None, None, 0)), static_argnums=0)
     ready = jax.device_get(prepare(hand, placement, load, stacked))
     easiest = np.lexsort((ready.effort, np.arange(_PREPARED) >= len(grasps)))[:_TRIED]
-    which, squeeze = np.repeat(easiest, len(_SQUEEZES)), np.tile(np.arange(len(_SQUEEZES)), _TRIED)
+    which = np.repeat(easiest, len(_SQUEEZES))
+    squeeze = np.tile(np.arange(len(_SQUEEZES)), _TRIED)
 
     postures = jax.tree.map(lambda x: x[which], stacked.posture)
     simulate = jax.jit(jax.vmap(functools.partial(_simulate, hand, physics, mount, placement.pose)))
@@ -163,7 +164,8 @@ def _simulate(
     quat = rotations.multiply(mount.inv().as_quat(scalar_first=True), posture.quat)
     start = Posture(posture.wrist, quat, posture.targets + opening)
     squeeze = torque / physics.model.actuator_gainprm[WRIST:, 0]
-    begins, lengths = np.append(0, _TIMES[:-1]), np.array([_CLOSING_STEPS, *np.diff(_TIMES)])
+    begins = np.append(0, _TIMES[:-1])
+    lengths = np.array([_CLOSING_STEPS, *np.diff(_TIMES)])
 
     def step(world: World, now: Array) -> tuple[World, tuple[Array, Array]]:
         shares = ((now - begins) / lengths).clip(0, 1)
@@ -186,7 +188,9 @@ def _best_lift(
     heights, gaps = jax.device_get(_height_and_gap(placement, middle, held[:, ::10]))
     floor = max(scenery.start[2] + middle[2], float(placed(placement.pose, jnp.asarray(middle))[2]))
     depth, sinking = np.percentile(depths, 95, axis=1), np.ptp(heights, axis=1)
-    high, free, sound = heights.min(1) >= floor + RAISED, gaps.min(1) > 0, depths.max(1) < 1
+    high = heights.min(1) >= floor + RAISED
+    free = gaps.min(1) > 0
+    sound = depths.max(1) < 1
     lifted = high & free & sound & (sinking < _MOST_SINKING)
     swing = np.linalg.norm(held[:, -1, 3:] - placement.pose[3:], axis=1)
     costs = _COSTS.swing * swing + _COSTS.sinking * sinking

@@ -28,8 +28,9 @@ from .lifting import WORLDS, Lift, lift, stage_with
 from .motion import follow
 from .networks import LATENT, from_view, view_of
 from .pushing import HZ, Push, Pusher, first_guess
-from .reaching import Grasp, Placement, Reacher, snapped
+from .reaching import Grasp, Placement, Reacher
 from .scenery import SceneConfig, build_scenery
+from .snapping import snapped
 from .sphere_hand import SphereHand
 from .surface import Surface, Touch
 from .training import Networks, NetworksConfig

@@ -111,7 +111,8 @@ class Pusher:
         # The last stage ends with a pause, in which the object must come to rest.
         times = np.linspace(0, np.array([1.0, 1.5]) * _KNOTS, STEPS).T
         shares = (times[..., None] - np.arange(_KNOTS)).clip(0, 1)
-        stays, start = jnp.stack([on[0] & False, on[0]]), self.physics.make_world(placement.pose)
+        stays = jnp.stack([on[0] & False, on[0]])
+        start = self.physics.make_world(placement.pose)
         (world, _), (poses, slips, broken) = jax.lax.scan(
             stage, (start, jnp.zeros((2, 3))), (touches, stays, presses, moves, jnp.asarray(shares))
         )

@@ -19,7 +19,8 @@ from mjxhands.sim.objects import add_collision, likely_mass
 from mjxhands.sim.stage import DECORATION, OBJECT_BIT
 
 Shape = Literal["box", "cylinder", "sphere", "dish"]
-_WOOD, _OWN = (0.62, 0.5, 0.38, 1), (0.2, 0.45, 0.8, 1)
+_WOOD = (0.62, 0.5, 0.38, 1)
+_OWN = (0.2, 0.45, 0.8, 1)
 
 
 @dataclasses.dataclass(frozen=True)

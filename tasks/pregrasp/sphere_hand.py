@@ -91,7 +91,8 @@ class SphereHand:
         def residual(targets: np.ndarray) -> np.ndarray:
             centres = self._centres(targets)
             apart = centres[0] - centres[1:3].mean(0)
-            gap, middle = np.linalg.norm(apart), centres[0] - apart / 2
+            gap = np.linalg.norm(apart)
+            middle = centres[0] - apart / 2
             # It is a beak: all fingertips are level, and a sheet could slide deep between the jaws.
             heights = (centres - middle) @ apart / gap
             rooms = (sides * heights - gap / 2).clip(max=0) * np.abs(sides)

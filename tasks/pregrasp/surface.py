@@ -47,7 +47,8 @@ class Surface(NamedTuple):
         depths = np.arange(0.001, 1.15 * _SPAN, 0.001)
         inside = plane_distance(mesh, points[:, None] - depths[:, None] * normals[:, None]) < 5e-4
         # Of a hollow thing, half of the pairs pinch one wall and the others span it.
-        first, last = inside.argmin(1), len(depths) - 1 - inside[:, ::-1].argmax(1)
+        first = inside.argmin(1)
+        last = len(depths) - 1 - inside[:, ::-1].argmax(1)
         width = depths[np.where(np.arange(POINTS) % 2 & ~inside.all(1), first, last)]
         across = points - width[:, None] * normals
         opposite, facing, room = jax.device_get(_opposite(field, points, across, normals))
@@ -101,7 +102,8 @@ def _opposite(field: Field, points: Array, across: Array, normals: Array) -> tup
 
 def finger_room(around: Surroundings, pose: Array, points: Array, normals: Array) -> Array:
     """m beside a fingertip on the object, and the finger, which comes head on or from above."""
-    tip, outwards = placed(pose, points + TIP * normals), rotations.rotate(pose[3:], normals)
+    tip = placed(pose, points + TIP * normals)
+    outwards = rotations.rotate(pose[3:], normals)
     tip, head_on, above = around.distance(
         jnp.stack([tip, tip + 0.025 * outwards, tip + np.array([0, 0, 0.025])])
     )

@@ -19,8 +19,9 @@ from mjxhands.learn.fit import Examples, SupervisedTask
 
 from .fields import Surroundings
 from .networks import LATENT, Model, View, to_view, view_of
-from .reaching import Placement, Reacher, snapped
+from .reaching import Placement, Reacher
 from .scenery import primitive
+from .snapping import snapped
 from .sphere_hand import SphereHand
 from .surface import POINTS, Surface, Touch
 
@@ -54,7 +55,8 @@ class Networks(SupervisedTask):
 
     def examples(self, key: Array, objects: int | None = None) -> Examples:
         random = np.random.default_rng(np.asarray(key))
-        reacher, views = Reacher(SphereHand(human_hand()), 1.0), list[View]()
+        reacher = Reacher(SphereHand(human_hand()), 1.0)
+        views = list[View]()
         labels, grasps, owners = [], [], []
         see, express = jax.jit(view_of), jax.jit(to_view)
         for scene, touch in _touches(random, objects or self.config.objects):

@@ -155,7 +155,8 @@ class Reorient(
 
         before = rotations.angle_between(goal, cube_in_palm(state.world.qpos)[1])
         position, cube = cube_in_palm(world.qpos)
-        angle, stray = rotations.angle_between(goal, cube), jnp.linalg.norm(position - self.home)
+        angle = rotations.angle_between(goal, cube)
+        stray = jnp.linalg.norm(position - self.home)
         held = jnp.where(angle < config.tolerance, state.held + 1, 0)
         dropped = stray > config.drop_distance
         success = (held >= round(config.hold / dt)) & ~dropped

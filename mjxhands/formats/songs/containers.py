@@ -1,6 +1,7 @@
 """The archives that scores come in: ZIP, and Guitar Pro 6's own."""
 
 import io
+import math
 import struct
 import zipfile
 
@@ -8,7 +9,11 @@ from mjxhands.files import unzip
 
 LARGEST = 32 * 2**20  # bytes, of a song's file or what it unpacks to
 _SECTOR = 4096
-_FILE, _NAME, _SIZE, _SECTORS = 2, slice(4, 131), 0x8C, 0x94  # in a sector that lists a file
+_FILE = 2  # the kind of a sector that lists a file
+# Where such a sector has the file's name, its size and the numbers of its sectors.
+_NAME = slice(4, 131)
+_SIZE = 0x8C
+_SECTORS = 0x94
 
 
 def from_zip(raw: bytes, name: str) -> bytes:
@@ -25,7 +30,7 @@ def from_gpx(raw: bytes, name: str) -> bytes:
         if entry[0] == _FILE and entry[_NAME].split(b"\0")[0] == name.encode():
             (size,) = struct.unpack_from("<I", entry, _SIZE)
             _check_size(size)
-            numbers = struct.unpack_from(f"<{-(-size // _SECTOR)}I", disk, start + _SECTORS)
+            numbers = struct.unpack_from(f"<{math.ceil(size / _SECTOR)}I", disk, start + _SECTORS)
             return b"".join(disk[n * _SECTOR : (n + 1) * _SECTOR] for n in numbers)[:size]
     raise ValueError(f"it holds no {name}")
 
@@ -34,7 +39,8 @@ def _inflate(raw: bytes) -> bytes:
     """A stream of bits, in which each chunk is a few bytes or a copy of earlier ones."""
     (size,) = struct.unpack_from("<I", raw, 4)
     _check_size(size)
-    bits, out = io.StringIO("".join(f"{byte:08b}" for byte in raw[8:])), bytearray()
+    bits = io.StringIO("".join(f"{byte:08b}" for byte in raw[8:]))
+    out = bytearray()
 
     def number(width: int, order: int) -> int:
         return int(bits.read(width)[::order] or "0", 2)

@@ -64,7 +64,10 @@ def _bars(events: Events) -> tuple[list[Bar], list[Beats]]:
     """Up to the last note's end, with where each starts."""
     end = max((beat for beat, m in events if m.type in ("note_on", "note_off")), default=Beats(0))
     signatures = collections.deque((b, m) for b, m in events if m.type == "time_signature")
-    bars, starts, now, length = list[Bar](), [], Beats(0), Beats(4)
+    bars = list[Bar]()
+    starts = []
+    now = Beats(0)
+    length = Beats(4)
     while now < end or not bars:
         while signatures and signatures[0][0] <= now:
             message = signatures.popleft()[1]

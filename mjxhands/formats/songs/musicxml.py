@@ -65,7 +65,10 @@ def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> ScoreTra
     # A piece in tablature is often there a second time, on a staff of notes.
     tab = part.find(".//clef[sign='TAB']")
     only = tab.get("number", "1") if tab is not None else None
-    divisions, shift, signature, endings = Beats(1), 0, Beats(4), frozenset[int]()
+    divisions = Beats(1)
+    shift = 0
+    signature = Beats(4)
+    endings = frozenset[int]()
     for measure, bar, notes in zip(measures, bars, track.bars, strict=False):
         now = start = end = Beats(0)
         for item in measure:

@@ -2,6 +2,7 @@
 
 import collections
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def read_note_json(path: Path) -> Score:
         raise ValueError("it needs a track with a tempo above 0")
     played = [_notes(e["notes"], tempos[0] / t) for e, t in zip(entries, tempos, strict=True)]
     end = max(end for _, end in played)
-    bars = [Bar(min(_BAR, end - _BAR * at)) for at in range(-(-end // _BAR))]
+    bars = [Bar(min(_BAR, end - _BAR * at)) for at in range(math.ceil(end / _BAR))]
     check_count(len(bars) * len(played))
     for first in bars[:1]:
         first.tempos[Beats(0)] = float(tempos[0])
@@ -47,13 +48,15 @@ def _notes(events: list[Any], stretch: Beats) -> tuple[dict[int, list[Written]],
     """By bar, and where the last event ends."""
     now, notes = Beats(0), collections.defaultdict[int, list[Written]](list)
     for number, event in enumerate(events):
-        length, effects = 4 * stretch * fraction(event["t"]), event.get("effects") or {}
+        length = 4 * stretch * fraction(event["t"])
+        effects = event.get("effects") or {}
         frets, shape = event["frets"], effects.get("chords", [])
         if length <= 0 or now + length > _BAR * MOST_BARS:
             raise ValueError(f"event {number} has a length of {event['t']}")
         if len(frets) != 6 or not all(isinstance(n, int) and n >= -1 for n in [*frets, *shape]):
             raise ValueError(f"event {number} needs six frets, each -1 or more")
-        (at, start), tied = divmod(now, _BAR), effects.get("tied", [0] * 6)
+        (at, start) = divmod(now, _BAR)
+        tied = effects.get("tied", [0] * 6)
         for struck, each in ((True, frets), (False, shape)):
             notes[at] += [
                 Written(start, length, n + 1, fret, tied=bool(tied[n]), struck=struck)

@@ -83,7 +83,8 @@ def _order(score: Score, bars: str | None, path: Path) -> list[int]:
     order = list(itertools.islice(play_order(score.bars), MOST_BARS + 1))
     if len(order) > MOST_BARS:
         raise ValueError(f"its repeats make more than {MOST_BARS} bars")
-    found, count = re.fullmatch(r"(\d*):(\d*)", (bars or ":").strip()), len(score.bars)
+    found = re.fullmatch(r"(\d*):(\d*)", (bars or ":").strip())
+    count = len(score.bars)
     first, last = (int(found[1] or 1), int(found[2] or count)) if found else (0, 0)
     if not 1 <= first <= last <= count:
         raise UserError(f"{path}: bars must be FIRST:LAST within 1:{count}, not {bars}")

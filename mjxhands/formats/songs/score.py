@@ -5,7 +5,8 @@ import re
 from fractions import Fraction
 
 STANDARD_TUNING = (64, 59, 55, 50, 45, 40)
-MOST_BARS, _MOST_NOTES = 20_000, 300_000
+MOST_BARS = 20_000
+_MOST_NOTES = 300_000
 SEMITONES = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
 
 Beats = Fraction  # quarter notes

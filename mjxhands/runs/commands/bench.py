@@ -23,7 +23,8 @@ from mjxhands.sim.physics import Physics
 from mjxhands.sim.world import Drive, World
 from mjxhands.task import State, step_and_restart
 
-_WARM_UP, _ROUNDS = 5, 12  # iterations, at most
+_WARM_UP = 5  # iterations, at most
+_ROUNDS = 12  # iterations that are timed, at most
 _PATIENCE = 10.0  # s of iterations after which a slow back end's figure is good enough
 _BACKENDS = ("native", "warp", "jax")
 _log = logging.getLogger(__name__)

@@ -169,7 +169,8 @@ def _frame(task: Task, state: State) -> _Frame:
 def _record(trained: Trained, several: bool) -> _Recording:
     """One episode, or with `several`, more after each success that came before the time limit."""
     task = trained.task
-    reset, frame_of = jax.jit(task.reset), jax.jit(functools.partial(_frame, task))
+    reset = jax.jit(task.reset)
+    frame_of = jax.jit(functools.partial(_frame, task))
     step = jax.jit(lambda policy, carry: episode_step(task, policy, False, *carry))
     frames, terms = list[_Frame](), list[dict[str, Array]]()
     for episode_key in episode_keys(trained.launch.seed, task.horizon if several else 1):

@@ -13,7 +13,8 @@ from mjxhands.sim.backend import warp_trouble
 from mjxhands.sim.devices import OLDEST_DRIVER
 
 _PCI = Path("/sys/bus/pci/devices")
-_NVIDIA, _DISPLAY = "0x10de", "0x03"  # PCI vendor and class
+_NVIDIA = "0x10de"  # its PCI vendor
+_DISPLAY = "0x03"  # the PCI class of a card
 
 
 def unused_card() -> str | None:

@@ -21,13 +21,15 @@ from mjxhands.task import Task
 if TYPE_CHECKING:
     from mjxhands.runs.launch import Launch
 
-CPU_WORLDS, MOST_WORLDS = 256, 8192
+CPU_WORLDS = 256
+MOST_WORLDS = 8192
 _MIN_ITERATIONS = 400  # PPO needs about so many updates, however large each is
 _BYTES_PER_CONTACT = 16_000  # of `sim.max_contacts`, in the engine's buffers
 _RUNGE_KUTTA_FACTOR = 2  # on those buffers, as it evaluates the dynamics four times in a substep
 _OBSERVATION_COPIES = 6  # of a rollout's observations, fitted to XLA's memory figures
 _WORTH_CHECKING = 10**6  # samples in an iteration
-_UNKNOWN_MEMORY, _ASSUMED_MEMORY = 8 * 2**30, 24 * 2**30
+_UNKNOWN_MEMORY = 8 * 2**30
+_ASSUMED_MEMORY = 24 * 2**30
 _EXHAUSTED = re.compile(r"RESOURCE_EXHAUSTED|out of memory|failed to allocate|bad_alloc", re.I)
 
 

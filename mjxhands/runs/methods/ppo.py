@@ -96,7 +96,8 @@ class PpoRun(Run[Learner]):
     def _test(self, weights: Weights) -> float:
         """The share of test episodes that succeed. It must hold up without the action noise too."""
         # Never the run's own seed, so that stopping cannot flatter its last evaluation.
-        seed, policy = (self.settings.seed + self.steps) % 2**32, self._policy(weights)
+        seed = (self.settings.seed + self.steps) % 2**32
+        policy = self._policy(weights)
         success = self._evaluator.measure_to_draw(policy, _TEST_EPISODES, seed)[0]["success"]
         _log.info("%.0f%% of %d test episodes succeed", 100 * success, _TEST_EPISODES)
         if success < (self.budget.until_success or math.inf):

@@ -20,8 +20,11 @@ from mjxhands.runs.storage.checkpoints import list_checkpoints
 from mjxhands.sim.devices import compute_device
 
 FORMAT_VERSION = 1
-META_FILE, METRICS_FILE, CHECKPOINTS = "meta.json", "metrics.jsonl", "checkpoints"
-RESULT_FILE, ALIVE_FILE = "result.json", "alive.png"
+META_FILE = "meta.json"
+METRICS_FILE = "metrics.jsonl"
+CHECKPOINTS = "checkpoints"
+RESULT_FILE = "result.json"
+ALIVE_FILE = "alive.png"
 
 
 def default_folder(launch: Path) -> Path:

@@ -85,7 +85,8 @@ def _trained(launch: Launch, source: str | Path | None) -> Trained:
 
 
 def find_source(source: str | Path) -> Path:
-    folder, shipped = Path(source).expanduser(), shipped_policies()
+    folder = Path(source).expanduser()
+    shipped = shipped_policies()
     if (folder / META_FILE).is_file():
         return folder
     if str(source) in shipped:

@@ -28,7 +28,8 @@ from mjxhands.runs.sweeps.manifest import (
 from mjxhands.runs.sweeps.spec import SweepSpec, read_sweep
 from mjxhands.runs.sweeps.worker import trial_files
 
-_POLL, _PRUNE_EVERY = 0.2, 1.0  # s
+_POLL = 0.2  # s
+_PRUNE_EVERY = 1.0  # s
 _log = logging.getLogger(__name__)
 
 

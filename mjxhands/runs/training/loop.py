@@ -56,10 +56,8 @@ class _SideBySide(Generic[L]):
 
 def train_runs(runs: Sequence[Run[L]], progress: Progress | None, again: Path) -> None:
     """Iterate until every run is out of budget or in trouble. `again` is the folder to resume."""
-    learners, saved_at = (
-        _SideBySide(runs[0].trainer, [run.learner for run in runs]),
-        time.monotonic(),
-    )
+    learners = _SideBySide(runs[0].trainer, [run.learner for run in runs])
+    saved_at = time.monotonic()
     with contextlib.ExitStack() as stack:
         logs = {
             index: stack.enter_context(contextlib.closing(folder.MetricsLog(run.path, run.steps)))

@@ -62,7 +62,8 @@ class Holding(Tracking[HoldingState], HasDesigns):
     def plan(self, course: Array, steps: Array) -> Setpoint:
         """The arm takes a second to each new direction, and the tips open twice a second."""
         leg, within = jnp.divmod(steps.clip(min=0).astype(int), HZ)
-        legs, share = leg + np.array([[0], [1]]), within / HZ
+        legs = leg + np.array([[0], [1]])
+        share = within / HZ
         # A hash stands in for random numbers, so that a step needs no key.
         drawn = jnp.sin((course + legs) * _HASH + course * 1.7)
         points = jnp.where(

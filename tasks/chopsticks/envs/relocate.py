@@ -188,7 +188,8 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
         """Episodes grow with each success, and a holding position is kept until it has one."""
         config, (key, own) = self.config, jax.random.split(key)
         draws, more = jax.random.uniform(own, (3,)), config.practice_holding
-        low, high = config.holding[0] - more, min(config.holding[-1] + more, self._most_shift)
+        low = config.holding[0] - more
+        high = min(config.holding[-1] + more, self._most_shift)
         again = ended.training & ~outcome.success & (draws[2] < _REPEAT)
         shift = jnp.where(again, ended.shift, low + draws[0] * (high - low))
         state = self._start(
@@ -254,10 +255,8 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
         lowest = 0.004 - self._poses(state)[state.index, 2].clip(min=0.006)  # over the table
         noise = state.noise.at[:3].set(noise).at[2].max(lowest)
         state = state.replace(key=key, noise=jnp.where(state.planned, state.noise, noise))
-        situation, kept = (
-            self._situation(state, self._poses(state)),
-            (state.move, jnp.zeros((), int)),
-        )
+        situation = self._situation(state, self._poses(state))
+        kept = (state.move, jnp.zeros((), int))
         move, refusal = where_needed(self._plan, ~state.planned, situation, kept)
         return state.replace(move=move, planned=jnp.array(True)), refusal > 0
 
@@ -314,7 +313,8 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
     def _with_flight(self, state: RelocateState) -> RelocateState:
         index, (solids, goals) = state.index, state.layout
         phase, _ = state.move.phase(state.clock)
-        position, radius = self._poses(state)[index, :3], solids.take(index).half.max()
+        position = self._poses(state)[index, :3]
+        radius = solids.take(index).half.max()
         flying, hits = flight(state.flying, phase, position, radius, goals[index])
         return state.replace(flying=flying, hit=state.hit.at[index].max(hits))
 
@@ -419,12 +419,11 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
         return self.table.dressed(self.physics.spec, layout, HIT if self.throws else PLACED)
 
     def shown(self, replay: Replay) -> Replay:
-        focus, reach = np.append(CENTRE, 0.07), 0.19 * np.sqrt(self.rig.scale)
+        focus = np.append(CENTRE, 0.07)
+        reach = 0.19 * np.sqrt(self.rig.scale)
         if self.throws:
-            focus, reach = (
-                focus + np.array([0, 0.4 * self.config.distance, 0.03]),
-                0.2 + 0.3 * self.config.distance,
-            )
+            focus = focus + np.array([0, 0.4 * self.config.distance, 0.03])
+            reach = 0.2 + 0.3 * self.config.distance
         framing = Framing(
             np.tile(focus, (len(replay.qpos), 1)), reach, np.array([1, 0.5, 0.6]), 0.0
         )

@@ -89,7 +89,8 @@ class Trace(Tracking[TraceState]):
         kinematics = ToolKinematics(self.rig, jax.tree.map(jnp.asarray, self.grip), jnp.zeros(()))
         on_path = jnp.asarray(self.path)[steps.clip(0, self.horizon - 1)]
         position = on_path + origin * np.array([1, 1, 0])
-        quat, zero = leaning(self._yaw + origin[2], _LEAN), 0.0 * steps
+        quat = leaning(self._yaw + origin[2], _LEAN)
+        zero = 0.0 * steps
         return kinematics.setpoint(
             ToolTarget(position, quat, zero, zero + self._swivel, zero)
         ), position
@@ -163,7 +164,8 @@ def _flower() -> np.ndarray:
 def _on_paper(strokes: list[np.ndarray], width: float) -> list[np.ndarray]:
     """As the character sees them: the drawing's x is to its right, and its y towards it."""
     points = np.vstack(strokes)
-    middle, size = (points.min(0) + points.max(0)) / 2, np.ptp(points, axis=0).max()
+    middle = (points.min(0) + points.max(0)) / 2
+    size = np.ptp(points, axis=0).max()
     return [CENTRE - ((stroke - middle) * width / size)[:, ::-1] for stroke in strokes]
 
 

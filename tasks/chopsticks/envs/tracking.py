@@ -223,7 +223,8 @@ class Tracking(
 
     def begun(self, world: World, grip: Grip, shift: Array) -> dict[str, Any]:
         """The fields of a `TrackingState` that is on its plan."""
-        zeros, ups = jnp.zeros((2, 3)), jnp.zeros(ARM + self.rig.joints)
+        zeros = jnp.zeros((2, 3))
+        ups = jnp.zeros(ARM + self.rig.joints)
         errors = Errors(
             zeros, zeros, jnp.zeros(2), ups, jnp.zeros(8), jnp.zeros(8), jnp.array(True), zeros[0]
         )
@@ -275,7 +276,8 @@ class Tracking(
         rig, bars = self.rig, self.rig.bars(qpos)
         planned = to_world(rig.palm(now.arm), *held_bars(self.rig, grip, now.opening, shift))
         back, joints = rotations.inverse(planned[1][LOWER]), qpos[FINGERS : FINGERS + rig.joints]
-        flesh, held = rig.flesh(joints), as_capsules(*to_palm(rig.palm_in(qpos), *bars))
+        flesh = rig.flesh(joints)
+        held = as_capsules(*to_palm(rig.palm_in(qpos), *bars))
         wanted = touches(rig, grip.style)
         met = meet(flesh, held, wanted)
         ends = np.array(

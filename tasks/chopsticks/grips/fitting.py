@@ -102,7 +102,8 @@ def touches(rig: Rig, style: Array) -> Touches:
     used = jnp.append(np.ones(3, bool), style > 0) & ((bars == UPPER) | (rig.tool.name != "brush"))
     # Fingers on one bar fan out: the first lies beyond it, and the last on the palm's side.
     same = (style[1:, None] == style[1:]) & (style[1:] > 0)
-    count, before = same.sum(1).clip(1), jnp.tril(same, -1).sum(1)
+    count = same.sum(1).clip(1)
+    before = jnp.tril(same, -1).sum(1)
     fanned = -1.2 + 1.9 * before / (count - 1).clip(1) + 0.4 * (style[1:] == 2)
     angles = jnp.where(count > 1, fanned, jnp.where(style[1:] == 1, -0.1, 0.3))
     fingers = 0.8 * jnp.column_stack([jnp.sin(angles), jnp.cos(angles)])
@@ -204,7 +205,8 @@ class _PoseProblem:
 
     def _bounds(self) -> tuple[np.ndarray, np.ndarray]:
         rig = self.rig
-        margin, free = _MARGIN * (rig.upper - rig.lower), np.full(rig.tool.freedoms, np.inf)
+        margin = _MARGIN * (rig.upper - rig.lower)
+        free = np.full(rig.tool.freedoms, np.inf)
         least, most = (np.full(len(self.usual_forces), force) for force in _FORCE_RANGE)
         lower = np.concatenate([rig.lower + margin, -free, least])
         return lower, np.concatenate([rig.upper - margin, free, most])

@@ -57,7 +57,8 @@ class _Measures(NamedTuple):
 def make_grip(rig: Rig, style: Array, contacts: Array) -> Grip:
     joints, numbers, misfit = fit_pose(rig, style, contacts)
     wanted, closed = touches(rig, style), jnp.concatenate([joints, numbers])
-    held, openings = _Held(rig, wanted, closed), np.linspace(-1, 1, _STEPS + 1)
+    held = _Held(rig, wanted, closed)
+    openings = np.linspace(-1, 1, _STEPS + 1)
     steps = jnp.append(-np.ones(_SETTLING_STEPS), openings)
     poses, nudges = jax.lax.scan(held.opened, closed, steps)[1]
     poses = poses[_SETTLING_STEPS:]

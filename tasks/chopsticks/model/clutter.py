@@ -22,6 +22,7 @@ class Clutter(NamedTuple):
 
     def distance(self, points: Array) -> Array:
         """From points (…, 3) to the nearest."""
-        axes, flat = rotations.rotate(self.quat[:, None], np.eye(3)), points.reshape(-1, 3)
+        axes = rotations.rotate(self.quat[:, None], np.eye(3))
+        flat = points.reshape(-1, 3)
         nearest = least(box_distances(flat, self.pos, axes, self.core) - self.rounding[:, None])
         return jnp.minimum(nearest, flat[:, 2]).reshape(points.shape[:-1])

@@ -37,7 +37,8 @@ FINGERS = ARM + 7  # where they begin in qpos
 Pose = tuple[Array, Array]  # positions and quaternions
 HandName = Literal["standard", "long", "large", "tri_finger"]
 # A torque is capped as it would be at the start of a step, so stiffer servos would saturate.
-_SHOULDER_SERVO, _WRIST_SERVO = Servo(800.0, 100.0, 0.05, 0.0), Servo(120.0, 15.0, 0.01, 0.0)
+_SHOULDER_SERVO = Servo(800.0, 100.0, 0.05, 0.0)
+_WRIST_SERVO = Servo(120.0, 15.0, 0.01, 0.0)
 _SWIFT_SERVOS = [Servo(200.0, 30.0, 0.05, 0.0)] * 4 + [Servo(40.0, 3.0, 0.01, 0.0)] * 3  # to throw
 # The default pose. For a finger: cup, roll, flex, spread, middle, distal.
 _DEFAULT = {

@@ -176,7 +176,8 @@ class Table:
         at, to = jnp.split(jnp.asarray(self._cells)[order] + _CELL_JITTER * draws[:, :2], 2)
         rest, up, yaws = height, height, np.pi * draws[:count, 2]
         if config.skill == "stack":
-            to, up = jnp.tile(to[0], (count, 1)), 2 * jnp.cumsum(height) - height
+            to = jnp.tile(to[0], (count, 1))
+            up = 2 * jnp.cumsum(height) - height
         if config.skill == "throw":
             way = (
                 jnp.arctan2(at[:, 1], at[:, 0]) + _THROW_HEADING + _THROW_SPREAD * draws[count:, 2]
@@ -184,11 +185,9 @@ class Table:
             to = at + config.distance * jnp.column_stack([jnp.cos(way), jnp.sin(way)])
         if config.pairs:
             below = np.arange(count) // 2 * 2
-            at, yaws, rest = (
-                at[below],
-                yaws[below],
-                height + 2 * height[below] * (np.arange(count) % 2),
-            )
+            at = at[below]
+            yaws = yaws[below]
+            rest = height + 2 * height[below] * (np.arange(count) % 2)
         return solids, jnp.column_stack([at, rest]), jnp.column_stack([to, up]), yaws
 
     def parameters(self, model: mujoco.MjModel, key: Array, solids: Solids) -> dict[str, Array]:
@@ -199,7 +198,8 @@ class Table:
         density, friction = ranges[:, :1] + np.diff(ranges) * jax.random.uniform(
             key, (2, self.count)
         )
-        mass, bodies = density * solids.volume(), np.array([model.body(name).id for name in names])
+        mass = density * solids.volume()
+        bodies = np.array([model.body(name).id for name in names])
         own = np.arange(len(SHAPES)) == solids.shape[:, None]
         return free_bodies_of(model, bodies, mass, mass[:, None] * solids.inertia()) | {
             "geom_active": jnp.ones(model.ngeom).at[geoms].set(own),

@@ -19,7 +19,8 @@ from mjxhands.sim.stage import DECORATION, OBJECT_BIT
 LENGTH = 0.26  # m
 RADIUS = 0.004  # m
 HALF = LENGTH / 2 - RADIUS  # from a bar's middle to the centre of its tip
-UPPER, LOWER = 0, 1
+UPPER = 0
+LOWER = 1
 WIDEST = 0.024  # m, the widest object that the tips can take
 _X = np.array([1.0, 0.0, 0.0])
 # Of a bar in the default pose, in the palm's frame: its tip points out of the palm.

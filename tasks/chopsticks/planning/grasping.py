@@ -28,7 +28,8 @@ _ANGLES = np.meshgrid(np.arange(16) * 22.5, np.arange(-90, 91, 45), np.arange(25
 _ROTATIONS = Rotation.from_euler("ZXY", np.stack(_ANGLES, -1).reshape(-1, 3), degrees=True)
 CONFIGURATIONS = _ROTATIONS.as_quat(scalar_first=True).astype("f")
 _LINES = _ROTATIONS.apply([0, 1, 0]).astype("f")
-_Y, _ALIGNED = np.array([0.0, 1.0, 0.0]), np.radians(15)
+_Y = np.array([0.0, 1.0, 0.0])
+_ALIGNED = np.radians(15)
 _TOO_WIDE = 200  # rad of misalignment for each metre by which an object is too wide
 _CUBOID = np.array([[0.15, -0.2, 0.0], [0.65, 0.3, 0.25]])  # in which the tips work
 
@@ -45,7 +46,8 @@ class _Network(nn.Module):
 
 
 # The paper's first has 512 units; a shape is only six numbers.
-_CONFIGURATION, _REACHABILITY = _Network(64, len(CONFIGURATIONS)), _Network(256, 1)
+_CONFIGURATION = _Network(64, len(CONFIGURATIONS))
+_REACHABILITY = _Network(256, 1)
 
 
 def configuration_logits(weights: Params, solid: Solids) -> Array:

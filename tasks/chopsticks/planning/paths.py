@@ -48,7 +48,8 @@ class Move(NamedTuple):
 
     def at(self, step: Array) -> ToolTarget:
         index, share = self.phase(step)
-        start, end = self.knot(index), self.knot(index + 1)
+        start = self.knot(index)
+        end = self.knot(index + 1)
         at_rest, smooth = self.eased[index], eased(share)
         along = jnp.where(at_rest, smooth, share)
         opened = jnp.where(at_rest, smooth, eased((_THROW_OPENING * share).clip(max=1)))

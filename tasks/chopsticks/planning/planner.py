@@ -175,7 +175,8 @@ class Planner:
 
     def _velocity(self, start: Array, goal: Array) -> Array:
         """That of a projectile which gets there, or none if the object is put down."""
-        far, fall = jnp.linalg.norm((goal - start)[:2]) + 1e-6, (start - goal)[2]
+        far = jnp.linalg.norm((goal - start)[:2]) + 1e-6
+        fall = (start - goal)[2]
         level = jnp.sqrt(_GRAVITY / 2 * far**2 / (far * np.tan(_LAUNCH) + fall).clip(min=1e-3))
         return self.throws * level * jnp.append((goal - start)[:2] / far, np.tan(_LAUNCH))
 

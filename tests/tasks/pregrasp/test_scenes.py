@@ -10,8 +10,9 @@ from mjxhands.runs.launch import find_launch, read_launch
 from mjxhands.search.mppi import PlanConfig, minimise
 from mjxhands.tasks.pregrasp import graph
 from mjxhands.tasks.pregrasp.fields import Field, Surroundings
-from mjxhands.tasks.pregrasp.reaching import Placement, Reacher, snapped
+from mjxhands.tasks.pregrasp.reaching import Placement, Reacher
 from mjxhands.tasks.pregrasp.scenery import build_scenery, primitive
+from mjxhands.tasks.pregrasp.snapping import snapped
 from mjxhands.tasks.pregrasp.sphere_hand import SphereHand
 from mjxhands.tasks.pregrasp.surface import Surface, Touch
 

@@ -11,7 +11,9 @@ import onnx
 from numpy.typing import DTypeLike
 from onnx import helper, numpy_helper
 
-OPSET, _IR_VERSION = 18, 8  # ONNX Runtime has read these since 1.14
+# ONNX Runtime has read these since 1.14.
+OPSET = 18
+_IR_VERSION = 8
 
 
 class Untranslatable(Exception):

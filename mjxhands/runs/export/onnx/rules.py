@@ -105,10 +105,8 @@ def _gather(g: Graph, eqn: JaxprEqn, x: Value, indices: Value) -> Tensor:
     """Computed indices move the elements that zeros would give, and are clipped to the array."""
     if not isinstance(indices, Tensor):
         return _rearranged(g, eqn, x, indices)
-    (whole, given), dimensions = (
-        (array_type(var) for var in eqn.invars),
-        eqn.params["dimension_numbers"],
-    )
+    (whole, given) = (array_type(var) for var in eqn.invars)
+    dimensions = eqn.params["dimension_numbers"]
     if not all(isinstance(size, int) for size in (*whole.shape, *given.shape)):
         raise Untranslatable("computed indices in a batch")
     numbers = np.arange(whole.size, dtype=np.int32).reshape(whole.shape)
