@@ -190,6 +190,12 @@ def _stack(g: Graph, eqn: JaxprEqn, *parts: Value) -> Tensor:
     return g.op("Concat", *(g.op("Unsqueeze", part, [axis]) for part in parts), axis=axis)
 
 
+def _unstack(g: Graph, eqn: JaxprEqn, x: Value) -> list[Tensor]:
+    """Newer versions of JAX unpack an array by this primitive, and older ones by slices."""
+    indices = np.arange(len(eqn.outvars), dtype=np.int64)
+    return [g.op("Gather", x, np.array(index), axis=eqn.params["axis"]) for index in indices]
+
+
 RULES: dict[str, Callable[..., Value | list[Tensor]]] = {
     **dict.fromkeys(_SAME, lambda g, eqn, *x: g.op(_SAME[eqn.primitive.name], *x)),
     **dict.fromkeys(_REDUCTIONS, _reduce),
@@ -220,4 +226,5 @@ RULES: dict[str, Callable[..., Value | list[Tensor]]] = {
     "slice": _slice,
     "split": _split,
     "stack": _stack,
+    "unstack": _unstack,
 }
