@@ -1,8 +1,8 @@
 """What keeps programs working that were written against an earlier release.
 
 Modules that have moved can be imported by their old paths, names that have changed are found under
-their old ones, and every task has the optional methods that the first release gave it. No other
-module knows an old name.
+their old ones, and every task has the optional methods that the first release gave it. Old names
+in checkpoints are the business of `mjxhands.runs.storage.migrations`.
 """
 
 import importlib

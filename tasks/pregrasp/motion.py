@@ -1,6 +1,8 @@
 """The hand's motion during a push (section 4.4): keyframes from the last back, then the rest."""
 
+import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -18,6 +20,7 @@ _RETREATS = (0.025, 0.05)  # m by which a hand that is caught draws back
 _KEYFRAME_STAY = 0.05  # how firmly the IK holds a keyframe near its start
 _FRAME_STAY = 0.6  # and a frame between them
 _SMOOTHING = 0.7  # frames
+_PASSES = 2  # of IK and smoothing over those frames
 _EVERY = 4  # steps between the frames that IK solves
 
 
@@ -25,56 +28,67 @@ def follow(
     reacher: Reacher, placement: Placement, push: Push, last: Posture, backwards: bool
 ) -> tuple[Posture, dict[str, float]]:
     """A posture for each step, and how well they do."""
-    count = len(push.poses)
-
-    def solve(step: int, start: Posture, stay: float) -> Grasp:
-        there = placement._replace(pose=push.poses[step])
-        return jax.device_get(reacher.solve(there, _held(push, step), start, np.float32(stay)))
-
-    def keyframe(step: int, start: Posture) -> Posture:
-        """Where fingers are caught between things, the hand draws back and tries again."""
-        away, best = start.wrist - push.poses[step, :3], solve(step, start, _KEYFRAME_STAY)
-        for way in (away / np.linalg.norm(away), np.array([0, 0, 1])):
-            for distance in _RETREATS:
-                if best.overlap > _CAUGHT:
-                    again = solve(
-                        step,
-                        start._replace(wrist=(start.wrist + distance * way).astype("f")),
-                        _KEYFRAME_STAY,
-                    )
-                    best = min(best, again, key=lambda grasp: float(grasp.overlap + grasp.strayed))
-        return best.posture
-
-    keys = {count - 1: last}
-    steps = list(range(0, count - 1, 2 * _EVERY))
-    if backwards:
-        for step in steps[::-1]:
-            after = min(keys)
-            keys[step] = keyframe(
-                step, _carried(keys[after], *np.asarray(push.poses)[[after, step]])
-            )
-    else:
-        start = reacher.grasp(placement._replace(pose=push.poses[0]), _held(push, 0), 1).posture
-        for step in steps:
-            start = keys[step] = keyframe(step, start)
+    follower, count = _Follower(reacher, placement, push), len(push.poses)
+    keys = follower.keyframes(last, backwards)
     frames = np.append(np.arange(0, count - 1, _EVERY), count - 1)
     postures = _between(sorted(keys), [keys[step] for step in sorted(keys)], frames)
-    for _ in range(2):
+    for _ in range(_PASSES):
         solved = [
-            solve(step, Posture(*(x[n] for x in postures)), _FRAME_STAY)
+            follower.solve(step, Posture(*(x[n] for x in postures)), _FRAME_STAY)
             for n, step in enumerate(frames[:-1])
         ]
-        postures = _between(
-            frames, [*(grasp.posture for grasp in solved), last], frames, smooth=_SMOOTHING
-        )
-    postures = _between(frames, [*(grasp.posture for grasp in solved), last], np.arange(count))
+        found = [*(grasp.posture for grasp in solved), last]
+        postures = _between(frames, found, frames, smooth=_SMOOTHING)
+    postures = _between(frames, found, np.arange(count))
+    return postures, _quality(solved, postures)
+
+
+class _Follower(NamedTuple):
+    reacher: Reacher
+    placement: Placement
+    push: Push
+
+    def solve(self, step: int, start: Posture, stay: float) -> Grasp:
+        there = self.placement._replace(pose=self.push.poses[step])
+        grasp = self.reacher.solve(there, _held(self.push, step), start, np.float32(stay))
+        return jax.device_get(grasp)
+
+    def keyframes(self, last: Posture, backwards: bool) -> dict[int, Posture]:
+        """By their steps. Each starts from the one that was solved before it."""
+        poses = np.asarray(self.push.poses)
+        keys = {len(poses) - 1: last}
+        steps = range(0, len(poses) - 1, 2 * _EVERY)
+        if backwards:
+            for step in reversed(steps):
+                after = min(keys)
+                keys[step] = self._keyframe(step, _carried(keys[after], poses[after], poses[step]))
+            return keys
+        first = self.placement._replace(pose=self.push.poses[0])
+        start = self.reacher.grasp(first, _held(self.push, 0), tries=1).posture
+        for step in steps:
+            start = keys[step] = self._keyframe(step, start)
+        return keys
+
+    def _keyframe(self, step: int, start: Posture) -> Posture:
+        """Where fingers are caught between things, the hand draws back and tries again."""
+        away = start.wrist - self.push.poses[step, :3]
+        ways = np.array([away / np.linalg.norm(away), [0, 0, 1]], "f")
+        best = self.solve(step, start, _KEYFRAME_STAY)
+        for way, distance in itertools.product(ways, _RETREATS):
+            if best.overlap > _CAUGHT:
+                drawn_back = start._replace(wrist=(start.wrist + distance * way).astype("f"))
+                again = self.solve(step, drawn_back, _KEYFRAME_STAY)
+                best = min(best, again, key=lambda grasp: float(grasp.overlap + grasp.strayed))
+        return best.posture
+
+
+def _quality(solved: list[Grasp], postures: Posture) -> dict[str, float]:
     orientations = as_rotation(np.asarray(postures.quat))
-    return postures, {
+    turned = (orientations[1:] * orientations[:-1].inv()).magnitude().sum()
+    return {
         "hand_overlap_mm": 1e3 * max(0, *(float(grasp.overlap) for grasp in solved)),
         "contact_error_mm": 1e3 * max(float(grasp.strayed) for grasp in solved),
-        "wrist_turn_deg": float(
-            np.degrees((orientations[1:] * orientations[:-1].inv()).magnitude().sum())
-        ),
+        "wrist_turn_deg": float(np.degrees(turned)),
     }
 
 

@@ -38,10 +38,7 @@ class CurriculumRun(PpoRun):
         self.learner = self._review(learner)
 
     def fill(self, shapes: Learner, arrays: Arrays) -> None:
-        template = jax.eval_shape(
-            lambda key: self.scheduler.on_stages(self.ppo.init(key), [0], key),
-            jax.random.PRNGKey(0),
-        )
+        template = jax.eval_shape(lambda new: self.scheduler.on_stages(new, [0], new.key), shapes)
         state = self.scheduler.first_state(template, trained=True)
         self.learner = checkpoints.fill({"learner": template}, arrays, self.path)["learner"]
         self.state = checkpoints.fill({"method": state}, arrays, self.path)["method"]
@@ -60,7 +57,8 @@ class CurriculumRun(PpoRun):
 
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
         row |= {"stage": int(self.state.stage), "phase": int(self.state.phase), **self._unlogged}
-        self.state, other = self.state.replace(wait=np.int32(self.state.wait - 1)), None
+        self.state = self.state.replace(wait=np.int32(self.state.wait - 1))
+        other = None
         if self.state.wait <= 0 or self.spent >= 1:
             other = self._review(learner())
             row |= self._unlogged

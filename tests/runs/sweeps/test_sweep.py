@@ -31,9 +31,11 @@ def killed(tmp_path_factory):
     with subprocess.Popen([*COMMAND, "sweep", file, "--out", out]) as first:
         wait_until(lambda: any(out.glob("trial-002/checkpoints/0*")) or first.poll() is not None)
         first.kill()
-    ledger = json.loads((out / "sweep.json").read_text())
+    manifest = json.loads((out / "sweep.json").read_text())
     before = {
-        t["name"]: snapshot(out / t["name"]) for t in ledger["trials"] if t["status"] == "finished"
+        t["name"]: snapshot(out / t["name"])
+        for t in manifest["trials"]
+        if t["status"] == "finished"
     }
     return file, out, before, run_command("sweep", file, "--out", out)
 

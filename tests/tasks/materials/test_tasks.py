@@ -72,12 +72,12 @@ def test_maps_turn_with_the_tool_unless_the_frame_is_the_worlds():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("task", [Gather, Spread, Flip])
-def test_the_cook_reaches_the_tool_at_the_ends_of_its_range(task):
-    cook, (low, high) = ArmAnimation(task.tool), task.driver[2:]
+def test_the_arm_reaches_the_tool_at_the_ends_of_its_range(task):
+    animation, (low, high) = ArmAnimation(task.tool), task.driver[2:]
     corners = np.where(np.random.default_rng(0).random((8, 5)) < 0.5, low, high)
     path = np.vstack([np.linspace(a, b, 40) for a, b in itertools.pairwise(corners)])
-    qpos = cook.holding(np.array(jax.vmap(cook.qpos)(path)))
-    errors, _ = jax.vmap(cook.grip_error)(qpos[:, :5], qpos[:, 5:16])
+    qpos = animation.holding(np.array(jax.vmap(animation.qpos)(path)))
+    errors, _ = jax.vmap(animation.grip_error)(qpos[:, :5], qpos[:, 5:16])
     assert np.linalg.norm(errors[:, :3], axis=1).max() < 0.005
     assert np.linalg.norm(errors[:, 3:], axis=1).max() < 0.1 * np.radians(8)
     assert (qpos[:, 9:16] >= arm.LOWER - 1e-5).all() and (qpos[:, 9:16] <= arm.UPPER + 1e-5).all()
