@@ -163,7 +163,8 @@ def _call(name: str, function: typing.Any) -> str:
     """Its signature with no types, as the text says what each argument is."""
     parameters = inspect.signature(function).parameters.values()
     bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
-    return f"{name}{inspect.Signature(bare)}"
+    text = f"{name}{inspect.Signature(bare)}"
+    return re.sub(r"<function (\w+) at \w+>", r"\1", text)  # for a function as a default
 
 
 def _paragraphs(thing: object) -> Iterator[str]:

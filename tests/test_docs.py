@@ -16,7 +16,8 @@ def test_the_page_of_keys_lists_exactly_the_keys():
     launches = [name for name in mjxhands.catalog()["launch_files"] if "sweeps/" not in name]
     keys = {key for launch in launches for key in mjxhands.describe(launch)}
     keys |= config.keys(SweepConfig(), "sweep.").keys()
-    listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/keys.md").read_text("utf-8"), re.M)
+    page = re.sub(r"\| field \|(.+\n)+", "", (ROOT / "docs/keys.md").read_text("utf-8"))
+    listed = re.findall(r"^\| `([\w.]+)` \|", page, re.M)
     assert set(listed) == keys
 
 
