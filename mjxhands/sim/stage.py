@@ -5,6 +5,7 @@ from typing import Any
 
 import mujoco
 
+GRAVITY = 9.81  # m/s², MuJoCo's default, which every scene keeps
 OBJECT_BIT = 1  # contype of free objects; whatever they can touch has it in its conaffinity
 HIDDEN = 3  # the group of what is not drawn
 DECORATION: dict[str, Any] = {"contype": 0, "conaffinity": 0, "mass": 0.0}

@@ -23,6 +23,7 @@ from mjxhands.particles.materials import MATERIALS
 from mjxhands.particles.simulator import Particles, Simulator
 from mjxhands.particles.tools import Driver, Tool, ToolState
 from mjxhands.render.replay import Replay
+from mjxhands.sim import stage
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
 from mjxhands.task import Outcome, State, Task, joined
@@ -39,7 +40,7 @@ from .arm_animation import UNIT, ArmAnimation
 from .looks import dressed
 
 CONTROL_HZ = 60
-GRAVITY = 9.81 / UNIT
+GRAVITY = stage.GRAVITY / UNIT  # in the units of the particles
 YAW_LIMIT = 1.85  # rad each way; a blade has two faces, so a little over a quarter turn is enough
 AXES = ("x", "y", "z", "yaw", "tilt")
 

@@ -19,7 +19,7 @@ from mjxhands.hands.transmission import WRIST
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
-from mjxhands.sim.stage import Contacts, empty_stage
+from mjxhands.sim.stage import GRAVITY, Contacts, empty_stage
 from mjxhands.sim.world import World
 
 from .closure import contact_forces
@@ -39,7 +39,6 @@ _CLOSING_STEPS = 8
 _SETTLING_STEPS = 15
 _STEPS = int(_TIMES[-1]) + _SETTLING_STEPS + _HELD
 _OUT_OF_SIGHT = -0.3  # m, the height at which the motion of a falling object is cut off
-_GRAVITY = 9.81  # m/s²
 _OPEN = 0.003  # m between the free fingertips and the object, at first
 _PREPARED = 20  # grasps, whatever the number that is given, so that one program serves
 _TRIED = 6  # the easiest of those, which are simulated
@@ -200,7 +199,7 @@ def _best_lift(
 
 
 def _prepare(hand: SphereHand, placement: Placement, load: _Load, grasp: Grasp) -> _Preparation:
-    quat, weight = placement.pose[3:], _GRAVITY * load.mass
+    quat, weight = placement.pose[3:], GRAVITY * load.mass
     points = rotations.rotate(quat, grasp.points - load.middle)
     normals = rotations.rotate(quat, grasp.normals)
 

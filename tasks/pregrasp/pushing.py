@@ -14,7 +14,7 @@ from jax import Array
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.physics import Physics
-from mjxhands.sim.stage import empty_stage
+from mjxhands.sim.stage import GRAVITY, empty_stage
 from mjxhands.sim.world import World
 
 from .fields import placed
@@ -37,7 +37,6 @@ _STRIDE = 0.022  # m for a move of 1
 _RATE = 24.0  # rad/s of the spring with the object's mass
 _DAMPING = 0.5  # times that rate
 _STRONGEST = 12.0  # N
-_GRAVITY = 9.81  # m/s²
 _FINGER_SPACING = 0.018  # m between two fingertips, at least
 _TOLERATED_OVERLAP = 0.001  # m of a fingertip with the surroundings
 _MOST_OVERLAP = 0.01  # m beyond that which count
@@ -90,7 +89,7 @@ class Pusher:
         # A finger moves to another place only after it has let go.
         points, normals = (x.at[1].set(jnp.where(on[0, :, None], x[0], x[1])) for x in positions)
         touches = Touch(points, normals, on)
-        presses = _GRAVITY * self.mass * jnp.exp(_USUAL_PRESS + _PRESS_GAIN * variables[..., 4])
+        presses = GRAVITY * self.mass * jnp.exp(_USUAL_PRESS + _PRESS_GAIN * variables[..., 4])
         moves = _STRIDE * variables[..., 5:].reshape(STAGES, 2, _KNOTS, 3)
 
         def stage(

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mjxhands.sim.stage import GRAVITY
 from mjxhands.task import select
 
 from ..model.table import Arrangement
@@ -15,7 +16,6 @@ HIT = 0.05  # m from its goal, within which a thrown object must first come down
 _AT_REST = 0.005  # m/s
 _AIRBORNE = 0.08  # m over the table, above which a released object counts as thrown
 _LANDING = 0.015  # m under it, at which a thrown object has come down
-_GRAVITY = 9.81  # m/s²
 
 
 class RelocateState(TrackingState):
@@ -51,8 +51,8 @@ def flight(
 
 def landing_point(position: Array, velocity: Array) -> Array:
     """Where a projectile comes down on the table."""
-    falling_speed = jnp.sqrt(velocity[2] ** 2 + 2 * _GRAVITY * position[2].clip(min=0))
-    seconds = (velocity[2] + falling_speed) / _GRAVITY
+    falling_speed = jnp.sqrt(velocity[2] ** 2 + 2 * GRAVITY * position[2].clip(min=0))
+    seconds = (velocity[2] + falling_speed) / GRAVITY
     return position[:2] + seconds * velocity[:2]
 
 

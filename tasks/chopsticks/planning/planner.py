@@ -12,6 +12,7 @@ from jax import Array
 from mjxhands.annotations import Params
 from mjxhands.sim import rotations
 from mjxhands.sim.batching import map_batch
+from mjxhands.sim.stage import GRAVITY
 
 from ..model.clutter import IGNORED, Clutter
 from ..model.rig import HZ
@@ -59,7 +60,6 @@ _RELEASE_STEPS = 25
 _LIFT_STEPS = 32
 
 # Throwing.
-_GRAVITY = 9.81  # m/s²
 _LAUNCH = np.radians(22)  # the angle at which the object leaves
 _RELEASE_POINT = np.array([0.42, 0.42, 0.11])  # m out from under the shoulder, twice, and up
 _THROW_YAWS = 0.2  # the share of `_YAWS` by which the tips may differ from square to the throw
@@ -177,7 +177,7 @@ class Planner:
         """That of a projectile which gets there, or none if the object is put down."""
         far = jnp.linalg.norm((goal - start)[:2]) + 1e-6
         fall = (start - goal)[2]
-        level = jnp.sqrt(_GRAVITY / 2 * far**2 / (far * np.tan(_LAUNCH) + fall).clip(min=1e-3))
+        level = jnp.sqrt(GRAVITY / 2 * far**2 / (far * np.tan(_LAUNCH) + fall).clip(min=1e-3))
         return self.throws * level * jnp.append((goal - start)[:2] / far, np.tan(_LAUNCH))
 
     def _probes(self, kinematics: ToolKinematics, gap: Array) -> Probes:
