@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import jax
@@ -23,7 +23,6 @@ from mjxhands.runs.storage.migrations import Arrays
 from mjxhands.runs.storage.source import WEIGHTS_FILE, open_fitted, starting_weights
 from mjxhands.runs.training.job import Job, run_job
 from mjxhands.runs.training.run import Row, Run
-from mjxhands.task import find_task
 
 EXAMPLES_FILE = "examples.npz"
 _log = logging.getLogger(__name__)
@@ -108,6 +107,3 @@ class FitMethod(Method):
         with folder.new_folder(out, "export", standalone, **report) as draft:
             write_arrays(draft / WEIGHTS_FILE, checkpoints.named_arrays({"weights": weights}))
         return {"export": str(out), **report}
-
-    def metric_names(self, launch: Launch) -> Sequence[str]:
-        return getattr(find_task(launch.task_name), "metric_names", ())

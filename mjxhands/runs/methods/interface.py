@@ -9,7 +9,7 @@ from mjxhands.errors import UserError
 from mjxhands.learn.agent import Parts, parts_for
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.training.job import Job
-from mjxhands.task import Task
+from mjxhands.task import Task, find_task
 
 
 class Method(Protocol):
@@ -38,6 +38,7 @@ class Method(Protocol):
 
     def metric_names(self, launch: Launch) -> Sequence[str]:
         """The metrics of the task, by which a sweep may rank its trials."""
+        return getattr(find_task(launch.task_name), "metric_names", ())
 
     def learners(self, launch: Launch) -> int:
         """How many policies train side by side for each seed."""

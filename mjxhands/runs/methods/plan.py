@@ -3,7 +3,6 @@
 import json
 import logging
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 from mjxhands.annotations import JsonObject, Overrides
@@ -14,7 +13,6 @@ from mjxhands.runs.methods.interface import Method
 from mjxhands.runs.storage import folder
 from mjxhands.runs.storage.plans import write_plan
 from mjxhands.runs.training.job import Job
-from mjxhands.task import find_task
 
 _log = logging.getLogger(__name__)
 
@@ -66,9 +64,6 @@ class PlanMethod(Method):
 
     def export(self, source: str | Path, out: Path, episodes: int | None) -> JsonObject:
         raise _no_policy(source)
-
-    def metric_names(self, launch: Launch) -> Sequence[str]:
-        return getattr(find_task(launch.task_name), "metric_names", ())
 
     def worlds(self, launch: Launch) -> int:
         return launch.plan.samples
