@@ -47,8 +47,10 @@ class Flip(ParticleTask):
     Config = FlipConfig
     tool = Tool(radius=1.5, height=0.4, rim=1.9, friction=0.5)
     driver = Driver(400.0, 30.0, np.array([-2, -1.5, 1.3, 0, -0.6]), np.array([2, 1.5, 5, 0, 0.6]))
-    steered, stride = (0, 1, 2, 4), np.array([0.8, 0.4, 1.7, 1, 0.9])
-    usual, substeps = (42, 0.24), 14
+    steered = (0, 1, 2, 4)
+    stride = np.array([0.8, 0.4, 1.7, 1, 0.9])
+    usual = (42, 0.24)
+    substeps = 14
 
     def __init__(self, config: FlipConfig, backend: Backend) -> None:
         super().__init__(config, backend)

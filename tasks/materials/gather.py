@@ -58,8 +58,10 @@ class Gather(ParticleTask):
     tool = Tool(radius=1.0, height=1.3)
     _range = np.array([4.6, 4.6, 0, YAW_LIMIT, 0])
     driver = Driver(400.0, 30.0, -_range, _range)
-    steered, stride = (0, 1, 3), np.array([0.6, 0.6, 1, 0.55, 1])
-    usual, marked = (200, 0.13), GOAL_RADIUS
+    steered = (0, 1, 3)
+    stride = np.array([0.6, 0.6, 1, 0.55, 1])
+    usual = (200, 0.13)
+    marked = GOAL_RADIUS
 
     def reset(self, key: Array) -> ParticleState:
         return self._start(key, self.config.piles, (self.config.material or "viscoplastic",))

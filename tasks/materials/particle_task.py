@@ -93,7 +93,8 @@ class ParticleTask(
     AnimatesJoints,
     DecoratesReplays,
 ):
-    rigid, episodes = False, 200
+    rigid = False
+    episodes = 200
 
     tool: ClassVar[Tool]
     driver: ClassVar[Driver]

@@ -49,8 +49,10 @@ class Spread(ParticleTask):
     tool = Tool(radius=1.0, height=1.3)
     _range = np.array([4.0, 4.0, 2.2, YAW_LIMIT, _TILT])
     driver = Driver(400.0, 30.0, -_range * [1, 1, 0, 1, 1], _range)
-    steered, stride = (0, 1, 2, 3), np.array([0.6, 0.6, 0.45, 0.55, 0.55])
-    usual, substeps = (180, 0.3), 4
+    steered = (0, 1, 2, 3)
+    stride = np.array([0.6, 0.6, 0.45, 0.55, 0.55])
+    usual = (180, 0.3)
+    substeps = 4
 
     def reset(self, key: Array) -> ParticleState:
         return self._start(key, (self.config.material or "viscoplastic",))

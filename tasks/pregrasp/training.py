@@ -44,7 +44,8 @@ class NetworksConfig:
 
 
 class Networks(SupervisedTask):
-    Config, episodes = NetworksConfig, 400
+    Config = NetworksConfig
+    episodes = 400
     metric_names = ("success", "score_error", "constant_error", "contact_error_mm")
 
     def __init__(self, config: NetworksConfig) -> None:

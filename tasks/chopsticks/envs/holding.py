@@ -53,7 +53,8 @@ class HoldingState(TrackingState):
 
 
 class Holding(Tracking[HoldingState], HasDesigns):
-    Config, episodes = HoldingConfig, 200
+    Config = HoldingConfig
+    episodes = 200
 
     def __init__(self, config: HoldingConfig, backend: Backend) -> None:
         super().__init__(config, backend)

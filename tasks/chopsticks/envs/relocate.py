@@ -140,7 +140,9 @@ class RelocateConfig(TableConfig, TrackingConfig):
 
 
 class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScenes, RenamesFields):
-    Config, episodes, extra_actions = RelocateConfig, 50, 4
+    Config = RelocateConfig
+    episodes = 50
+    extra_actions = 4
     renamed_fields = MappingProxyType(
         {"move.knots.place": "move.knots.position", "move.knots.turn": "move.knots.quat"}
     )

@@ -58,7 +58,8 @@ class TraceState(TrackingState):
 
 
 class Trace(Tracking[TraceState]):
-    Config, episodes = TraceConfig, 20
+    Config = TraceConfig
+    episodes = 20
 
     def __init__(self, config: TraceConfig, backend: Backend) -> None:
         strokes = read_strokes(config.drawing) if config.drawing else [_flower()]

@@ -93,7 +93,8 @@ class GraspingConfig:
 
 
 class Grasping(SupervisedTask):
-    Config, metric_names = GraspingConfig, ("success", "configuration_accuracy", "reach_accuracy")
+    Config = GraspingConfig
+    metric_names = ("success", "configuration_accuracy", "reach_accuracy")
     episodes = 2000
 
     def init(self, key: Array) -> Params:
