@@ -1,78 +1,24 @@
 """Triangle meshes."""
 
-import dataclasses
-import functools
 import io
 import itertools
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from mjxhands.errors import UserError
 from mjxhands.files import read_bytes, read_text
+from mjxhands.formats.meshes.collada import read_collada
+from mjxhands.formats.meshes.triangles import MAX_BYTES as MAX_BYTES
+from mjxhands.formats.meshes.triangles import Mesh as Mesh
+from mjxhands.formats.meshes.triangles import check_size, merged
 
-if TYPE_CHECKING:
-    import trimesh
-
-ENDINGS = (".obj", ".stl", ".ply", ".glb", ".off")
+ENDINGS = (".obj", ".stl", ".ply", ".glb", ".off", ".dae")
 UNITS = {"m": 1.0, "dm": 0.1, "in": 0.0254, "cm": 0.01, "mm": 0.001}
-MAX_BYTES = 400 * 10**6
 SIMPLIFIED_TRIANGLES = 20_000
+_READERS = {".dae": read_collada}
 _FLAT = 1e-3  # thickness over length
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Mesh:
-    vertices: np.ndarray  # (n, 3)
-    faces: np.ndarray  # (m, 3), anticlockwise from outside
-
-    @property
-    def extents(self) -> np.ndarray:
-        return np.ptp(self.vertices, axis=0)
-
-    @property
-    def centre(self) -> np.ndarray:
-        """The middle of the bounding box."""
-        return self.vertices.min(0) + self.extents / 2
-
-    @property
-    def volume(self) -> float:
-        return abs(float(np.linalg.det((self.vertices - self.centre)[self.faces]).sum())) / 6
-
-    @functools.cached_property
-    def watertight(self) -> bool:
-        """With vertices at one place taken as one."""
-        mesh = self.to_trimesh()
-        mesh.merge_vertices()
-        return bool(mesh.is_watertight)
-
-    def closed(self) -> "Mesh":
-        """With a fan of triangles over each hole."""
-        edges = self.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-        _, kinds, uses = np.unique(np.sort(edges), axis=0, return_inverse=True, return_counts=True)
-        if not len(rims := edges[uses[kinds] == 1]):
-            return self
-        graph = coo_array((np.ones(len(rims)), rims.T), (len(self.vertices),) * 2)
-        holes = np.unique(connected_components(graph)[1][rims[:, 0]], return_inverse=True)[1]
-        middles = [np.bincount(holes, x) / np.bincount(holes) for x in self.vertices[rims[:, 0]].T]
-        fans = np.column_stack([rims[:, ::-1], len(self.vertices) + holes])
-        return Mesh(
-            np.vstack([self.vertices, np.transpose(middles)]), np.vstack([self.faces, fans])
-        )
-
-    def transformed(self, matrix: np.ndarray, shift: np.ndarray | float = 0.0) -> "Mesh":
-        """With vertices `matrix @ v + shift`. A mirror leaves the faces pointing outwards."""
-        faces = self.faces if np.linalg.det(matrix) > 0 else self.faces[:, ::-1]
-        return Mesh(self.vertices @ matrix.T + shift, np.ascontiguousarray(faces))
-
-    def to_trimesh(self) -> "trimesh.Trimesh":
-        import trimesh
-
-        return trimesh.Trimesh(self.vertices, self.faces, process=False)
 
 
 def box_mesh(edge: float) -> Mesh:
@@ -98,8 +44,15 @@ def read_mesh(path: Path) -> Mesh:
     ending = path.suffix.lower()
     if ending not in ENDINGS:
         raise UserError(f"{path}: not a mesh format that we read ({', '.join(ENDINGS)})")
-    if path.is_file() and path.stat().st_size > MAX_BYTES:
-        raise UserError(f"{path}: larger than the {MAX_BYTES // 10**6} MB that a mesh may have")
+    check_size(path)
+    if ending in _READERS:
+        try:
+            result = merged(_READERS[ending](path))
+        except ValueError as error:
+            raise UserError(f"{path}: not a readable {ending} mesh: {error}") from None
+        if not len(result.faces):
+            raise UserError(f"{path}: the file holds no triangles")
+        return result
     data = read_bytes(path)
     head = data[:1000].replace(b"\0", b"").lower()
     text = ending in (".obj", ".off") or b"format ascii" in head or b"outer loop" in head
