@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,12 +13,14 @@ from scipy.sparse.csgraph import connected_components
 
 from mjxhands.errors import UserError
 
+from .shells import overlap_volume
+
 if TYPE_CHECKING:
     import trimesh
 
 MAX_BYTES = 400 * 10**6
 MAX_TRIANGLES = 10**7  # of a scene, in which one mesh may stand many times
-_FARTHEST = 1e10  # from the origin, in the file's unit; merging counts in 64-bit steps of 1e-8
+FARTHEST = 1e10  # from the origin, in the file's unit; merging counts in 64-bit steps of 1e-8
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -34,9 +37,11 @@ class Mesh:
         """The middle of the bounding box."""
         return self.vertices.min(0) + self.extents / 2
 
-    @property
+    @functools.cached_property
     def volume(self) -> float:
-        return abs(float(np.linalg.det((self.vertices - self.centre)[self.faces]).sum())) / 6
+        """Where closed parts overlap, the space that they share counts once."""
+        summed = abs(float(np.linalg.det((self.vertices - self.centre)[self.faces]).sum())) / 6
+        return abs(summed - overlap_volume(self.vertices, self.faces))
 
     @functools.cached_property
     def watertight(self) -> bool:
@@ -71,9 +76,18 @@ class Mesh:
 
 
 def check_size(path: Path, kind: str = "mesh") -> None:
-    """Refuse a file that is too large to read."""
-    if path.is_file() and path.stat().st_size > MAX_BYTES:
+    """Refuse a file that is empty, or too large to read."""
+    if not path.is_file():
+        return
+    if not path.stat().st_size:
+        raise UserError(f"{path}: the file is empty")
+    if path.stat().st_size > MAX_BYTES:
         raise UserError(f"{path}: larger than the {MAX_BYTES // 10**6} MB that a {kind} may have")
+
+
+def is_padding(data: bytes) -> bool:
+    """Say whether the bytes after a binary file's end are mere filling or text."""
+    return len(set(data)) <= 1 or bool(re.fullmatch(rb"[\s -~]*\x1a?", data.strip(b"\0")))
 
 
 def check_corners(corners: np.ndarray, vertices: int) -> None:
@@ -106,8 +120,8 @@ def merged(mesh: Mesh) -> Mesh:
     vertices = mesh.vertices[used]
     if not np.isfinite(vertices).all():
         raise ValueError("some vertices are not numbers")
-    if np.abs(vertices).max() > _FARTHEST:
-        raise ValueError(f"some vertices lie more than {_FARTHEST:g} from the origin")
+    if np.abs(vertices).max() > FARTHEST:
+        raise ValueError(f"some vertices lie more than {FARTHEST:g} from the origin")
     result = Mesh(vertices, corners.reshape(-1, 3)).to_trimesh()
     result.merge_vertices()
     return Mesh(np.array(result.vertices, float), np.array(result.faces, int))
