@@ -21,6 +21,7 @@ from mjxhands.annotations import JsonObject
 from mjxhands.errors import UserError
 from mjxhands.files import as_text, read_bytes
 from mjxhands.formats.meshes.polygons import fan, strip
+from mjxhands.formats.meshes.repair import oriented
 from mjxhands.formats.meshes.triangles import MAX_BYTES, Mesh, check_size, joined, merged
 
 _COMPONENTS = {5120: "<i1", 5121: "<u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
@@ -68,7 +69,7 @@ def read_gltf(path: Path) -> GltfFile:
     data = read_bytes(path)
     with checked(path):
         text, binary = _chunks(data) if data.startswith(b"glTF") else (data, b"")
-        document = json.loads(as_text(text, path, "latin-1").rstrip("\0"))
+        document = json.loads(as_text(text, path, "latin-1").rstrip("\0"), parse_float=_number)
         _check_supported(document, path)
         buffers, total = [], 0
         for buffer in document.get("buffers", []):
@@ -129,7 +130,7 @@ def gltf_meshes(path: Path) -> dict[int, Mesh]:
     def each() -> Iterator[Mesh]:
         for index, mesh in enumerate(gltf.document.get("meshes", [])):
             parts = (primitive_mesh(gltf, p, mesh.get("weights", [])) for p in surfaces(mesh))
-            meshes[index] = merged(joined(parts))
+            meshes[index] = oriented(merged(joined(parts)))
             yield meshes[index]
 
     with checked(path):
@@ -189,6 +190,12 @@ def _chunks(data: bytes) -> tuple[bytes, bytes]:
             raise ValueError("it is cut off")
         chunks.setdefault(kind, data[at - size : at])
     return chunks.get(b"JSON", b""), chunks.get(b"BIN\0", b"")
+
+
+def _number(text: str) -> float:
+    """Read a JSON number. glTF lets an index or a count be written as 12.0."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 2**32 else number
 
 
 def _check_supported(document: JsonObject, path: Path) -> None:
