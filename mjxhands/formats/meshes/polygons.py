@@ -1,6 +1,7 @@
 """Triangles from polygons and strips."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .triangles import Mesh, check_corners
 
@@ -8,7 +9,7 @@ _MOST_CORNERS = 5000  # of a polygon that is not convex, whose cutting takes qua
 _STRAIGHT = 1e-9  # of a polygon's area, below which a triangle has none
 
 
-def triangulated(vertices: np.ndarray, corners: np.ndarray, sizes: np.ndarray) -> Mesh:
+def triangulated(vertices: np.ndarray, corners: ArrayLike, sizes: ArrayLike) -> Mesh:
     """Cut polygons into triangles that cover no more than the polygons do.
 
     Args:
