@@ -1,7 +1,5 @@
 """Point clouds: PCD, PLY, XYZ and NPY."""
 
-import io
-import itertools
 import re
 import struct
 from pathlib import Path
@@ -10,29 +8,31 @@ import numpy as np
 
 from mjxhands.errors import UserError
 from mjxhands.files import read_array, read_bytes, read_text
-from mjxhands.formats.mesh import MAX_BYTES
+from mjxhands.formats.meshes.decimals import decimals, plain
+from mjxhands.formats.meshes.ply import has_faces, read_ply_points
+from mjxhands.formats.meshes.triangles import MAX_BYTES, check_size
+from mjxhands.formats.point_table import read_point_table
 
 ENDINGS = (".pcd", ".ply", ".xyz", ".npy")
 _KINDS = {"F": "f", "I": "i", "U": "u"}
-_POINT = re.compile(r"\s*[-+]?(\.?\d|nan)[^\s,;]*[\s,;]+\S", re.I)
+_MOST_COLUMNS = 64  # of an array of points; a wider one is a picture
+_ROWS_OF_AXES = (3, 4, 6)  # x, y and z; with a fourth that is 1; with normals or colours
 
 
 def is_cloud(path: Path) -> bool:
     """A PLY file is one when it has no faces."""
     if path.suffix.lower() == ".ply":
-        return not re.search(
-            rb"element\s+face\s+0*[1-9]", read_bytes(path)[:8000].replace(b"\0", b"")
-        )
+        check_size(path, "PLY file")
+        return not has_faces(path)
     return path.suffix.lower() in ENDINGS
 
 
 def read_cloud(path: Path) -> np.ndarray:
     """(points, 3) in the file's units, without those that the sensor missed."""
-    readers = {".pcd": _pcd, ".ply": _ply, ".xyz": _xyz, ".npy": _npy}
+    readers = {".pcd": _pcd, ".ply": read_ply_points, ".xyz": read_point_table, ".npy": _npy}
     if path.suffix.lower() not in readers:
         raise UserError(f"{path}: not a cloud format that we read ({', '.join(ENDINGS)})")
-    if path.is_file() and path.stat().st_size > MAX_BYTES:
-        raise UserError(f"{path}: larger than the {MAX_BYTES // 10**6} MB that a cloud may have")
+    check_size(path, "cloud")
     try:
         with np.errstate(invalid="ignore"):
             points = np.array(readers[path.suffix.lower()](path), float)
@@ -72,7 +72,7 @@ def _pcd(path: Path) -> np.ndarray:
         raise ValueError("it needs the fields x, y and z, and a count for each field")
     axes = [names.index(axis) for axis in "XYZ"]
     if encoding == "ascii":
-        rows = _table(body.decode(), sum(counts))
+        rows = _table(plain(body.decode()), sum(counts))
         if len(rows) != points:
             raise ValueError(f"it has {len(rows)} of the {points} points that it announces")
         return rows[:, np.cumsum([0, *counts])[axes]]
@@ -123,52 +123,26 @@ def _lzf(packed: bytes, size: int) -> bytes:
     return bytes(out)
 
 
-def _ply(path: Path) -> np.ndarray:
-    import trimesh
-
-    data = read_bytes(path)
-    if b"format ascii" in b" ".join(data[:1000].replace(b"\0", b"").lower().split()):
-        lines = read_text(path, fallback="latin-1").splitlines()
-        data = "\n".join(" ".join(line.split()) for line in lines if line.strip()).encode() + b"\n"
-    try:
-        points = trimesh.load(io.BytesIO(data), "ply", process=False).vertices  # type: ignore[attr-defined]
-    except Exception as error:  # trimesh's parsers raise whatever they run into
-        raise ValueError(error) from None
-    promised = re.search(rb"element vertex (\d+)", data)
-    if promised and int(promised[1]) != len(points):
-        raise ValueError(f"it has {len(points)} of the {int(promised[1])} points that it announces")
-    return points
-
-
-def _xyz(path: Path) -> np.ndarray:
-    lines = (
-        re.sub(r"(#|//).*", "", read_text(path, fallback="latin-1")).replace('"', "").splitlines()
-    )
-    lines = [line for line in lines if line.strip(" ,;\t")]
-    # A title, the columns' names or a count may come first.
-    lines = list(itertools.dropwhile(lambda line: not _POINT.match(line), lines))
-    if not lines:
-        return np.zeros((0, 3))
-    text = "\n".join(lines)
-    # Between digits, in a file that has other separators, a comma is a decimal point.
-    if ";" in lines[0] or (len(lines[0].split()) >= 3 and not re.search(r",\s", lines[0])):
-        text = text.replace(",", ".")
-    text = re.sub("[,;]", " ", text)
-    if (columns := len(text.partition("\n")[0].split())) < 3:
-        raise ValueError("each line needs x, y and z")
-    return _table(text, columns)[:, :3]
-
-
 def _table(text: str, columns: int) -> np.ndarray:
     rows = [line.split() for line in text.splitlines() if line.strip()]
     for number, row in enumerate(rows, 1):
         if len(row) != columns:
             raise ValueError(f"point {number} has {len(row)} numbers, not {columns}")
-    return np.array(rows, float).reshape(-1, columns)
+    return decimals([word for row in rows for word in row]).reshape(-1, columns)
 
 
 def _npy(path: Path) -> np.ndarray:
     array = read_array(path)
-    if array.ndim < 2 or array.shape[-1] < 3 or array.dtype.kind not in "fiu":
+    if {*"xyz"} <= {*(array.dtype.names or ())}:
+        array = np.stack([array[axis] for axis in "xyz"], -1)
+    if array.ndim >= 2 and _has_axes_first(array.shape):
+        array = np.moveaxis(array, 0, -1)
+    if array.ndim < 2 or not 3 <= array.shape[-1] <= _MOST_COLUMNS or array.dtype.kind not in "fiu":
         raise ValueError("it must be an array of numbers, (points, 3) or (rows, columns, 3)")
     return array[..., :3].reshape(-1, 3)
+
+
+def _has_axes_first(shape: tuple[int, ...]) -> bool:
+    """Say whether an array is (3, points) or the like. Three points would make no solid."""
+    widest = max(_ROWS_OF_AXES) if shape[0] == 3 else _MOST_COLUMNS
+    return shape[0] in _ROWS_OF_AXES and shape[-1] > widest
