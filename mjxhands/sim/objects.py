@@ -23,6 +23,8 @@ _EDGE_COLOUR = (0.13, 0.13, 0.15, 1)
 _MESH_COLOUR = (0.25, 0.55, 0.8, 1)
 _WOOD = 500.0  # kg/m³
 _GLASS = 2500.0  # kg/m³
+_EMPTY = 1e-4  # of its hull's volume, below which a mesh's faces enclose nothing
+_OVERFULL = 1.001  # of its hull's volume, above which a mesh's faces count some space twice
 
 
 def is_box(volume: float, extents: np.ndarray) -> bool:
@@ -31,8 +33,15 @@ def is_box(volume: float, extents: np.ndarray) -> bool:
 
 def likely_mass(mesh: Mesh) -> float:
     """Solid wood, but a thin-walled thing is glass up to 100 g, and nothing passes 500 g."""
-    volume = mesh.volume or ConvexHull(mesh.vertices).volume
+    hull = ConvexHull(mesh.vertices).volume
+    volume = _volume(mesh) if mesh.volume > _EMPTY * hull else hull
     return min(max(_WOOD * volume, min(_GLASS * volume, 0.1)), 0.5)
+
+
+def _volume(mesh: Mesh) -> float:
+    """The mesh's volume, or its hull's if open parts overlap and so add up to more than that."""
+    hull = ConvexHull(mesh.vertices).volume
+    return hull if mesh.volume > _OVERFULL * hull else mesh.volume
 
 
 def add_object(spec: mujoco.MjSpec, mesh: Mesh, mass: float, name: str = "object") -> int:
@@ -54,11 +63,12 @@ def add_collision(
         "name": f"{name}_0",
     }
     radii = np.linalg.norm(mesh.vertices - mesh.centre, axis=1)
-    if is_box(mesh.volume, mesh.extents):
+    volume = _volume(mesh)
+    if is_box(volume, mesh.extents):
         size = mesh.extents / 2
         body.add_geom(type=_GEOM.mjGEOM_BOX, pos=mesh.centre, size=size, mass=mass, **solid)
         return 1
-    if mesh.volume > 0.95 * 4 / 3 * np.pi * radii.max() ** 3:
+    if volume > 0.95 * 4 / 3 * np.pi * radii.max() ** 3:
         size = np.array([radii.mean(), 0, 0])
         body.add_geom(type=_GEOM.mjGEOM_SPHERE, pos=mesh.centre, size=size, mass=mass, **solid)
         return 1
@@ -72,7 +82,7 @@ def add_collision(
 
 def draw_object(spec: mujoco.MjSpec, body: mujoco.MjsBody, mesh: Mesh) -> None:
     """Give a body the look of this shape."""
-    if is_box(mesh.volume, mesh.extents):
+    if is_box(_volume(mesh), mesh.extents):
         _draw_box(body, mesh.centre, mesh.extents / 2)
         return
     spec.add_mesh(
