@@ -1,6 +1,7 @@
 """From a launch file's keys to the meshes of an object and its surroundings."""
 
 import dataclasses
+import logging
 from pathlib import Path
 from typing import Literal
 
@@ -13,7 +14,8 @@ from mjxhands.annotations import Vector
 from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.formats.cloud import is_cloud, read_cloud
-from mjxhands.formats.mesh import UNITS, Mesh, box_mesh, guess_mesh_unit, prism_mesh, read_solid
+from mjxhands.formats.mesh import Mesh, box_mesh, prism_mesh, read_solid
+from mjxhands.formats.meshes.units import in_metres
 from mjxhands.sim.convex import directions, support_points
 from mjxhands.sim.objects import add_collision, likely_mass
 from mjxhands.sim.stage import DECORATION, OBJECT_BIT
@@ -21,6 +23,8 @@ from mjxhands.sim.stage import DECORATION, OBJECT_BIT
 Shape = Literal["box", "cylinder", "sphere", "dish"]
 _WOOD = (0.62, 0.5, 0.38, 1)
 _OWN = (0.2, 0.45, 0.8, 1)
+_LONGEST_THING = 10.0  # m
+_log = logging.getLogger("mjxhands.pregrasp")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -158,11 +162,7 @@ def build_scenery(config: SceneConfig) -> Scenery:
             f"the object is {mesh.extents.max():.3g} m long. Set task.units or task.scale."
         )
     things = config.surroundings or _corner(mesh.extents)
-    meshes = [
-        read_solid(t.mesh).transformed(turn_of(t.turn_deg).as_matrix(), np.array(t.at))
-        for t in things
-        if t.mesh
-    ]
+    meshes = [_surrounding(thing.mesh, thing) for thing in things if thing.mesh]
     start = np.array([0, 0, mesh.extents[2] / 2, 1, 0, 0, 0])
     return Scenery(mesh, start, mass, config.friction, things, tuple(meshes))
 
@@ -188,7 +188,19 @@ def _from_file(path: Path, units: str) -> Mesh:
         mesh = _completed(read_cloud(path)) if is_cloud(path) else read_solid(path)
     except QhullError:
         raise UserError(f"{path}: its points are too few or too flat to be a solid") from None
-    return mesh.transformed(np.eye(3) * UNITS[guess_mesh_unit(mesh) if units == "auto" else units])
+    return in_metres(mesh, path, units, "task.units")
+
+
+def _surrounding(path: Path, thing: Thing) -> Mesh:
+    """The mesh of a thing, in its place."""
+    mesh = read_solid(path)
+    if mesh.extents.max() > _LONGEST_THING:
+        _log.warning(
+            "%s is %.4g m long, since surroundings are read in metres. Export it in metres.",
+            path.name,
+            mesh.extents.max(),
+        )
+    return mesh.transformed(turn_of(thing.turn_deg).as_matrix(), np.array(thing.at))
 
 
 def _completed(points: np.ndarray) -> Mesh:
