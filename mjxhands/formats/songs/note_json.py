@@ -20,11 +20,16 @@ from mjxhands.formats.songs.score import (
 )
 
 _BAR = Beats(4)
+_FINEST_TUPLET = 96  # the largest denominator that a rounded decimal is taken to stand for
+_ROUNDING = Beats(1, 500)  # of a length
 
 
 def read_note_json(path: Path) -> Score:
     """The files have no bars, so these are four beats of the first track's tempo."""
-    entries = json.loads(read_text(path))
+    try:
+        entries = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise ValueError(f"line {error.lineno} is not plain JSON: {error.msg}") from None
     entries = entries if isinstance(entries, list) else [entries]
     if not all(isinstance(each, dict) and {"tempo", "notes"} <= each.keys() for each in entries):
         raise ValueError('each track needs "tempo" and "notes"')
@@ -48,15 +53,15 @@ def _notes(events: list[Any], stretch: Beats) -> tuple[dict[int, list[Written]],
     """By bar, and where the last event ends."""
     now, notes = Beats(0), collections.defaultdict[int, list[Written]](list)
     for number, event in enumerate(events):
-        length = 4 * stretch * fraction(event["t"])
+        length = 4 * stretch * _length(event["t"])
         effects = event.get("effects") or {}
-        frets, shape = event["frets"], effects.get("chords", [])
+        frets, shape = _frets(event["frets"]), _frets(effects.get("chords") or [])
         if length <= 0 or now + length > _BAR * MOST_BARS:
             raise ValueError(f"event {number} has a length of {event['t']}")
-        if len(frets) != 6 or not all(isinstance(n, int) and n >= -1 for n in [*frets, *shape]):
+        if len(frets) != 6 or min([*frets, *shape]) < -1:
             raise ValueError(f"event {number} needs six frets, each -1 or more")
         (at, start) = divmod(now, _BAR)
-        tied = effects.get("tied", [0] * 6)
+        tied = effects.get("tied") or [0] * 6
         for struck, each in ((True, frets), (False, shape)):
             notes[at] += [
                 Written(start, length, n + 1, fret, tied=bool(tied[n]), struck=struck)
@@ -65,3 +70,23 @@ def _notes(events: list[Any], stretch: Beats) -> tuple[dict[int, list[Written]],
             ]
         now += length
     return notes, now
+
+
+def _length(written: object) -> Beats:
+    """In whole notes. A triplet may be written with a rounded decimal, as in 0.6666667/8."""
+    above, slash, below = str(written).partition("/")
+    return _unrounded(above) / _unrounded(below) if slash else _unrounded(above)
+
+
+def _unrounded(number: str) -> Beats:
+    exact = fraction(number)
+    simple = exact.limit_denominator(_FINEST_TUPLET)
+    return simple if abs(simple - exact) <= abs(exact) * _ROUNDING else exact
+
+
+def _frets(written: list[object]) -> list[int]:
+    """A whole number may be written as 5.0."""
+    frets = [fraction(each) for each in written]
+    if any(fret.denominator != 1 for fret in frets):
+        raise ValueError(f"the frets {written} are not all whole numbers")
+    return [int(fret) for fret in frets]
