@@ -15,12 +15,14 @@ from mjxhands.formats.songs.score import (
     bar_length,
     check_count,
     fraction,
+    repeat_bar,
 )
 
 _VALUES = ("Long", "DoubleWhole", "Whole", "Half", "Quarter", "Eighth", "16th", "32nd", "64th")
 _LENGTHS = {name: Beats(16, 2**n) for n, name in enumerate([*_VALUES, "128th", "256th"])}
 _TEMPO_UNITS = {"1": 0.5, "2": 1.0, "3": 1.5, "4": 2.0, "5": 3.0}  # in quarter notes
 _SWING = {"Triplet8th": Beats(1, 2), "Triplet16th": Beats(1, 4)}
+_SIMILES = {"Simple": 1, "FirstOfDouble": 2, "SecondOfDouble": 2}  # how many bars back they look
 
 Tables = dict[str, dict[str, Element]]
 
@@ -48,9 +50,15 @@ def read_gpif(raw: bytes) -> Score:
         for staff in track.findall("Staves/Staff") or [track]
     ]
     check_count(_unfolded(tables, masters))
-    for master, bar in zip(masters, bars, strict=True):
+    check_count(len(bars) * len(staves))
+    for track in staves:
+        track.bars = [[] for _ in bars]
+    for at, master in enumerate(masters):
         for track, number in zip(staves, _words(master, "Bars"), strict=False):
-            track.bars.append(_notes(tables, number, bar, len(track.tuning)))
+            written = tables["Bars"][number]
+            _add_notes(tables, written, bars[at], track, at)
+            simile = written.findtext("SimileMark", "").strip()
+            repeat_bar(bars, track.bars, at, _SIMILES.get(simile, 0))
     return Score(bars, staves)
 
 
@@ -112,23 +120,24 @@ def _track(track: Element, staff: Element) -> ScoreTrack:
     )
 
 
-def _notes(tables: Tables, number: str, bar: Bar, strings: int) -> list[Written]:
-    """Also makes room in the bar for them."""
+def _add_notes(tables: Tables, written: Element, bar: Bar, track: ScoreTrack, at: int) -> None:
+    """Give the track its notes of one bar, and make room in the bar for them."""
 
     def children(parent: Element, table: str) -> list[Element]:
         return [tables[table][each] for each in _words(parent, table) if each != "-1"]
 
-    notes: list[Written] = []
-    for voice in children(tables["Bars"][number], "Voices"):
+    notes, strings = track.bars[at], len(track.tuning)
+    for voice in children(written, "Voices"):
         now = Beats(0)
         for beat in children(voice, "Beats"):
             if beat.find("GraceNotes") is None:
                 length = _length(tables["Rhythms"][beat.findall("Rhythm")[0].attrib["ref"]])
                 notes += [_note(note, now, length, strings) for note in children(beat, "Notes")]
                 now += length
+            else:
+                track.left_out[at, "grace notes"] += len(children(beat, "Notes"))
         if notes:
             bar.length = max(bar.length, now)
-    return notes
 
 
 def _length(rhythm: Element) -> Beats:

@@ -1,15 +1,34 @@
 """Guitar Pro 3 to 5, through PyGuitarPro."""
 
+import collections
+import contextlib
+import enum
 import io
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 
 import guitarpro
 
 from mjxhands.files import read_bytes
 from mjxhands.formats.songs.gpif import add_direction, read_gpif
+from mjxhands.formats.songs.names import decode_name
 from mjxhands.formats.songs.score import Bar, Beats, Score, ScoreTrack, Written, bar_length
 
 _SWING = {"eighth": Beats(1, 2), "sixteenth": Beats(1, 4)}
+# PyGuitarPro refuses a file for a value that these do not list, though a song needs none of them.
+_UNNEEDED: tuple[type[enum.Enum], ...] = (
+    guitarpro.KeySignature,
+    guitarpro.ChordAlteration,
+    guitarpro.Accentuation,
+    guitarpro.LineBreak,
+    guitarpro.BendType,
+    guitarpro.SlideType,
+    guitarpro.SlapEffect,
+    guitarpro.BeatStrokeDirection,
+    guitarpro.GraceEffectTransition,
+)
+_PARSING = threading.Lock()
 
 
 def read_guitar_pro(path: Path) -> Score:
@@ -18,23 +37,55 @@ def read_guitar_pro(path: Path) -> Score:
     if raw.startswith((b"PK", b"BCF")):
         return read_gpif(raw)
     try:
-        song = guitarpro.parse(io.BytesIO(raw), encoding="latin-1")
+        with _PARSING, _any_value_allowed():
+            # Latin-1 keeps every byte, so that a name can be decoded once its bytes are known.
+            song = guitarpro.parse(io.BytesIO(raw), encoding="latin-1")
     except guitarpro.GPException as error:
         raise ValueError(error) from None
     bars = [_bar(header) for header in song.measureHeaders]
     bars[0].tempos[Beats(0)] = song.tempo
     tracks = [
         ScoreTrack(
-            track.name,
+            decode_name(track.name.encode("latin-1")),
             [_notes(measure, bar) for measure, bar in zip(track.measures, bars, strict=True)],
             tuning=tuple(string.value for string in track.strings),
             capo=track.offset,
             program=track.channel.instrument,
             drums=track.isPercussionTrack,
+            left_out=_grace_notes(track),
         )
         for track in song.tracks
     ]
     return Score(bars, tracks)
+
+
+@contextlib.contextmanager
+def _any_value_allowed() -> Iterator[None]:
+    """Within the block, an unknown value of an unneeded enumeration is read as its first member."""
+    hook = "_missing_"
+    strict = [kind for kind in _UNNEEDED if hook not in vars(kind)]
+    for kind in strict:
+        setattr(kind, hook, classmethod(_first_member))
+    try:
+        yield
+    finally:
+        for kind in strict:
+            delattr(kind, hook)
+
+
+def _first_member(kind: type[enum.Enum], _: object) -> enum.Enum:
+    return next(iter(kind))
+
+
+def _grace_notes(track: guitarpro.Track) -> collections.Counter[tuple[int, str]]:
+    return collections.Counter(
+        (at, "grace notes")
+        for at, measure in enumerate(track.measures)
+        for voice in measure.voices
+        for beat in voice.beats
+        for note in beat.notes
+        if note.effect.grace
+    )
 
 
 def _bar(header: guitarpro.MeasureHeader) -> Bar:

@@ -1,5 +1,6 @@
 """MusicXML, plain or zipped, by part or by measure."""
 
+import collections
 import re
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -17,10 +18,13 @@ from mjxhands.formats.songs.score import (
     Written,
     check_count,
     fraction,
+    repeat_bar,
 )
 
 _UNITS = {"whole": 4.0, "half": 2.0, "quarter": 1.0, "eighth": 0.5, "16th": 0.25}
 _EXITS = frozenset({"fine", "coda"})
+_UNPLAYED = {"grace": "grace notes", "cue": "cue notes", "unpitched": "unpitched notes"}
+_NOT_IN_TABLATURE = "staff notes that the tablature lacks"
 
 
 def read_musicxml(path: Path) -> Score:
@@ -60,7 +64,7 @@ def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> ScoreTra
         tuning=tuple(lines[line] for line in sorted(lines, reverse=True)),
         capo=int(part.findtext(".//staff-details/capo", "0")),
         program=int(program) - 1 if program else None,
-        drums=part.find(".//unpitched") is not None,
+        drums=_is_percussion(part),
     )
     # A piece in tablature is often there a second time, on a staff of notes.
     tab = part.find(".//clef[sign='TAB']")
@@ -69,7 +73,8 @@ def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> ScoreTra
     shift = 0
     signature = Beats(4)
     endings = frozenset[int]()
-    for measure, bar, notes in zip(measures, bars, track.bars, strict=False):
+    simile = 0
+    for at, (measure, bar, notes) in enumerate(zip(measures, bars, track.bars, strict=False)):
         now = start = end = Beats(0)
         for item in measure:
             length = fraction(item.findtext("duration", "0")) / divisions
@@ -89,7 +94,38 @@ def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> ScoreTra
             end = max(end, now)
         bar.length = max(bar.length, end or signature)
         endings = _add_barlines(measure, bar, endings)
+        for kind, count in _left_out(measure, len(notes)).items():
+            track.left_out[at, kind] = count
+        # Some programs write the repeated notes out, and others write rests under the sign.
+        simile = 0 if notes else _simile(measure, simile)
+        repeat_bar(bars, track.bars, at, simile)
     return track
+
+
+def _is_percussion(part: Element) -> bool:
+    """A guitar part may have a few unpitched notes, such as taps on the body."""
+    return len(part.findall(".//unpitched")) > len(part.findall(".//pitch"))
+
+
+def _simile(measure: Element, before: int) -> int:
+    """How many bars back the sign that is in force looks, or 0 if there is none."""
+    signs = measure.findall("attributes/measure-style/measure-repeat")
+    starts = [int((sign.text or "").strip() or 1) for sign in signs if sign.get("type") != "stop"]
+    return max(starts, default=0) if signs else before
+
+
+def _left_out(measure: Element, kept: int) -> dict[str, int]:
+    """What the staff of notes and the tablature both have is counted once."""
+    staves = collections.defaultdict[str, collections.Counter[str]](collections.Counter)
+    for note in measure.iterfind("note"):
+        if note.find("rest") is None:
+            kinds = [kind for tag, kind in _UNPLAYED.items() if note.find(tag) is not None]
+            staves[note.findtext("staff", "1")][kinds[0] if kinds else _NOT_IN_TABLATURE] += 1
+    most = collections.Counter[str]()
+    for counts in staves.values():
+        most |= counts
+    most[_NOT_IN_TABLATURE] -= kept
+    return +most
 
 
 def _pitch(element: Element, prefix: str = "") -> int:

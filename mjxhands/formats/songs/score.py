@@ -1,10 +1,12 @@
 """Music as it is written: bars with their signs, and the notes of each track in each bar."""
 
+import collections
 import dataclasses
 import re
 from fractions import Fraction
 
 STANDARD_TUNING = (64, 59, 55, 50, 45, 40)
+GUITAR_PROGRAMS = range(24, 32)  # of General MIDI, from 0
 MOST_BARS = 20_000
 _MOST_NOTES = 300_000
 SEMITONES = dict(zip("CDEFGAB", (0, 2, 4, 5, 7, 9, 11), strict=True))
@@ -53,6 +55,10 @@ class ScoreTrack:
     capo: int = 0
     program: int | None = None  # General MIDI, from 0
     drums: bool = False
+    # How many notes are not played, by their bar and their kind, such as "grace notes".
+    left_out: collections.Counter[tuple[int, str]] = dataclasses.field(
+        default_factory=collections.Counter
+    )
 
 
 @dataclasses.dataclass
@@ -60,6 +66,8 @@ class Score:
     bars: list[Bar]
     tracks: list[ScoreTrack]
     assumed: list[str] = dataclasses.field(default_factory=list)  # where the file does not say
+    left_out: list[str] = dataclasses.field(default_factory=list)  # messages that count it
+    tracks_may_be_voices: bool = False  # of one guitar, and not each an instrument
 
 
 def bar_length(beats: int, unit: int) -> Beats:
@@ -71,7 +79,17 @@ def fraction(number: object) -> Beats:
     """A number from a file. Held exactly, 1e999999999 would fill the memory."""
     if re.search(r"[eE][-+]?[\d_]{3}", text := str(number)) or len(text.strip()) > 40:
         raise ValueError(f"the number {text[:40]} is out of range")
-    return Beats(text)
+    try:
+        return Beats(text)
+    except ValueError:
+        raise ValueError(f"{text!r} stands where a number should") from None
+
+
+def repeat_bar(bars: list[Bar], notes: list[list[Written]], at: int, back: int) -> None:
+    """Fill a bar that has a simile mark with the notes of the bar `back` before it."""
+    if 0 < back <= at:
+        notes[at] = notes[at - back]
+        bars[at].length = max(bars[at].length, bars[at - back].length)
 
 
 def check_count(count: int) -> None:
