@@ -1,14 +1,17 @@
-"""Standard MIDI files, through mido. They hold pitches, and no strings or frets."""
+"""Standard MIDI files. They hold pitches, and no strings or frets."""
 
 import bisect
 import collections
-import io
+from collections.abc import Iterator
 from pathlib import Path
 
 import mido
 
 from mjxhands.files import read_bytes
+from mjxhands.formats.songs.midi_file import parse_midi
+from mjxhands.formats.songs.reach import Tone, playable_together
 from mjxhands.formats.songs.score import (
+    GUITAR_PROGRAMS,
     MOST_BARS,
     Bar,
     Beats,
@@ -20,44 +23,67 @@ from mjxhands.formats.songs.score import (
 )
 
 _DRUM_CHANNEL = 9
+_MOST_PLAYERS = 4  # in one track; more channels than that are strings
+_DRUMS = -1  # in the place of a program
 
 Events = list[tuple[Beats, mido.Message]]
 
 
 def read_midi(path: Path) -> Score:
-    file = mido.MidiFile(file=io.BytesIO(read_bytes(path)), clip=True)
-    if file.ticks_per_beat <= 0:
-        raise ValueError("it is timed in video frames, not in beats")
-    tracks = [_timed(track, file.ticks_per_beat) for track in file.tracks]
-    events = sorted((event for track in tracks for event in track), key=lambda event: event[0])
+    file = parse_midi(read_bytes(path))
+    events = sorted((event for track in file.tracks for event in track), key=lambda event: event[0])
     bars, starts = _bars(events)
     for beat, message in events:
         if message.type == "set_tempo":
             at = bisect.bisect_right(starts, beat) - 1
             if beat - starts[at] < bars[at].length:
                 bars[at].tempos[beat - starts[at]] = mido.tempo2bpm(message.tempo)
-    programs = {m.channel: m.program for _, m in events[::-1] if m.type == "program_change"}
-    parts: dict[tuple[int, int], ScoreTrack] = {}
-    for number, track in enumerate(tracks):
-        for channel, pitch, start, end in _notes(track):
-            # A guitar may have a channel for each string, so channels part only by instrument.
-            drums = channel == _DRUM_CHANNEL
-            key = (number, -1 if drums else programs.get(channel, 0))
-            if key not in parts:
-                check_count(len(parts) * len(bars))
-                name, empty = file.tracks[number].name, [list[Written]() for _ in bars]
-                parts[key] = ScoreTrack(name, empty, program=programs.get(channel), drums=drums)
-            at = bisect.bisect_right(starts, start) - 1
-            parts[key].bars[at].append(Written(start - starts[at], end - start, pitch=pitch))
-    return Score(bars, list(parts.values()))
+    programs = _programs(events)
+    score = Score(bars, [], tracks_may_be_voices=file.simultaneous)
+    for track in file.tracks:
+        for part, tones in _parts(track, programs | _programs(track)):
+            check_count(len(score.tracks) * len(bars))
+            part.bars = [[] for _ in bars]
+            for start, end, pitch in tones:
+                at = bisect.bisect_right(starts, start) - 1
+                part.bars[at].append(Written(start - starts[at], end - start, pitch=pitch))
+            score.tracks.append(part)
+    if file.missing_tracks:
+        score.left_out.append(f"tracks that the file announces but lacks: {file.missing_tracks}")
+    return score
 
 
-def _timed(track: mido.MidiTrack, ticks_per_beat: int) -> Events:
-    now, events = 0, []
-    for message in track:
-        now += message.time
-        events.append((Beats(now, ticks_per_beat), message))
-    return events
+def _programs(events: Events) -> dict[int, int]:
+    """For each channel, the program of its first note, or else the first that comes later."""
+    programs: dict[int, int] = {}
+    sounded = set()
+    for _, message in events:
+        if message.type == "note_on":
+            sounded.add(message.channel)
+        elif message.type == "program_change":
+            settled = message.channel in sounded and message.channel in programs
+            if not settled:
+                programs[message.channel] = message.program
+    return programs
+
+
+def _parts(track: Events, programs: dict[int, int]) -> Iterator[tuple[ScoreTrack, list[Tone]]]:
+    """The instruments of a track. One guitar may have a channel for each string or voice."""
+    name = next((message.name for _, message in track if message.type == "track_name"), "")
+    instruments: dict[int, dict[int, list[Tone]]] = {}  # by program, and then by channel
+    for channel, pitch, start, end in _notes(track):
+        program = _DRUMS if channel == _DRUM_CHANNEL else programs.get(channel, 0)
+        instruments.setdefault(program, {}).setdefault(channel, []).append(Tone(start, end, pitch))
+    for program, channels in instruments.items():
+        several = 1 < len(channels) <= _MOST_PLAYERS and program in GUITAR_PROGRAMS
+        if several and not playable_together(list(channels.values())):
+            for channel, tones in sorted(channels.items()):
+                own_name = f"{name} channel {channel + 1}".strip()
+                yield ScoreTrack(own_name, [], program=program), tones
+        else:
+            stated = programs.get(next(iter(channels)))
+            tones = [tone for each in channels.values() for tone in each]
+            yield ScoreTrack(name, [], program=stated, drums=program == _DRUMS), tones
 
 
 def _bars(events: Events) -> tuple[list[Bar], list[Beats]]:
@@ -71,7 +97,7 @@ def _bars(events: Events) -> tuple[list[Bar], list[Beats]]:
     while now < end or not bars:
         while signatures and signatures[0][0] <= now:
             message = signatures.popleft()[1]
-            length = bar_length(message.numerator, message.denominator) or length
+            length = bar_length(message.numerator, message.denominator)
         bars.append(Bar(min(length, signatures[0][0] - now) if signatures else length))
         starts.append(now)
         now += bars[-1].length
@@ -82,7 +108,7 @@ def _bars(events: Events) -> tuple[list[Bar], list[Beats]]:
 
 def _notes(events: Events) -> list[tuple[int, int, Beats, Beats]]:
     """Channel, pitch, start and end. A note that is never let go ends with its track."""
-    sounding = collections.defaultdict[tuple[int, int], list[Beats]](list)
+    sounding = collections.defaultdict[tuple[int, int], collections.deque[Beats]](collections.deque)
     notes = []
     for beat, message in events:
         if message.type not in ("note_on", "note_off"):
@@ -91,5 +117,5 @@ def _notes(events: Events) -> list[tuple[int, int, Beats, Beats]]:
         if message.type == "note_on" and message.velocity:
             starts.append(beat)
         elif starts:
-            notes.append((message.channel, message.note, starts.pop(0), beat))
+            notes.append((message.channel, message.note, starts.popleft(), beat))
     return notes + [(*key, at, events[-1][0]) for key, starts in sounding.items() for at in starts]
