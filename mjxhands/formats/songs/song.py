@@ -39,6 +39,7 @@ class Song:
     track: str
     tracks: tuple[str, ...]  # all that the file has
     assumed: tuple[str, ...]  # what the file does not say
+    left_out: tuple[str, ...] = ()  # messages that count what the file has and the song lacks
 
 
 def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
@@ -74,7 +75,7 @@ def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
             else:
                 latest[line] = len(notes)
                 notes.append(note)
-    notes.sort(key=lambda note: (note.start, note.string or 0, note.pitch))
+    notes.sort(key=_playing_order)
     return Song(
         notes=tuple(notes),
         held=tuple(held),
@@ -87,6 +88,30 @@ def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
         tracks=tuple(each.name for each in score.tracks),
         assumed=tuple(assumed),
     )
+
+
+def join(songs: Sequence[Song]) -> Song:
+    """Tracks of one score as one guitar, which has the tuning and the capo of the first."""
+    first = songs[0]
+    notes: list[Note] = []
+    held: list[Note] = []
+    for song in songs:
+        if (song.tuning, song.capo) == (first.tuning, first.capo):
+            notes += song.notes
+            held += song.held
+        else:
+            notes += [dataclasses.replace(note, string=None, fret=None) for note in song.notes]
+    return dataclasses.replace(
+        first,
+        notes=tuple(sorted(notes, key=_playing_order)),
+        held=tuple(sorted(held, key=lambda note: note.start)),
+        seconds=max(song.seconds for song in songs),
+        track=" + ".join(song.track for song in songs),
+    )
+
+
+def _playing_order(note: Note) -> tuple[float, int, int]:
+    return note.start, note.string or 0, note.pitch
 
 
 def _tempo_maps(bars: Sequence[Bar]) -> list[dict[Beats, float]]:
