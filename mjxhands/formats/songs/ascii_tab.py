@@ -1,147 +1,159 @@
 """Tablature in plain text. It has no durations, so the spacing within a bar stands for them."""
 
-import collections
-import dataclasses
 import itertools
-import re
 import statistics
 from pathlib import Path
 
 from mjxhands.files import read_text
+from mjxhands.formats.songs import tab_prose
+from mjxhands.formats.songs.left_out import listed
 from mjxhands.formats.songs.score import (
-    SEMITONES,
     STANDARD_TUNING,
     Bar,
     Beats,
     Score,
     ScoreTrack,
-    Written,
-    bar_length,
+    check_count,
+    repeat_bar,
 )
+from mjxhands.formats.songs.tab_lines import find_staves, plain_lines
+from mjxhands.formats.songs.tab_notes import bar_notes
+from mjxhands.formats.songs.tab_repeats import add_repeats
+from mjxhands.formats.songs.tab_staff import Staff, cut_staff
+from mjxhands.formats.songs.tab_tuning import named_tuning, stated_tuning, usual_tuning
 
-_LINE = re.compile(
-    r"\s*+(?P<name>[A-Ga-g][#b]?(?=[\s|:\-]))?\s*+"
-    r"(?P<body>[^\s-]*-\S*(?: [^\s-]*-\S*)*)(?P<rest>.*)"
-)
-# The pitch that a string is bent to, as in 7b9 or 7b(9)r7, is not a note.
-_FRET = re.compile(r"(1\d|2[0-4]|\d|[xX])(?:b\(?\d*\)?(?:r\(?\d*\)?)?)?")
-_TIME = re.compile(r"(?i)time\D{0,12}\b([1-9]\d?)/(2|4|8|16)\b|\b([1-9]\d?)/(2|4|8|16) time")
-_TEMPO = re.compile(r"(?i)\b(\d{2,3})(?: ?- ?\d+)? ?bpm|(?:tempo|bpm)\W{1,3}(\d{2,3})\b")
-_CAPO = re.compile(r"(?i)\bcapo\W{0,3}(?:on |at )?(?:the )?(?:fret )?(\d\d?)(?!\d)")
-_TIMES = re.compile(r"[x\u00d7]\s*(\d+)|(\d{1,6})\s*(?:[x\u00d7]|times)")
-_USUAL_TUNINGS = {4: (43, 38, 33, 28), 5: (43, 38, 33, 28, 23), 7: (*STANDARD_TUNING, 35)}
-_DASHES = str.maketrans("\u2012\u2013\u2014\u2212\xa0", "---- ")
 _COLUMNS = 16  # of a bar, in a tab without bar lines
-_GRID = 12  # steps of a beat, to which notes are rounded
+_USUAL_BAR = Beats(4)
+_FULL_BAR = (0.4, 2.5)  # the least and the most of the usual width that a full bar has
+_MOST_PLAYERS = 4
 
-
-@dataclasses.dataclass(frozen=True)
-class _Line:
-    name: str | None
-    body: str  # padded, so that its columns are those of the file
-    rest: str
+_System = list[Staff]  # staves that are played together, one for each guitar
 
 
 def read_ascii_tab(path: Path) -> Score:
-    text = read_text(path, fallback="latin-1").translate(_DASHES).expandtabs()
-    lines = map(_tab_line, text.split("\n"))
-    groups = [list(filter(None, group)) for _, group in itertools.groupby(lines, bool)]
-    sizes = collections.Counter(len(group) for group in groups if 4 <= len(group) <= 7)
-    strings = sizes.most_common(1)[0][0] if sizes else 6
-    systems = [
-        group[first : first + strings]
-        for group in groups
-        if len(group) % strings == 0
-        for first in range(0, len(group), strings)
-    ]
-    if not systems:
-        raise ValueError("it has no group of lines such as e|--0--3--|, one for each string")
-    assumed = ["lengths from the spacing"]
-    if odd := sum(len(group) > 3 and len(group) % strings > 0 for group in groups):
-        assumed.append(f"groups of other than {strings} lines are not music ({odd} left out)")
-    time, capo = _TIME.search(text), _CAPO.search(text)
-    length = bar_length(*map(int, filter(None, time.groups()))) if time else Beats(4)
-    bars, notes = _bars(systems, length)
-    if tempo := _TEMPO.search(text):
-        bars[0].tempos[Beats(0)] = float(tempo[1] or tempo[2])
-    track = ScoreTrack("", notes, _tuning(systems[0], text), int(capo[1]) if capo else 0)
-    return Score(bars, [track], assumed)
+    lines = plain_lines(read_text(path, fallback="latin-1"))
+    staves, unread = _staves(lines)
+    in_staves = {at for staff in staves for at in staff.lines}
+    prose = ["" if at in in_staves else line for at, line in enumerate(lines)]
+    systems = _systems(staves, prose)
+    text = "\n".join(lines)
+    bars = _bars(systems, tab_prose.stated_bar_length(text) or _USUAL_BAR)
+    if tempo := tab_prose.stated_tempo(text):
+        bars[0].tempos[Beats(0)] = tempo
+    unfollowed = add_repeats([system[0] for system in systems], bars, prose)
+    score = Score(bars, [], ["lengths from the spacing"])
+    if any(staff.upside_down for staff in staves):
+        score.assumed.append("the lowest string is on top, as the labels say")
+    if (capo := tab_prose.stated_capo(text)) is None:
+        score.assumed.append('no capo, though the text mentions one (a line "capo 2" sets it)')
+    for player in range(max(map(len, systems))):
+        own = [system[player] for system in systems if player < len(system)]
+        track = ScoreTrack("", [], _tuning(own, prose, score.assumed), capo or 0)
+        _add_notes(track, systems, player, bars, tab_prose.caret_is_slur(text))
+        score.tracks.append(track)
+    strays = [staff.lines.start for staff in staves for _ in range(staff.stray_frets)]
+    for what, places in (
+        (f"staves left out, as they are not {len(staves[0].names)} like lines of frets", unread),
+        ("numbers left out, as they stand in a bar line", strays),
+        ("marks such as D.C., or x2 in a heading, that are not followed", unfollowed),
+    ):
+        if places:
+            score.left_out.append(f"{what}: {len(places)} ({_line_numbers(places)})")
+    return score
 
 
-def _tab_line(text: str) -> _Line | None:
-    found = _LINE.match(text)
-    if not found or len(body := found["body"]) < 6 or 4 * len(re.findall("[-=]", body)) < len(body):
-        return None
-    return _Line(found["name"], " " * found.start("body") + body, found["rest"])
+def _line_numbers(indices: list[int]) -> str:
+    return f"line {listed(at + 1 for at in sorted(set(indices)))}"
 
 
-def _tuning(system: list[_Line], text: str) -> tuple[int, ...]:
-    """From the strings' names or the text above them: the nearest pitches to the usual ones."""
-    usual = _USUAL_TUNINGS.get(len(system), STANDARD_TUNING)
-    names = [line.name for line in system if line.name]
-    if len(names) < len(usual):
-        spelt = r"[ ,\-]*".join(["([A-Ge][#b]?)"] * len(usual))
-        if said := re.search(rf"(?i:tun(?:ing|ed?))\W.{{0,20}}?\b{spelt}(?![a-z])", text):
-            names = list(said.groups())[::-1]
-        elif len(usual) == 6 and re.search(r"(?i)drop(ped)?[ -]d\b", text):
-            names = list("EBGDAD")
+def _staves(lines: list[str]) -> tuple[list[Staff], list[int]]:
+    """The staves of the music, and the first line of each that cannot be read."""
+    layout = find_staves(lines)
+    staves, unread = [], list(layout.unread)
+    for written in layout.staves:
+        if (staff := cut_staff(written)) is None:
+            unread.append(next(filter(None, written)).index)
+        elif staff.pieces:
+            staves.append(staff)
+    # Empty staves after the music are spare, or show the signs of a legend.
+    while len(staves) > 1 and not _has_music(staves[-1]):
+        staves.pop()
+    if not staves:
+        hint = f"; see {_line_numbers(unread)}" if unread else ""
+        raise ValueError(
+            f"it has no group of lines such as e|--0--3--|, one for each of 4 to 7 strings{hint}"
+        )
+    check_count(sum(len(staff.pieces) for staff in staves))
+    return staves, unread
+
+
+def _has_music(staff: Staff) -> bool:
+    rows = (row for piece in staff.pieces for row in piece.rows)
+    return any(not set(row).isdisjoint("0123456789xX%") for row in rows)
+
+
+def _systems(staves: list[Staff], prose: list[str]) -> list[_System]:
+    systems = [[staves[0]]]
+    for above, staff in itertools.pairwise(staves):
+        if _bracketed(above, staff, prose):
+            systems[-1].append(staff)
         else:
-            return () if len(usual) == 6 else usual
-    steps = [SEMITONES[n[0].upper()] + n[1:].count("#") - n[1:].count("b") for n in names]
-    return tuple(near + (step - near + 7) % 12 - 7 for step, near in zip(steps, usual, strict=True))
+            systems.append([staff])
+    if max(map(len, systems)) > _MOST_PLAYERS:
+        return [[staff] for staff in staves]
+    return systems
 
 
-def _bars(systems: list[list[_Line]], length: Beats) -> tuple[list[Bar], list[list[Written]]]:
-    pieces = [_between_bar_lines(system) for system in systems]
-    widths = [len(piece[0]) for each in pieces if len(each) > 1 for piece in each]
-    usual = statistics.median_low(widths) if widths else _COLUMNS
-    bars, notes = list[Bar](), []
-    for system, each in zip(systems, pieces, strict=True):
-        first = len(bars)
-        for piece in each:
-            share = Beats(len(piece[0]), usual)
-            # A pickup, or a stretch with no bar lines, is as long as it looks.
-            looks = Beats(max(1, round(2 * length * share)), 2)
-            bars.append(Bar(length if widths and 0.4 < share < 2.5 else looks))
-            notes.append(_notes(piece, bars[-1].length))
-            bars[-1].opens = any(row[:1] in (":", "*", "o") for row in piece)
-            bars[-1].times = 2 * any(row[-1:] in (":", "*", "o") for row in piece)
-        if each and (times := _TIMES.search(" ".join(line.rest for line in system))):
-            bars[-1].times = int(times[1] or times[2])
-            bars[first].opens |= not any(bar.opens for bar in bars[first:])
-    return bars, notes
+def _bracketed(above: Staff, below: Staff, prose: list[str]) -> bool:
+    """Whether the first bar line runs on from one staff to the next, as it does in a duet."""
+    between = prose[above.lines.stop : below.lines.start]
+    columns = [[piece.column for piece in staff.pieces] for staff in (above, below)]
+    joined = all("|" in line[: columns[0][0]] for line in between)
+    return bool(between) and joined and columns[0] == columns[1]
 
 
-def _between_bar_lines(system: list[_Line]) -> list[list[str]]:
-    width = max(len(line.body) for line in system)
-    rows = [line.body.ljust(width) for line in system]
-    edges = [2 * (c.count("|") + c.count(" ")) > len(c) for c in zip(*rows, strict=True)]
-    spans = [list(g) for edge, g in itertools.groupby(range(width), edges.__getitem__) if not edge]
-    pieces = [[row[span[0] : span[-1] + 1] for row in rows] for span in spans]
-    return [piece for piece in pieces if len(piece[0]) > 3 or re.search(r"\d", "".join(piece))]
+def _bars(systems: list[_System], length: Beats) -> list[Bar]:
+    widths = [[len(piece.rows[0]) for piece in system[0].pieces] for system in systems]
+    barred = [width for each in widths if len(each) > 1 for width in each]
+    usual = statistics.median_low(barred) if barred else _COLUMNS
+    bars = []
+    for width in itertools.chain.from_iterable(widths):
+        share = Beats(width, usual)
+        # A pickup, or a stretch with no bar lines, is as long as it looks.
+        looks = Beats(max(1, round(2 * length * share)), 2)
+        bars.append(Bar(length if barred and _FULL_BAR[0] < share < _FULL_BAR[1] else looks))
+    return bars
 
 
-def _notes(rows: list[str], length: Beats) -> list[Written]:
-    """A note lasts until the next on any string."""
-    marks = sorted(
-        (found.start(), found.end(1), string, found[1])
-        for string, row in enumerate(rows, 1)
-        for found in _FRET.finditer(row)
-    )
-    chords: dict[int, list[tuple[int, str]]] = {}
-    column = end = 0
-    for first, last, string, fret in marks:
-        if first >= end:  # a one-digit fret may stand under either digit of another
-            column, end = first, first
-        end = max(end, last)
-        chords.setdefault(column, []).append((string, fret))
-    margin = min([*chords, 2])
-    steps = [round(length * _GRID * (c - margin) / max(1, len(rows[0]) - 1)) for c in chords]
-    starts = [Beats(step, _GRID) for step in steps]
-    if len({*starts, length}) <= len(starts):
-        starts = [length * (c - margin) / len(rows[0]) for c in chords]
-    return [
-        Written(start, stop - start, string, int(fret) if fret.isdigit() else 0, dead=fret in "xX")
-        for start, stop, chord in zip(starts, [*starts[1:], length], chords.values(), strict=False)
-        for string, fret in chord
-    ]
+def _add_notes(
+    track: ScoreTrack, systems: list[_System], player: int, bars: list[Bar], caret_is_slur: bool
+) -> None:
+    for system in systems:
+        if player >= len(system):
+            track.bars += [[] for _ in system[0].pieces]
+            continue
+        for piece in system[player].pieces:
+            at = len(track.bars)
+            track.bars.append(bar_notes(piece.rows, bars[at].length, caret_is_slur))
+            if not track.bars[at] and any("%" in row for row in piece.rows):
+                repeat_bar(bars, track.bars, at, 1)
+
+
+def _tuning(staves: list[Staff], prose: list[str], assumed: list[str]) -> tuple[int, ...]:
+    """The names of the strings decide, unless they are the usual ones, which go without thought."""
+    strings = len(staves[0].names)
+    usual = usual_tuning(strings)
+    labelled = next((named_tuning(staff.names) for staff in staves if all(staff.names)), ())
+    *higher, lowest = staves[0].names
+    if not labelled and lowest and not any(higher) and usual == STANDARD_TUNING:
+        labelled = named_tuning([*"EBGDA", lowest])
+    if not labelled:
+        if usual != STANDARD_TUNING:
+            assumed.append(f"{strings} strings, from the number of lines")
+        unsaid = () if usual == STANDARD_TUNING else usual
+        return stated_tuning("\n".join(prose), strings) or unsaid
+    stated = stated_tuning("\n".join(prose[: staves[0].lines.start]), strings)
+    if labelled == usual and stated and stated != usual:
+        assumed.append("the tuning of the text, though the strings have their usual names")
+        return stated
+    return labelled
