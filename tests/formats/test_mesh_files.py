@@ -130,6 +130,8 @@ BOXES = {
     "modelnet.off": "OFF8 7 0\n" + OFF,
     "colours.off": "# a\nCOFF\n\n8 7 12\n" + OFF.replace("\n", " 255 0 0\n"),
     "polylist.dae": dae(LOST_MATERIAL, unit="0,001"),
+    "lost_normals.dae": dae(INSTANCE).replace('"NORMAL" source="#p"', '"NORMAL" source="#lost"'),
+    "untidy.dae": dae(INSTANCE).replace("40.0", "40,0").replace("</mesh>", "<triangles/></mesh>"),
     "strip.dae": dae(INSTANCE, "<tristrips>{}<p>" + lines([STRIP]) + "</p></tristrips>"),
     "polygons.dae": dae(INSTANCE, "<polygons>{}" + lines(QUADS, "<p>{}</p>") + "</polygons>"),
     "nodes.dae": dae(

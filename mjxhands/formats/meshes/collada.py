@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from mjxhands.files import read_text
 from mjxhands.formats.markup import parse_xml
 
+from .decimals import decimals
 from .polygons import triangulated
 from .triangles import Mesh, joined
 
@@ -53,7 +53,8 @@ def read_collada(path: Path) -> Mesh:
     if root.tag != "COLLADA":
         raise ValueError(f"its root is <{root.tag}>, not <COLLADA>")
     unit = _unit(root)
-    _check_supported(root)
+    for mesh in root.findall("library_geometries/geometry/mesh"):
+        _keep_positions(mesh)
     _unskin(root)
     for element in root.iter():
         element[:] = [child for child in element if child.tag not in _UNNEEDED]
@@ -74,15 +75,42 @@ def _unit(root: Element) -> float:
     return metres
 
 
-def _check_supported(root: Element) -> None:
-    """Refuse what pycollada would read as another shape."""
-    if root.find(".//polygons/ph") is not None:
-        raise ValueError("it has polygons with holes. Export it as triangles")
-    inputs = root.iterfind(".//vertices/input[@semantic='POSITION']")
-    positions = {each.get("source", "").removeprefix("#") for each in inputs}
-    for source in root.iter("source"):
-        if source.get("id") in positions and re.search("(?i)nan", "".join(source.itertext())):
+def _keep_positions(mesh: Element) -> None:
+    """Cut a mesh down to its positions, so that no fault in its normals or textures matters."""
+    for vertices in mesh.findall("vertices"):
+        vertices[:] = vertices.findall("input[@semantic='POSITION']")
+    positions = {each.get("source") for each in mesh.iterfind("vertices/input")}
+    for child in list(mesh):
+        if child.tag == "source" and f"#{child.get('id')}" in positions:
+            _tidy_numbers(child)
+        elif child.find("ph") is not None:
+            raise ValueError("it has polygons with holes. Export it as triangles")
+        elif any((each.text or "").strip() for each in child.findall("p")):
+            _keep_corners(child)
+        elif child.tag != "vertices":
+            mesh.remove(child)
+
+
+def _tidy_numbers(source: Element) -> None:
+    """Write a source's numbers plainly, and refuse NaN, which pycollada would take as zero."""
+    for array in source.findall("float_array"):
+        values = decimals((array.text or "").split())
+        if not np.isfinite(values).all():
             raise ValueError("some vertices are not numbers")
+        array.text = " ".join(map(str, values.tolist()))
+
+
+def _keep_corners(primitive: Element) -> None:
+    """Of the indices that each corner has, keep that of its vertex."""
+    inputs = primitive.findall("input")
+    if (vertex := primitive.find("input[@semantic='VERTEX']")) is None:
+        raise ValueError(f"its <{primitive.tag}> have no vertices")
+    offsets = {each: int(each.get("offset", "0")) for each in inputs}
+    for indices in primitive.findall("p"):
+        words = (indices.text or "").split()
+        indices.text = " ".join(words[offsets[vertex] :: max(offsets.values()) + 1])
+    vertex.set("offset", "0")
+    primitive[:] = [child for child in primitive if child.tag != "input" or child is vertex]
 
 
 def _unskin(root: Element) -> None:
