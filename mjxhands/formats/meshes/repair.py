@@ -1,8 +1,10 @@
 """Repairs that make a mesh the boundary of a solid. A sound mesh passes through them unchanged."""
 
+import functools
+
 import numpy as np
 
-from .shells import components, edge_labels, encloses, find_shells, proper
+from .shells import components, edge_labels, enclosure, find_shells, proper
 from .triangles import Mesh
 
 _MOST_SHELLS = 500  # the largest, which are compared with each other
@@ -155,6 +157,7 @@ def _parents(parts: dict[int, Mesh], closed: np.ndarray) -> dict[int, int]:
     shells = sorted(parts, key=lambda shell: -sizes[shell])
     low, high = np.array([_box(parts[shell]) for shell in shells]).swapaxes(0, 1)
     slack = 2 * _TOUCHING * (high - low).max(1, keepdims=True)
+    inside = functools.cache(lambda shell: enclosure(parts[shell].vertices[parts[shell].faces]))
     parents = {}
     for rank, shell in enumerate(shells):
         boxed = ((low - slack <= low[rank]) & (high[rank] <= high + slack)).all(1) & closed[shells]
@@ -162,8 +165,7 @@ def _parents(parts: dict[int, Mesh], closed: np.ndarray) -> dict[int, int]:
             continue
         points = _just_inside(parts[shell])
         for outer in (shells[index] for index in candidates[::-1]):
-            triangles = parts[outer].vertices[parts[outer].faces]
-            if all(encloses(triangles, some).all() for some in (points[-_FIRST_TRIED:], points)):
+            if inside(outer)(points[-_FIRST_TRIED:]) and inside(outer)(points):
                 parents[shell] = outer
                 break
     return parents

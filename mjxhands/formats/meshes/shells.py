@@ -4,6 +4,7 @@ trimesh is passed over: it needs networkx to mend a winding, and rtree to cast a
 """
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -91,11 +92,20 @@ def overlap_volume(vertices: np.ndarray, faces: np.ndarray) -> float:
     return abs(total) * float(again / counted) if again else 0.0
 
 
-def encloses(triangles: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Say for each point whether it is inside a closed shell, whose triangles are (n, 3, 3)."""
-    points = points @ _SLANT
-    rays, heights, _ = _crossings(triangles @ _SLANT, points[:, :2])
-    return np.bincount(rays[heights < points[rays, 2]], minlength=len(points)) % 2 == 1
+def enclosure(triangles: np.ndarray) -> Callable[[np.ndarray], bool]:
+    """Return a test of whether points are all inside a closed shell of triangles, (n, 3, 3)."""
+    triangles = triangles @ _SLANT
+    low, high = triangles.min(1).T.copy(), triangles.max(1).T.copy()
+
+    def encloses(points: np.ndarray) -> bool:
+        points = points @ _SLANT
+        (x0, y0, _), (x1, y1, _) = points.min(0), points.max(0)
+        near = (low[0] <= x1) & (x0 <= high[0]) & (low[1] <= y1) & (y0 <= high[1])
+        rays, heights, _ = _crossings(triangles[near], points[:, :2])
+        below = np.bincount(rays[heights < points[rays, 2]], minlength=len(points))
+        return bool((below % 2 == 1).all())
+
+    return encloses
 
 
 def _crossings(triangles: np.ndarray, feet: np.ndarray) -> tuple[np.ndarray, ...]:
