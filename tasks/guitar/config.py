@@ -16,7 +16,8 @@ class GuitarConfig:
     )
     track: str | None = setting(
         None,
-        "The track of the song, by name or by number from 1. By default it is the first guitar.",
+        "The track of the song, by name or by number from 1. Several, as in 1,2 or all, are joined "
+        "into one guitar. By default it is the first guitar.",
     )
     bars: str | None = setting(
         None, "The bars to play, as FIRST:LAST. They count from 1, as they are printed."
