@@ -17,6 +17,11 @@ from mjxhands.errors import UserError
 # For each old module, the modules in which its names now are. All are within mjxhands, and
 # one that begins with a dot is within the old module's package.
 _MOVED = {
+    "formats.capture": ".captures.capture .captures.read .captures.from_bvh",
+    "formats.conventions": (
+        ".captures.conventions .captures.rest .captures.surface .captures.capture"
+    ),
+    "formats.skeleton": ".captures.skeleton",
     "randomise": "task.randomise",
     "render.theatre": ".viser_scene",
     "runs.adapters": ".commands.adapters",

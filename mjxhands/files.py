@@ -6,11 +6,13 @@ import hashlib
 import io
 import os
 import shutil
+import sys
 import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -82,7 +84,9 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
             entries = archive.infolist()
             if sum(e.file_size for e in entries) > _UNPACKED + _PACKING * path.stat().st_size:
                 raise ValueError("it unpacks to far more than its size")
-            return {e.filename.removesuffix(".npy"): _array(unzip(archive, e)) for e in entries}
+            return {
+                e.filename.removesuffix(".npy"): parse_array(unzip(archive, e)) for e in entries
+            }
     except OSError as error:
         raise UserError(f"{path}: {error.strerror or error}") from None
     except (ValueError, NotImplementedError, zipfile.BadZipFile) as error:
@@ -104,23 +108,32 @@ def unzip(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
 def read_array(path: Path) -> np.ndarray:
     """That of an NPY file."""
     try:
-        return _array(read_bytes(path))
+        return parse_array(read_bytes(path))
     except ValueError as error:
         raise UserError(f"{path}: not a readable NPY file ({error})") from None
 
 
-def _array(data: bytes) -> np.ndarray:
-    """`np.load` would allocate whatever the header announces."""
-    stream, npy = io.BytesIO(data), np.lib.format
+def array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape of the NPY array in a stream, whether it is stored by column, and its type."""
+    npy = np.lib.format
     try:
         old = npy.read_magic(stream) == (1, 0)
-        read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-        shape, by_column, kind = read_header(stream)
-        if kind.hasobject or not kind.itemsize:
-            raise ValueError("it holds Python objects")
-        values = np.frombuffer(data, kind, offset=stream.tell())
-        return np.array(values.reshape(shape, order="F" if by_column else "C"))
+        return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
     except (SyntaxError, TypeError, OverflowError, tokenize.TokenError) as error:
+        raise ValueError(error) from None
+
+
+def parse_array(data: bytes) -> np.ndarray:
+    """`np.load` would allocate whatever the header announces."""
+    shape, by_column, kind = array_header(stream := io.BytesIO(data))
+    if kind.hasobject or not kind.itemsize:
+        raise ValueError("it holds Python objects")
+    try:
+        values = np.frombuffer(data, kind, offset=stream.tell())
+        if kind.kind == "U" and values.view(f"{kind.byteorder}u4").max(initial=0) > sys.maxunicode:
+            raise ValueError("its text is not Unicode")
+        return np.array(values.reshape(shape, order="F" if by_column else "C"))
+    except (TypeError, OverflowError) as error:
         raise ValueError(error) from None
 
 

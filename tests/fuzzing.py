@@ -10,15 +10,18 @@ import zipfile
 from pathlib import Path
 
 import guitarpro
+import h5py
 import mido
 import numpy as np
 
 import mjxhands
+from mjxhands.formats.captures.read import read_capture
 from mjxhands.formats.hand_json import read_hand_capture
 from mjxhands.formats.mesh import box_mesh
 from mjxhands.formats.robot import read_robot
 from mjxhands.formats.svg import read_strokes
 from mjxhands.tasks.chopsticks.grips.grip import load_grip
+from tests.capture_makers import pick_up, pick_up_gltf, rows
 
 FILES = Path(__file__).parent / "samples"
 _NUMBERS = [
@@ -38,6 +41,9 @@ _NUMBERS += ["9" * 400, ""]
 _OTHERS = {
     "capture.json": read_hand_capture,
     "grip.npz": load_grip,
+    "take.glb": read_capture,
+    "take.npz": lambda path: read_capture(path, ["any.obj"]),
+    "take.h5": lambda path: read_capture(path, ["any.obj"]),
     ".svg": read_strokes,
     ".urdf": read_robot,
     ".mjcf": read_robot,
@@ -83,6 +89,30 @@ def _gpx(gpif):
     return b"BCFZ" + struct.pack("<I", len(disk) - 3) + int(bits, 2).to_bytes(len(bits) // 8)
 
 
+def _hdf5(**data_sets):
+    """Each data set is given by the arguments that make it."""
+
+    def write(file):
+        with h5py.File(file, "w") as hdf5:
+            hdf5.attrs.update(fps=30, mesh="a.obj")
+            for name, arguments in data_sets.items():
+                hdf5.create_dataset(name, **arguments)
+
+    return _written(write)
+
+
+def _captures():
+    points, poses = pick_up(6)
+    arrays = {"right": points, "object_pose": rows(poses), "fps": 30, "mesh": "a.obj"}
+    packed = {"data": points, "compression": "gzip"}
+    return {
+        "take.npz": _written(lambda file: np.savez(file, **arrays)),
+        "right.npy": _written(lambda file: np.save(file, points)),
+        "take.h5": _hdf5(right=packed, object_pose={"data": poses}),
+        "take.glb": pick_up_gltf(4).glb(),
+    }
+
+
 def _samples():
     found = {path.name: path.read_bytes() for path in sorted((FILES / "formats").iterdir())}
     found |= {name: (FILES / "v1" / name).read_bytes() for name in ("clip.npz", "grip.npz")}
@@ -96,11 +126,13 @@ def _samples():
     frame = {f"RH:{name}": [0, 0, 0, 1] for name in ("wrist", *joints)}
     frame |= {f"RH:wrist_d{axis}": [0, 1, 0] for axis in "xyz"}
     box, head = box_mesh(1).to_trimesh(), found["scan.pcd"].partition(b"DATA")[0]
-    for ending in ("obj", "stl", "ply", "glb", "off"):
+    for ending in ("obj", "stl", "ply", "glb", "off", "dae"):
         data = box.export(file_type=ending)
         found[f"box.{ending}"] = data.encode() if isinstance(data, str) else data
     # Of two points: a number as it is, and a copy that makes five more.
     packed = b"\3\0\0\x80\x3f\xe0\x0b\3"
+    found |= _captures()
+    found["draco.glb"] = (FILES / "cases/shapes/mesh-draco.glb").read_bytes()
     return found | {
         "song.gp": zipped({"Content/score.gpif": gpif}),
         "song.gpx": _gpx(gpif),
@@ -155,6 +187,8 @@ def _bombs():
         gpif = gpif.replace(one, one + b" 0" * 2000)
     header = {"descr": "<f8", "fortran_order": False, "shape": (10**11, 3)}
     huge = _written(lambda file: np.lib.format.write_array_header_1_0(file, header))
+    long = pick_up_gltf(4)
+    long.animate("for ever", [0, 10**7], {(0, "translation"): np.zeros((2, 3))})
     found = {
         f"{kind}.{ending}": data
         for kind, data in (("laughs", laughs), ("wide", wide), ("outside", outside))
@@ -164,7 +198,9 @@ def _bombs():
         "laughs.gp": zipped({"Content/score.gpif": laughs}),
         "laughs.mxl": zipped({"META-INF/container.xml": laughs.decode().encode("utf-16")}),
         "zeros.gp": zipped({"Content/score.gpif": zeros}),
-        "zeros.npz": zipped({"header.npy": zeros}),
+        "zeros.npz": zipped({"header.npy": _written(lambda f: np.save(f, np.zeros(2**24)))}),
+        "zeros.h5": _hdf5(right={"shape": (10**9, 21, 3), "dtype": "f", "chunks": True}),
+        "long.glb": long.glb(),
         "zeros.gpx": b"BCFZ\xff\xff\xff\x7f" + b"\xff" * 1000,
         "references.gp": zipped({"Content/score.gpif": gpif}),
         "repeats.txt": SAMPLES["song.txt"].replace(b"x2", b"x999999"),

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from support import CLIP
 
 from mjxhands.formats.bvh import Joint, Motion, format_bvh
-from mjxhands.formats.conventions import UP
+from mjxhands.formats.captures.up_axis import UP
 from mjxhands.formats.mesh import UNITS
 from mjxhands.hands.clip import load_clip
 from mjxhands.hands.scene import clip_scene

@@ -1,6 +1,7 @@
 """The commands' arguments. Their names are those of the Python functions' parameters."""
 
 import argparse
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -20,7 +21,7 @@ class _Parser(argparse.ArgumentParser):
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser, commands = _parsers()
-    words = list(argv)
+    words = _with_up_joined(list(argv))
     name = next((word for word in words if not word.startswith("-")), None)
     if name is None:
         parser.parse_args(words or ["--help"])
@@ -46,6 +47,16 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         kept = {key: vars(arguments)[key] for key in ("launch", "overrides", "json")}
         return argparse.Namespace(command="describe", **kept)
     return arguments
+
+
+def _with_up_joined(words: list[str]) -> list[str]:
+    """argparse would take the value of `--up -y` for a flag, and `--up 0 1 0` for three values."""
+    if "--up" not in words[:-1]:
+        return words
+    at = words.index("--up")
+    count = 3 if re.fullmatch(r"([-+.\de]+,? ){3}", " ".join(words[at + 1 : at + 4]) + " ") else 1
+    value = " ".join(words[at + 1 : at + 1 + count])
+    return words if value[:2] == "--" else [*words[:at], f"--up={value}", *words[at + 1 + count :]]
 
 
 def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
@@ -116,8 +127,12 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         help="for the card, as in eval",
     )
 
-    add = command("retarget", "turn BVH motion capture into a reference clip")
-    add("capture", metavar="CLIP", help="a folder of BVH files and a mesh, or one BVH file in it")
+    add = command("retarget", "turn a capture of hands and an object into a reference clip")
+    add(
+        "capture",
+        metavar="CAPTURE",
+        help="keypoints (.npz, .h5), an animated .glb, or a folder of BVH or NPY files and a mesh",
+    )
     add("--out", required=True, metavar="FILE.npz", help="the clip to write")
     add("--frames", metavar="START:END", help="of the capture, from 0 and without END")
     add("--hands", help="right, left or both (default: those that touch the object)")
@@ -127,15 +142,22 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         action="append",
         default=[],
         metavar="NAME",
-        help="the object's mesh file, or its BVH file or joint; may be given twice",
+        help="the object's mesh file, or its BVH file, joint or glTF node; may be given twice",
     )
     add("--mass", type=float, metavar="KG", help="the object's (default: from its volume)")
     add("--table", metavar="METRES", help="the table's height after conversion, or none")
-    add("--units", help=f"of the BVH files: {_UNITS}")
-    add("--up", metavar="AXIS", help="their up axis: x, y or z; write --up=-y for a negative one")
-    add("--mirrored", action=argparse.BooleanOptionalAction, help="whether they are left-handed")
+    add("--units", help=f"of the capture: {_UNITS}")
+    add("--up", metavar="AXIS", help="its up axis, such as y or -z, or a vector X,Y,Z")
+    add("--mirrored", action=argparse.BooleanOptionalAction, help="whether it is left-handed")
     add("--mesh-units", metavar="UNITS", help=f"of the mesh: {_UNITS}")
     add("--mesh-flip", metavar="AXIS", help="the mesh's axis to negate: x, y, z or none")
+    add("--right", metavar="ARRAY", help="the right hand's keypoints (default: right)")
+    add("--left", metavar="ARRAY", help="the left hand's keypoints (default: left)")
+    add("--object-pose", metavar="ARRAY", help="the object's poses (default: object_pose)")
+    add("--fps", type=float, metavar="RATE", help="frames in a second (default: as the file says)")
+    add("--xyzw", action="store_true", help="the object's quaternions have w last")
+    add("--smooth", type=float, metavar="SECONDS", help="or 0 (default: if keypoints jitter)")
+    add("--animation", metavar="NAME", help="of a glTF file with several (default: the longest)")
 
     add = keyed(
         "plan",
@@ -145,9 +167,12 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     )
     add("--out", metavar="DIR", help="a new folder, which play shows (default: under runs/)")
 
-    add = command("inspect", "show what a mesh, cloud, capture, clip or song holds")
+    add = command("inspect", "show what a mesh, cloud, capture, clip, hand or song holds")
     add("file", metavar="FILE")
-    add("--track", help="a song's, by name or by number from 1 (default: the first guitar)")
+    add(
+        "--track",
+        help="a song's, by name or number; 1,2 or all joins several (default: the first guitar)",
+    )
     add("--bars", metavar="FIRST:LAST", help="a song's, as they are printed: from 1, with LAST")
 
     keyed("bench", "measure speed here", "launch", f"{_LAUNCH} (default: imitate/cube)", nargs="?")

@@ -11,6 +11,7 @@ from mjxhands.errors import UserError
 from mjxhands.files import read_text
 
 _CHANNELS = [axis + kind for kind in ("position", "rotation") for axis in "xyz"]
+_RATE_ROUNDING = 5e-4
 
 
 @dataclasses.dataclass(eq=False)
@@ -29,6 +30,7 @@ class Motion:
     joints: list[Joint]
     values: np.ndarray  # (frames, channels)
     fps: float
+    note: str = ""  # what was odd about the file
 
     def poses(self) -> tuple[np.ndarray, np.ndarray]:
         """World positions (frames, joints, 3) and rotation matrices (frames, joints, 3, 3)."""
@@ -96,17 +98,23 @@ def read_bvh(path: Path) -> Motion:
     )
     if not 1e-6 <= seconds <= 1e6:
         raise UserError(f"{path}: Frame Time must be above 0 and in seconds, not {seconds:g}")
-    if frames != len(rows) - 2 or not frames:
-        raise UserError(f"{path}: the header says {frames:g} frames, but {len(rows) - 2} follow")
+    found = len(rows) - 2
+    # Some programs, such as Rokoko Studio, write the number of the last frame as the count.
+    if found not in (frames, frames + 1) or not frames:
+        raise UserError(f"{path}: the header says {frames:g} frames, but {found} follow")
+    note = f"{found} rows, one more than its header says" if found != frames else ""
     width = sum(len(joint.channels) for joint in joints)
     values = []
     for number, line in rows[2:]:
         values.append(_numbers(line.split(), path, number))
         if len(values[-1]) != width:
             raise UserError(f"{path}, line {number}: {len(values[-1])} values for {width} channels")
-    # Frame times are written with few digits: 0.00833 means 120 frames a second.
-    fps = 1 / seconds
-    return Motion(joints, np.array(values), round(fps) if abs(round(fps) / fps - 1) < 5e-4 else fps)
+    return Motion(joints, np.array(values), whole_rate(1 / seconds), note)
+
+
+def whole_rate(fps: float) -> float:
+    """Frame times are written with few digits: 0.00833 means 120 frames a second."""
+    return round(fps) if abs(round(fps) / fps - 1) < _RATE_ROUNDING else fps
 
 
 def _read_hierarchy(words: _Words) -> list[Joint]:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from scipy.spatial.transform import Rotation
 
-from mjxhands.formats.skeleton import CapturedHand
+from mjxhands.formats.captures.capture import CapturedHand, nearest_rotations
 from mjxhands.hands.bones import BONES, Digit, Hand, human_hand
 from mjxhands.hands.ik import least_squares
 from mjxhands.sim import rotations
@@ -64,10 +64,9 @@ def _in_palm_frame(hand: Hand, captured: CapturedHand) -> tuple[Rotation, list[n
     names = [name for name in captured.digits if name != "thumb"]
     standard = np.array([BONES[name].base for name in names]) * hand.mirror
     knuckles = np.stack([f[:, 0] for f in captured.fingers], 1) - captured.wrist[:, None]
-    u, _, vt = np.linalg.svd(knuckles.mT @ standard)
-    u[:, :, 2] *= np.linalg.det(u @ vt)[:, None]
-    local = [(p - captured.wrist[:, None]) @ u @ vt * hand.mirror for p in captured.digits.values()]
-    return Rotation.from_matrix(u @ vt), local
+    palm = nearest_rotations(knuckles.mT @ standard)
+    local = [(p - captured.wrist[:, None]) @ palm * hand.mirror for p in captured.digits.values()]
+    return Rotation.from_matrix(palm), local
 
 
 def _limits(digit: Digit) -> tuple[np.ndarray, np.ndarray]:

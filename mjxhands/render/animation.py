@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mjxhands.formats.bvh import Joint, Motion, format_bvh
-from mjxhands.formats.conventions import UP
+from mjxhands.formats.captures.up_axis import UP
 from mjxhands.render.poses import body_poses
 from mjxhands.render.replay import Replay
 

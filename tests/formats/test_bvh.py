@@ -6,8 +6,8 @@ from support import ROOT
 
 from mjxhands import UserError
 from mjxhands.formats.bvh import format_bvh, read_bvh
-from mjxhands.formats.capture import read_capture
-from mjxhands.formats.conventions import Conventions, convert
+from mjxhands.formats.captures.conventions import Conventions, convert
+from mjxhands.formats.captures.read import read_capture
 
 ARM = (ROOT / "tests/samples/formats/arm.bvh").read_text()
 

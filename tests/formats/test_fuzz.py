@@ -16,7 +16,12 @@ seeded = settings(
     max_examples=40, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
 )
 _REASONS = {"laughs": "entities", "wide": "entities", "outside": "entities", "zeros": "unpacks"}
-_REASONS |= {"references": "more than", "repeats": "more than", "anchors": "unfold"}
+_REASONS |= {
+    "references": "more than",
+    "repeats": "more than",
+    "anchors": "unfold",
+    "long": "poses",
+}
 
 
 @pytest.mark.parametrize("name", SAMPLES)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import trimesh
 from makers import FRAMES, write_capture
-from support import CLIP
+from support import CLIP, ROOT
 
 import mjxhands
 from mjxhands import UserError
@@ -12,6 +12,7 @@ from mjxhands.hands.clip import load_clip
 from mjxhands.hands.scene import as_rotation, clip_scene
 from mjxhands.render.animation import to_motion
 from mjxhands.render.replay import Replay
+from tests.capture_makers import TABLE, pick_up, pick_up_gltf, write_keypoints
 
 
 def link_positions_on_object(clip):
@@ -90,6 +91,35 @@ def test_a_file_that_play_wrote_can_be_retargeted(tmp_path):
     np.testing.assert_allclose(
         clip.object_pose[:, :3], original.object_pose[:FRAMES, :3], atol=1e-3
     )
+
+
+@pytest.mark.parametrize("kind", ["keypoints", "gltf"])
+def test_keypoints_and_gltf_give_a_clip_that_follows_them(tmp_path, kind):
+    (tmp_path / "take.glb").write_bytes(pick_up_gltf().glb())
+    (tmp_path / "arrays").mkdir()
+    source = write_keypoints(tmp_path / "arrays") if kind == "keypoints" else tmp_path / "take.glb"
+    report = mjxhands.retarget(source, tmp_path / "clip.npz")
+    clip = load_clip(tmp_path / "clip.npz")
+    np.testing.assert_allclose(clip.tracks[0].target[::2, :3], pick_up()[0][:, 0], atol=1e-3)
+    assert report["errors"]["fit_mean_mm"] < 0.2 and clip.table == pytest.approx(TABLE)
+
+
+def test_the_keypoints_of_a_folder_give_a_clip(tmp_path):
+    report = mjxhands.retarget(
+        ROOT / "tests/samples/cases/captures/keypoints_npz", tmp_path / "a.npz"
+    )
+    assert report["hands"] == ["right"] and report["errors"]["fit_mean_mm"] < 1
+
+
+def test_frames_that_cannot_be_simulated_are_left_out_with_a_warning(tmp_path, caplog):
+    points, poses = pick_up(72)
+    points[:4] = np.nan
+    for path in (points, poses[:, None, :3, 3]):
+        path[64:] += [0.5, 0, -0.6]  # down beside the table
+    source = write_keypoints(tmp_path, right=points, object_pose=poses)
+    report = mjxhands.retarget(source, tmp_path / "clip.npz")
+    assert report["frames"] == 119 and report["assumed"]["table"] == "at 0.700 m"
+    assert "only 4:64 of 72" in caplog.text and "below the table" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,13 @@ from mjxhands.annotations import JsonObject
 from mjxhands.errors import UserError
 from mjxhands.formats import cloud, mesh
 from mjxhands.formats.bvh import read_bvh
-from mjxhands.formats.skeleton import find_hands
+from mjxhands.formats.captures.capture import Contents
+from mjxhands.formats.captures.containers import ARRAY_ENDINGS, PICKLE_ENDINGS, stored_arrays
+from mjxhands.formats.captures.from_gltf import GLTF_ENDINGS, describe_gltf, holds_capture
+from mjxhands.formats.captures.from_keypoints import describe_keypoints, is_hand_track
+from mjxhands.formats.captures.neighbours import files_in
+from mjxhands.formats.captures.read import capture_source
+from mjxhands.formats.captures.skeleton import find_hands, why_no_hand
 from mjxhands.formats.songs import read as songs
 from mjxhands.hands.clip import load_clip
 
@@ -14,24 +20,32 @@ from mjxhands.hands.clip import load_clip
 def inspect(
     file: str | Path, *, track: str | int | None = None, bars: str | None = None
 ) -> JsonObject:
-    """Say what a mesh, point cloud, BVH capture, clip or song holds.
+    """Say what a mesh, point cloud, capture, clip, hand or song holds.
 
     Args:
-        file: The file to read.
-        track: The track of a song, by name or by number from 1. By default it is the first guitar.
+        file: The file to read, or a folder that holds keypoints.
+        track: The track of a song, by name or by number from 1. Several, as in "1,2" or "all", are
+            joined into one guitar. By default it is the first guitar.
         bars: The bars of a song, as "FIRST:LAST". They count from 1, and include the last.
 
     Returns:
         The key `kind`, and the facts of that kind of file.
     """
     path = Path(file)
-    readers = {".npz": _clip, ".bvh": _capture} | dict.fromkeys(mesh.ENDINGS, _mesh)
+    readers = {".bvh": _bvh} | dict.fromkeys(mesh.ENDINGS, _mesh)
     readers |= dict.fromkeys(cloud.ENDINGS, _cloud)
+    readers |= dict.fromkeys((*ARRAY_ENDINGS, *PICKLE_ENDINGS), _arrays)
+    readers |= dict.fromkeys(GLTF_ENDINGS, _gltf)
     readers |= dict.fromkeys(songs.ENDINGS, lambda path: _song(path, track, bars))
     if not path.exists():
         raise UserError(f"{path}: no such file")
+    if path.is_dir():
+        path = capture_source(path) if _may_hold_capture(path) else path
+    if path.is_dir() and _may_hold_capture(path) and (track, bars) == (None, None):
+        return _arrays(path)
     if path.is_dir() or path.suffix.lower() not in readers:
-        raise UserError(f"{path}: inspect reads files that end in {', '.join(readers)}")
+        endings = [ending for ending in readers if ending not in PICKLE_ENDINGS]
+        raise UserError(f"{path}: inspect reads files that end in {', '.join(endings)}")
     if (track, bars) != (None, None) and path.suffix.lower() not in songs.ENDINGS:
         raise UserError(f"{path}: --track and --bars are for songs")
     return readers[path.suffix.lower()](path)
@@ -50,6 +64,7 @@ def _song(path: Path, track: str | int | None, bars: str | None) -> JsonObject:
         "track": song.track,
         "tracks": list(song.tracks),
         "assumed": list(song.assumed),
+        "left_out": list(song.left_out),
     }
 
 
@@ -59,7 +74,7 @@ def _mesh(path: Path) -> JsonObject:
         "kind": "mesh",
         "triangles": len(shape.faces),
         "extents": shape.extents.tolist(),
-        "unit": "m" if path.suffix.lower() == ".glb" else mesh.guess_mesh_unit(shape),
+        "unit": "m" if path.suffix.lower() in mesh.IN_METRES else mesh.guess_mesh_unit(shape),
         "watertight": shape.watertight,
     }
 
@@ -75,15 +90,51 @@ def _cloud(path: Path) -> JsonObject:
     }
 
 
-def _capture(path: Path) -> JsonObject:
+def _may_hold_capture(folder: Path) -> bool:
+    return bool(files_in(folder, (*ARRAY_ENDINGS, *GLTF_ENDINGS))) and not files_in(
+        folder, (".bvh",)
+    )
+
+
+def _arrays(path: Path) -> JsonObject:
+    """A clip, a point cloud or keypoints."""
+    stored = stored_arrays(path)
+    if path.suffix.lower() == ".npz" and "header" in stored:
+        return _clip(path)
+    if path.suffix.lower() == ".npy" and not any(each.pickled for each in stored.values()):
+        return _capture(describe_keypoints(path)) if is_hand_track(path) else _cloud(path)
+    return _capture(describe_keypoints(path))
+
+
+def _gltf(path: Path) -> JsonObject:
+    return _capture(describe_gltf(path)) if holds_capture(path) else _mesh(path)
+
+
+def _capture(contents: Contents) -> JsonObject:
+    return {
+        "kind": "capture",
+        "frames": contents.frames,
+        "fps": contents.fps,
+        "seconds": contents.fps and contents.frames / contents.fps,
+        "hands": [hand.side or "unnamed" for hand in contents.hands],
+        "objects": contents.objects,
+        "assumed": contents.notes,
+    }
+
+
+def _bvh(path: Path) -> JsonObject:
     motion = read_bvh(path)
+    hands, notes = find_hands(motion, path), {"rows": motion.note} if motion.note else {}
+    if not hands and (reason := why_no_hand(motion.joints)):
+        notes["hands"] = f"none is usable, as {reason}"
     return {
         "kind": "clip",
         "frames": len(motion.values),
         "fps": motion.fps,
         "seconds": len(motion.values) / motion.fps,
         "joints": [joint.name for joint in motion.joints],
-        "hands": [hand.side or "unnamed" for hand in find_hands(motion, path)],
+        "hands": [hand.side or "unnamed" for hand in hands],
+        "assumed": notes,
     }
 
 

@@ -1,0 +1,1 @@
+"""Recordings of hands and objects: BVH, keypoints and animated glTF."""
