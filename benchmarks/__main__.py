@@ -6,12 +6,14 @@ from pathlib import Path
 
 from benchmarks.against_engines import native, warp
 from benchmarks.against_peers import brax, rsl_rl, sb3
+from benchmarks.captures import captures
 from benchmarks.parsers import parsers
 from benchmarks.scaling import scaling
 from benchmarks.starting import start
 from mjxhands.errors import unknown
 
-_ALL = {each.__name__: each for each in (native, warp, rsl_rl, sb3, brax, start, scaling, parsers)}
+_BENCHMARKS = native, warp, rsl_rl, sb3, brax, start, scaling, parsers, captures
+_ALL = {each.__name__: each for each in _BENCHMARKS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)

@@ -14,15 +14,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import h5py
 import jax
 import numpy as np
 
 import mjxhands
+from mjxhands.formats.captures.conventions import Conventions, convert
+from mjxhands.formats.captures.read import read_capture
 from mjxhands.hands.clip import load_clip, save_clip
 from mjxhands.learn.ppo import Ppo
 from mjxhands.runs.launch import find_launch, read_launch
+from tests.capture_makers import pick_up_gltf, write_keypoints
 
 _ASSETS = Path(__file__).parent.parent / "assets"
+_CAPTURE_FRAMES = 10_000
 Work = Callable[[], object]
 
 
@@ -59,6 +64,23 @@ def _clip(times: int, home: Path) -> Work:
     return lambda: _iteration("imitate/cube", {"task.clip": home / "clip.npz"}, 256)()
 
 
+def _keypoints(times: int, home: Path) -> Work:
+    """Read, and converted with every guess."""
+    path = write_keypoints(home, _CAPTURE_FRAMES * times)
+    return lambda: convert(read_capture(path), Conventions())
+
+
+def _hdf5(times: int, home: Path) -> Work:
+    with h5py.File(path := home / "take.h5", "w") as file:
+        file.update(np.load(write_keypoints(home, _CAPTURE_FRAMES * times)))
+    return lambda: convert(read_capture(path), Conventions())
+
+
+def _gltf(times: int, home: Path) -> Work:
+    (path := home / "take.glb").write_bytes(pick_up_gltf(_CAPTURE_FRAMES * times).glb())
+    return lambda: convert(read_capture(path), Conventions())
+
+
 def memory(field: str) -> float:
     """MB: VmRSS now, or VmHWM at the peak."""
     return int(re.findall(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
@@ -76,7 +98,7 @@ def _measure(prepare: Callable[[int, Path], Work], times: int) -> tuple[float, f
 def scaling(folder: Path) -> dict[str, Any]:
     found, context = {}, multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        for prepare in (_worlds, _particles, _song, _clip):
+        for prepare in (_worlds, _particles, _song, _clip, _keypoints, _hdf5, _gltf):
             seconds, peaks = zip(*pool.map(_measure, [prepare] * 2, (1, 10)), strict=True)
             found[prepare.__name__[1:]] = {
                 "seconds": seconds,
