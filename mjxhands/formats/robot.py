@@ -1,10 +1,8 @@
 """MJCF and URDF files, gathered with everything that they refer to."""
 
 import dataclasses
-import os
 import re
 import struct
-import urllib.parse
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
@@ -14,10 +12,16 @@ from mjxhands.errors import UserError
 from mjxhands.files import read_bytes, read_text
 from mjxhands.formats.markup import parse_xml
 from mjxhands.formats.mesh import read_mesh
+from mjxhands.formats.robot_paths import find_file, moved_places, urdf_places
+from mjxhands.formats.robot_repairs import compile_with_repairs, repair_xml
 
 _FOLDER_OF = {"mesh": "meshdir", "skin": "meshdir", "hfield": "meshdir", "texture": "texturedir"}
 _MAX_DEPTH = 16  # of files that include one another
 _MAX_ELEMENTS = 50_000
+_MAX_STL_TRIANGLES = 200_000  # that MuJoCo reads
+# An empty asset, which goes with the others into runs and clips. As it has no bytes, a run that was
+# stored without it still counts as having the same file when it is resumed.
+_VERSION_2 = "mjxhands-import-version-2"
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,16 +32,28 @@ class RobotFile:
     xml: str
     assets: dict[str, bytes]
 
+    @property
+    def version(self) -> int:
+        """Of the rules by which it is imported. A stored policy needs the hand that it learnt."""
+        return 2 if _VERSION_2 in self.assets else 1
+
     def spec(self) -> mujoco.MjSpec:
+        return self.repaired()[0]
+
+    def repaired(self) -> tuple[mujoco.MjSpec, list[str]]:
+        """A spec that compiles, and what had to be mended for that."""
+        assets = {name: data for name, data in self.assets.items() if name != _VERSION_2}
         try:
-            spec = mujoco.MjSpec.from_string(self.xml, assets=self.assets)
+            root = parse_xml(self.xml)
+            notes = repair_xml(root) if self.version > 1 else []
+            spec = mujoco.MjSpec.from_string(ET.tostring(root, "unicode"), assets=assets)
             # A joint of several axes is often a chain of links without mass, which MuJoCo refuses.
             spec.compiler.boundmass = max(spec.compiler.boundmass, 1e-8)
             spec.compiler.boundinertia = max(spec.compiler.boundinertia, 1e-12)
-            spec.copy().compile()
+            notes += compile_with_repairs(spec)
         except ValueError as error:
             raise UserError(f"{self.name}: {' '.join(str(error).split())}") from None
-        return spec
+        return spec, notes
 
 
 def copy_robot(path: Path, copy: Path) -> None:
@@ -76,15 +92,26 @@ def read_robot(path: Path) -> RobotFile:
             _gather_urdf(root, path, assets)
         else:
             _gather_mjcf(root, path, assets, 0)
+        if not _is_stored_as_version_1(path):
+            assets[_VERSION_2] = b""
         return RobotFile(path.name, ET.tostring(root, "unicode"), assets)
     except RecursionError:
         raise UserError(f"{path}: its elements are nested too deeply") from None
+
+
+def _is_stored_as_version_1(path: Path) -> bool:
+    """A run keeps the file of each key in `inputs/KEY`."""
+    is_stored = path.absolute().match("inputs/task.*/*")
+    return is_stored and not path.with_name(_VERSION_2).exists()
 
 
 def _parse(path: Path) -> ET.Element:
     text = read_text(path, fallback="latin-1").replace("\xa0", " ")
     if re.search(r"<xacro:|\$\(find ", re.sub(r"<!--.*?-->", "", text, flags=re.S)):
         raise UserError(f"{path} is a xacro template. Expand it: xacro {path.name} > hand.urdf")
+    # Gazebo's sections are of no use here, and often have prefixes that nothing declares.
+    if "xmlns:sensor" not in text:
+        text = re.sub(r"(</?(?:sensor|controller|interface)):", r"\1_", text)
     try:
         return parse_xml(text)
     except ValueError as error:
@@ -100,7 +127,8 @@ def _gather_mjcf(root: ET.Element, path: Path, assets: dict[str, bytes], depth: 
             name = element.attrib[key].replace("\\", "/")
             folder = folders.get(_FOLDER_OF.get(element.tag, ""), "")
             places = [path.parent / folder / name, homes[element] / folder / name]
-            file = _first_file(path, name, [*places, homes[element] / name])
+            places += [homes[element] / name, *moved_places(path, name)]
+            file = find_file(path, name, places)
             if element.tag == "model":
                 _gather_mjcf(inner := _parse(file), file, assets, depth + 1)
                 element.set(key, _store(assets, file.stem, ".xml", ET.tostring(inner)))
@@ -110,6 +138,8 @@ def _gather_mjcf(root: ET.Element, path: Path, assets: dict[str, bytes], depth: 
             ending, data = (
                 _asset(file) if element.tag == "mesh" else (file.suffix, read_bytes(file))
             )
+            if ending.lower() != file.suffix.lower():
+                element.attrib.pop("content_type", None)
             element.set(key, _store(assets, file.stem, ending, data))
 
 
@@ -125,7 +155,7 @@ def _inline_includes(
             children.append(child)
             continue
         name = child.get("file", "")
-        file = _first_file(path, name, [path.parent / name, homes[child] / name])
+        file = find_file(path, name, [path.parent / name, homes[child] / name])
         included = _parse(file)
         homes |= dict.fromkeys(included.iter(), file.parent)
         _inline_includes(included, path, homes, depth + 1)
@@ -153,12 +183,12 @@ def _gather_urdf(root: ET.Element, path: Path, assets: dict[str, bytes]) -> None
                 continue
             name = mesh.get("filename", "")
             try:
-                file = _first_file(path, name, _urdf_places(path, folder, name))
+                file = find_file(path, name, urdf_places(path, folder, name))
                 mesh.set("filename", _store(assets, file.stem, *_asset(file)))
             except UserError:
                 if shape.tag == "collision":
                     raise
-                link.remove(shape)  # often COLLADA; the link's collision shape is drawn instead
+                link.remove(shape)  # the link's collision shape is drawn instead
     if root.find("mujoco") is None:
         ET.SubElement(root, "mujoco")
     if root.find("mujoco/compiler") is None:
@@ -169,28 +199,11 @@ def _gather_urdf(root: ET.Element, path: Path, assets: dict[str, bytes]) -> None
     )
 
 
-def _urdf_places(path: Path, folder: str, name: str) -> list[Path]:
-    """Where a mesh may be. A ROS package is some folder above the file, under any name."""
-    scheme, _, rest = name.replace("\\", "/").rpartition("://")
-    file = Path(urllib.parse.unquote(rest))
-    places = [path.parent / folder / file, path.parent / file]
-    if scheme == "package":
-        within = (file, Path(*file.parts[1:]))
-        places += [above / tail for above in path.resolve().parents for tail in within]
-    return [*places, path.parent / folder / file.name]
-
-
-def _first_file(model: Path, name: str, places: list[Path]) -> Path:
-    for place in places:
-        if os.path.isfile(place):  # noqa: PTH113 (Path.is_file raises for too long a name)
-            return place
-    raise UserError(f"{model} needs {name!r}, which is not at {places[0]}")
-
-
 def _asset(file: Path) -> tuple[str, bytes]:
     """A mesh's ending and bytes, in a format that MuJoCo reads."""
     ending, data = file.suffix.lower(), read_bytes(file)
-    binary_stl = len(data) >= 84 and len(data) == 84 + 50 * struct.unpack_from("<I", data, 80)[0]
+    triangles = struct.unpack_from("<I", data, 80)[0] if len(data) >= 84 else 0
+    binary_stl = len(data) == 84 + 50 * triangles and 0 < triangles <= _MAX_STL_TRIANGLES
     if ending in (".obj", ".msh") or (ending == ".stl" and binary_stl):
         return ending, data
     return ".obj", str(read_mesh(file).to_trimesh().export(file_type="obj")).encode()
