@@ -9,12 +9,22 @@ import numpy as np
 from mjxhands.config import setting
 from mjxhands.errors import UserError, unknown
 from mjxhands.hands.bones import mirror
+from mjxhands.hands.digits import ancestors as ancestors
+from mjxhands.hands.digits import chain_ends, common_ancestors, digit_ends, find_palms
+from mjxhands.hands.digits import subtree as subtree
+from mjxhands.hands.sides import named_side
 
 # Of our own hand at size 1, on which the other is laid: the middle of its knuckles at the skin of
 # the palm, and the length of a finger.
 _KNUCKLES = np.array([0.087, 0.007, 0.011])
-_FINGER = 0.092
+FINGER_LENGTH = 0.092
+_CENTRED = 0.08  # finger lengths from the middle of the hand, within which a thumb shows no side
+_CLAW_GAP = 0.15  # finger lengths by which a claw's thumb stands across the palm from its fingers
+_ALIGNED = 0.7  # the cosine above which two directions count as one
+_LEAST_CLOSING = 1e-3  # m
 _CORNERS = np.array(list(itertools.product((-1, 1), repeat=3)))
+
+_End = tuple[int, int | None]  # a fingertip's body, and its site if one was named
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +58,7 @@ class Fingertip:
     direction: np.ndarray  # of the last link
     knuckle: np.ndarray  # the first joint that swings the digit, not one that twists it
     closing: np.ndarray  # how the point moves as the joints go to the middle of their ranges
+    rising: np.ndarray  # how it moves as they all grow by one
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -59,15 +70,9 @@ class Anatomy:
     origin: np.ndarray  # of our palm's frame, were our hand laid on this one
     axes: np.ndarray  # of that frame, as columns
     data: mujoco.MjData  # in the open pose
-
-
-def ancestors(model: mujoco.MjModel, body: int) -> list[int]:
-    """From the topmost below the world down to the body itself."""
-    return [*ancestors(model, model.body_parentid[body]), int(body)] if body else []
-
-
-def subtree(model: mujoco.MjModel, body: int) -> list[int]:
-    return [other for other in range(body, model.nbody) if body in ancestors(model, other)]
+    symmetric: bool = False  # neither its shape nor its names give a side, so it counts as right
+    claw: bool = False  # its digits stand around the palm, and point out of it
+    notes: tuple[str, ...] = ()  # what was guessed
 
 
 def colliders(model: mujoco.MjModel, bodies: list[int]) -> np.ndarray:
@@ -76,68 +81,122 @@ def colliders(model: mujoco.MjModel, bodies: list[int]) -> np.ndarray:
     return np.flatnonzero(solid & np.isin(model.geom_bodyid, bodies))
 
 
-def find_anatomy(model: mujoco.MjModel, given: AnatomyConfig) -> Anatomy:
-    palm, ends = _palm_and_ends(model, given)
-    data = mujoco.MjData(model)
-    joints = np.isin(model.jnt_bodyid, subtree(model, palm)[1:]) & model.jnt_limited.astype(bool)
-    address = model.jnt_qposadr[joints]
-    data.qpos[address] = data.qpos[address].clip(*model.jnt_range[joints].T)
-    mujoco.mj_kinematics(model, data)
+def find_anatomy(
+    model: mujoco.MjModel, given: AnatomyConfig, title: str = "", version: int = 2
+) -> Anatomy:
+    """Of the right hand, if the model has two.
+
+    Args:
+        model: The hand, or a robot or scene that has one.
+        given: What the user says of it.
+        title: The name of its file, which may give its side.
+        version: That of the file, as `RobotFile` has it.
+    """
+    hands = [
+        _anatomy(model, _palm(model, given, ends), ends, given, title, version)
+        for ends in _candidates(model, given, version)
+    ]
+    chosen = next((hand for hand in hands if hand.side == "right"), hands[0])
+    notes = [
+        f"the {chosen.side} hand of {len(hands)} taken, and "
+        f"task.anatomy.palm={model.body(other.palm).name} takes another"
+        for other in hands
+        if other is not chosen
+    ]
+    return dataclasses.replace(chosen, notes=(*notes[:1], *chosen.notes))
+
+
+def _anatomy(
+    model: mujoco.MjModel,
+    palm: int,
+    ends: list[_End],
+    given: AnatomyConfig,
+    title: str,
+    version: int,
+) -> Anatomy:
+    data = _open_pose(model, palm)
     tips = [_fingertip(model, data, palm, *end) for end in ends]
     if not given.fingertips:
-        tips.insert(0, tips.pop(_thumb(model, tips)))
+        tips.insert(0, tips.pop(_thumb(model, tips, palm if version > 1 else 0)))
     thumb, *fingers = tips
-
-    facing = None
+    length = float(np.mean([np.linalg.norm(f.point - f.knuckle) for f in fingers]))
+    if not 0.2 < length / FINGER_LENGTH < 5:
+        raise UserError(f"its fingers are {length:.3g} m long. Lengths must be in metres.")
+    names = [model.body(body).name for body in subtree(model, palm)]
+    named = named_side(names) or named_side([title])
+    notes: list[str] = []
     if given.facing:
-        if len(given.facing) != 3 or not any(given.facing):
-            raise UserError("task.anatomy.facing must be a direction, such as [0, -1, 0]")
-        facing = _unit(data.xmat[palm].reshape(3, 3) @ given.facing)
+        facing = _given_facing(data, palm, given)
+    else:
+        facing, notes = _facing(thumb, fingers, named, version)
     x, z, centre = _palm_plane(thumb, fingers, facing)
     y = np.cross(z, x)
-    side = "right" if (thumb.knuckle + thumb.point - 2 * centre) @ y < 1e-6 else "left"
+    offset = _thumb_offset(thumb, centre, y)
+    side = "right" if offset < 5e-7 else "left"
+    is_claw = bool(facing @ _along_and_centre(fingers)[0] >= _ALIGNED)
+    centred = version > 1 and (is_claw or abs(offset) < _CENTRED * length)
+    if centred:
+        side = named or "right"
+    elif named not in (None, side):
+        notes.append(f"its names say {named}, so check task.anatomy.facing")
     if not given.fingertips:
         fingers.sort(key=lambda finger: mirror(side)[1] * finger.knuckle @ y)
-    size = float(np.mean([np.linalg.norm(f.point - f.knuckle) for f in fingers])) / _FINGER
-    if not 0.2 < size < 5:
-        raise UserError(f"its fingers are {size * _FINGER:.3g} m long. Lengths must be in metres.")
     axes = np.stack([x, y, z], 1)
+    if not np.isclose(np.linalg.det(axes), 1):
+        raise UserError("its digits do not show where the palm is. Check their joints' numbers.")
     skin = centre + z * _skin_height(model, data, palm, centre, axes)
     origin = skin - axes @ (_KNUCKLES * mirror(side))
-    return Anatomy(palm, [thumb, *fingers], side, size, origin, axes, data)
+    symmetric = centred and named is None
+    size = length / FINGER_LENGTH
+    tips = [thumb, *fingers]
+    return Anatomy(palm, tips, side, size, origin, axes, data, symmetric, is_claw, tuple(notes))
 
 
-def _palm_and_ends(
-    model: mujoco.MjModel, given: AnatomyConfig
-) -> tuple[int, list[tuple[int, int | None]]]:
-    """The palm's body, and the body of each fingertip with its site if one was named."""
+def _candidates(model: mujoco.MjModel, given: AnatomyConfig, version: int) -> list[list[_End]]:
+    """The ends of the digits of each hand that may be meant."""
     bodies = {model.body(body).name: body for body in range(1, model.nbody)}
     sites = {model.site(site).name: site for site in range(model.nsite)}
     if given.palm is not None and given.palm not in bodies:
         raise unknown("body for task.anatomy.palm", given.palm, bodies)
-    ends: list[tuple[int, int | None]] = []
+    ends: list[_End] = []
     for name in given.fingertips:
         if name not in bodies | sites:
             raise unknown("body or site for task.anatomy.fingertips", name, bodies | sites)
         site = sites.get(name)
         ends.append((bodies[name], None) if site is None else (model.site_bodyid[site], site))
-    jointed = sorted(set(model.jnt_bodyid.tolist()))
-    if jointed and not ends:
-        # A scene may hold other things too: the hand is the tree with the most joints.
-        busiest = int(np.bincount(model.body_rootid[model.jnt_bodyid]).argmax())
-        inside = set(subtree(model, bodies.get(given.palm or "", busiest))[1:]) & set(jointed)
-        ends = [(b, None) for b in sorted(inside) if not inside & set(subtree(model, b)[1:])]
-    paths = [ancestors(model, body) for body, _ in ends]
-    shared = [steps[0] for steps in zip(*paths, strict=False) if len(set(steps)) == 1]
+    if ends or not model.njnt:
+        return [ends]
+    if given.palm is not None:
+        roots = [bodies[given.palm]]
+    elif version > 1:
+        roots = find_palms(model)
+    else:
+        roots = [int(np.bincount(model.body_rootid[model.jnt_bodyid]).argmax())]
+    ends_below = digit_ends if version > 1 else chain_ends
+    return [[(end, None) for end in ends_below(model, root)] for root in roots] or [[]]
+
+
+def _palm(model: mujoco.MjModel, given: AnatomyConfig, ends: list[_End]) -> int:
+    shared = common_ancestors(model, [body for body, _ in ends])
     if len(ends) < 2 or not shared:
+        below = f" at task.anatomy.palm={given.palm}" if given.palm else ""
         raise UserError(
-            "found no hand, which is a body that carries two or more chains of joints. "
-            "Name task.anatomy.palm and task.anatomy.fingertips."
+            f"found no hand{below}. A hand is a body that carries two or more chains of joints, "
+            "each of which ends in a link with a shape."
         )
-    palm = shared[-1] if given.palm is None else bodies[given.palm]
+    palm = shared[-1] if given.palm is None else model.body(given.palm).id
     if palm not in shared:
         raise UserError(f"task.anatomy.palm={given.palm} does not carry all the fingertips")
-    return palm, ends
+    return palm
+
+
+def _open_pose(model: mujoco.MjModel, palm: int) -> mujoco.MjData:
+    data = mujoco.MjData(model)
+    joints = np.isin(model.jnt_bodyid, subtree(model, palm)[1:]) & model.jnt_limited.astype(bool)
+    address = model.jnt_qposadr[joints]
+    data.qpos[address] = data.qpos[address].clip(*model.jnt_range[joints].T)
+    mujoco.mj_kinematics(model, data)
+    return data
 
 
 def _fingertip(
@@ -150,8 +209,10 @@ def _fingertip(
     last = subtree(model, model.jnt_bodyid[joints[-1]])
     geoms, anchor = colliders(model, last), data.xanchor[joints[-1]]
     if not len(geoms):
-        raise UserError(f"the fingertip {model.body(body).name} has no collision geom")
-    skin = np.concatenate([_outline(model, data, geom) for geom in geoms])
+        raise UserError(
+            f"the fingertip {model.body(body).name} has no shape. Give it a collision geom."
+        )
+    skin = np.concatenate([outline(model, data, geom) for geom in geoms])
     direction = _unit((skin.min(0) + skin.max(0)) / 2 - anchor)
     point = anchor + direction * ((skin - anchor) @ direction).max()
     if site is not None:
@@ -161,11 +222,12 @@ def _fingertip(
     swings = np.abs(np.sum(axes * _unit(arms), 1)) < 0.5
     first = int(swings.argmax())
     travel = model.jnt_range[joints].mean(1) - data.qpos[model.jnt_qposadr[joints]]
-    moves = np.where(hinge, np.cross(axes, arms), axes) * travel[:, None]
-    return Fingertip(body, point, direction, data.xanchor[joints[first]], moves[first:].sum(0))
+    moves = np.where(hinge, np.cross(axes, arms), axes)[first:]
+    closing = np.sum(moves * travel[first:, None], 0)
+    return Fingertip(body, point, direction, data.xanchor[joints[first]], closing, moves.sum(0))
 
 
-def _outline(model: mujoco.MjModel, data: mujoco.MjData, geom: int) -> np.ndarray:
+def outline(model: mujoco.MjModel, data: mujoco.MjData, geom: int) -> np.ndarray:
     """A mesh's vertices or the corners of another shape's box, in the world."""
     points = model.geom_aabb[geom, :3] + _CORNERS * model.geom_aabb[geom, 3:]
     if model.geom_type[geom] == mujoco.mjtGeom.mjGEOM_MESH:
@@ -174,31 +236,88 @@ def _outline(model: mujoco.MjModel, data: mujoco.MjData, geom: int) -> np.ndarra
     return data.geom_xpos[geom] + points @ data.geom_xmat[geom].reshape(3, 3).T
 
 
-def _thumb(model: mujoco.MjModel, tips: list[Fingertip]) -> int:
+def _thumb(model: mujoco.MjModel, tips: list[Fingertip], palm: int) -> int:
     """The digit that is called so, or else the one that stands and closes apart from the rest."""
     for index, tip in enumerate(tips):
-        if any("thumb" in model.body(body).name.lower() for body in ancestors(model, tip.body)):
+        links = [body for body in ancestors(model, tip.body) if body > palm]
+        if any("thumb" in model.body(body).name.lower() for body in links):
             return index
     traits = np.array([[*tip.point, *(0.03 * _unit(tip.closing))] for tip in tips])
     return int(np.linalg.norm(traits - np.median(traits, 0), axis=1).argmax())
 
 
+def _given_facing(data: mujoco.MjData, palm: int, given: AnatomyConfig) -> np.ndarray:
+    if len(given.facing) != 3 or not any(given.facing):
+        raise UserError("task.anatomy.facing must be a direction, such as [0, -1, 0]")
+    return _unit(data.xmat[palm].reshape(3, 3) @ given.facing)
+
+
+def _facing(
+    thumb: Fingertip, fingers: list[Fingertip], named: str | None, version: int
+) -> tuple[np.ndarray, list[str]]:
+    """The direction out of the palm, and a note if it is a guess."""
+    along, centre = _along_and_centre(fingers)
+    if version > 1 and (axis := _claw_axis([thumb, *fingers])) is not None:
+        return axis, []
+    closing = _across(np.mean([finger.closing for finger in fingers], 0), along)
+    if np.linalg.norm(closing) < _LEAST_CLOSING:
+        return _guessed_facing(thumb, fingers, named)
+    closing = _unit(closing)
+    parallel = _unit(thumb.point - thumb.knuckle) @ along > _ALIGNED
+    opposed = _unit(thumb.closing) @ closing < -0.5
+    # A human's thumb may also close against the fingers, but it begins behind them.
+    gap = thumb.knuckle - centre
+    across = gap @ closing > abs(gap @ along)
+    is_claw = parallel and opposed and (across or version == 1)
+    return (along if is_claw else closing), []
+
+
+def _claw_axis(tips: list[Fingertip]) -> np.ndarray | None:
+    """The direction in which the digits point, if they stand in a ring around it."""
+    if len(tips) < 3:
+        return None
+    knuckles = np.array([tip.knuckle for tip in tips])
+    digits = np.array([tip.point - tip.knuckle for tip in tips])
+    _, spreads, axes = np.linalg.svd(knuckles - knuckles.mean(0))
+    normal = axes[2] * np.sign(digits.sum(0) @ axes[2])
+    is_ring = spreads[1] > _CLAW_GAP * np.linalg.norm(digits, axis=1).mean()
+    return normal if is_ring and (_unit(digits) @ normal > _ALIGNED).all() else None
+
+
+def _guessed_facing(
+    thumb: Fingertip, fingers: list[Fingertip], named: str | None
+) -> tuple[np.ndarray, list[str]]:
+    """For fingers that bend as far one way as the other."""
+    along, centre = _along_and_centre(fingers)
+    rising = _across(np.mean([finger.rising for finger in fingers], 0), along)
+    if np.linalg.norm(rising) < _LEAST_CLOSING:
+        raise UserError(
+            "its joints do not show which way the fingers close. Set task.anatomy.facing."
+        )
+    facing, reason = _unit(rising), "as their angles grow"
+    if named:
+        is_right = _thumb_offset(thumb, centre, np.cross(facing, along)) < 0
+        facing = facing if is_right == (named == "right") else -facing
+        reason = f"as a {named} hand's"
+    return facing, [f"the fingers taken to close {reason}, which task.anatomy.facing overrules"]
+
+
+def _thumb_offset(thumb: Fingertip, centre: np.ndarray, y: np.ndarray) -> float:
+    """Metres from the middle of the hand, which are negative in a right hand."""
+    return float(((thumb.knuckle + thumb.point) / 2 - centre) @ y)
+
+
+def _along_and_centre(fingers: list[Fingertip]) -> tuple[np.ndarray, np.ndarray]:
+    along = _unit(np.sum([finger.point - finger.knuckle for finger in fingers], 0))
+    return along, np.mean([finger.knuckle for finger in fingers], 0)
+
+
 def _palm_plane(
-    thumb: Fingertip, fingers: list[Fingertip], facing: np.ndarray | None
+    thumb: Fingertip, fingers: list[Fingertip], facing: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The direction towards the fingers, the one out of the palm, and the knuckles' middle."""
-    along = _unit(np.sum([finger.point - finger.knuckle for finger in fingers], 0))
-    centre = np.mean([finger.knuckle for finger in fingers], 0)
-    closing = _across(np.mean([finger.closing for finger in fingers], 0), along)
-    if facing is None:
-        if np.linalg.norm(closing) < 1e-3:
-            raise UserError(
-                "its joint ranges do not show which way the fingers close. Set task.anatomy.facing."
-            )
-        parallel = _unit(thumb.point - thumb.knuckle) @ along > 0.7
-        claw = parallel and _unit(thumb.closing) @ _unit(closing) < -0.5
-        facing = along if claw else _unit(closing)
-    if facing @ along < 0.7:
+    along, centre = _along_and_centre(fingers)
+    if facing @ along < _ALIGNED:
         return _unit(_across(along, facing)), facing, centre
     # The digits stand around the palm, and what they hold lies between them.
     return _unit(_across(centre - thumb.knuckle, facing)), facing, (centre + thumb.knuckle) / 2

@@ -19,9 +19,13 @@ from mjxhands.hands.anatomy import (
     ancestors,
     colliders,
     find_anatomy,
+    outline,
     subtree,
 )
+from mjxhands.hands.completion import completed_spec, on_base, set_inertial
+from mjxhands.hands.digits import lineage
 from mjxhands.hands.servos import drive_by_position, moments
+from mjxhands.hands.tendons import linear_lengths, move_anchors, route, trim_tendons
 from mjxhands.sim.stage import HIDDEN, OBJECT_BIT
 
 _OWN_BITS = 3  # the file's collision masks are shifted past ours
@@ -29,15 +33,8 @@ _HULL_VERTICES = 64
 _USERS = ("body", "jnt", "geom", "site", "cam", "tendon", "actuator", "sensor")
 _SIZES = ("memory", "nstack", "njmax", "nconmax", "nuserdata", *(f"nuser_{n}" for n in _USERS))
 _OBJ = mujoco.mjtObj
-_WRAP = mujoco.mjtWrap
 _EQ = mujoco.mjtEq
 _TIED = {_EQ.mjEQ_JOINT.value: _OBJ.mjOBJ_JOINT, _EQ.mjEQ_TENDON.value: _OBJ.mjOBJ_TENDON}
-_WRAPPED = {
-    _WRAP.mjWRAP_JOINT.value: _OBJ.mjOBJ_JOINT,
-    _WRAP.mjWRAP_SITE.value: _OBJ.mjOBJ_SITE,
-    _WRAP.mjWRAP_SPHERE.value: _OBJ.mjOBJ_GEOM,
-    _WRAP.mjWRAP_CYLINDER.value: _OBJ.mjOBJ_GEOM,
-}
 _log = logging.getLogger(__name__)
 
 
@@ -60,6 +57,8 @@ class ImportedHand:
     tips: list[str]  # site names, thumb first; a site's x is along the last link
     joint_count: int
     summary: str
+    symmetric: bool = False  # it is neither right nor left, and counts as right
+    ring: np.ndarray | None = None  # (digits, 3) a claw's knuckles, in our palm's frame
 
     def attach(self, spec: mujoco.MjSpec, palm: Any, self_collision: bool) -> None:
         """Fix the hand to a body with our palm's frame, with the stage's contact settings."""
@@ -92,19 +91,22 @@ def load_hand(path: Path, given: AnatomyConfig) -> ImportedHand:
 
 
 def import_hand(file: RobotFile, given: AnatomyConfig) -> ImportedHand:
-    spec = file.spec()
-    _name_everything(spec)
     try:
+        spec, notes = completed_spec(file)
         model = spec.compile()
-        anatomy = find_anatomy(model, given)
+        anatomy = find_anatomy(model, on_base(model, given), file.name, file.version)
         _dress(spec, model, anatomy)
         tips = _mark_tips(spec, model, anatomy)
-        notes = _cut_out(spec, model, anatomy.palm)
-        notes += drive_by_position(spec, given.actuators, anatomy.size)
+        if file.version > 1:
+            move_anchors(spec, model, lineage(model, anatomy.palm), anatomy.palm)
+        notes += [*anatomy.notes, *_cut_out(spec, anatomy.palm, file.version)]
+        notes += drive_by_position(spec, given.actuators, anatomy.size, file.version)
+        trim_tendons(spec)
         _exclude_overlaps(spec)
         ready = spec.compile()
     except (UserError, ValueError) as error:
-        raise UserError(f"{file.name}: {' '.join(str(error).split())}") from None
+        cause = " ".join(str(error).removeprefix(f"{file.name}: ").split())
+        raise UserError(f"{file.name}: {cause}") from None
     if not ready.nu:
         raise UserError(f"{file.name}: none of its actuators moves a digit")
 
@@ -113,8 +115,10 @@ def import_hand(file: RobotFile, given: AnatomyConfig) -> ImportedHand:
 
     solid = np.unique(model.geom_bodyid[colliders(model, subtree(model, anatomy.palm))])
     prefix, turn = _prefix(anatomy.side), Rotation.from_matrix(anatomy.axes.T)
+    knuckles = turn.apply([tip.knuckle - anatomy.origin for tip in anatomy.tips])
+    side = "neither right nor left" if anatomy.symmetric else anatomy.side
     summary = (
-        f"{file.name}: {anatomy.side}, palm {model.body(anatomy.palm).name}, "
+        f"{file.name}: {side}, palm {model.body(anatomy.palm).name}, "
         f"fingertips {', '.join(names(tip.body for tip in anatomy.tips))}, "
         f"{ready.nu} actuators on {ready.njnt} joints"
     )
@@ -129,6 +133,8 @@ def import_hand(file: RobotFile, given: AnatomyConfig) -> ImportedHand:
         tips=[prefix + name for name in tips],
         joint_count=ready.njnt,
         summary="; ".join([summary, *notes]),
+        symmetric=anatomy.symmetric,
+        ring=knuckles if anatomy.claw else None,
     )
 
 
@@ -136,34 +142,23 @@ def _prefix(side: str) -> str:
     return f"{side}/"
 
 
-def _name_everything(spec: mujoco.MjSpec) -> None:
-    for kind in ("bodies", "joints", "geoms", "sites", "tendons", "actuators"):
-        for index, element in enumerate(getattr(spec, kind)):
-            element.name = element.name or f"unnamed_{kind}_{index}"
-
-
 def _dress(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> None:
     """Settle each body's mass, and what of it collides and what is drawn."""
     arm = ancestors(model, anatomy.palm)[:-1]
-    solid = colliders(model, arm + subtree(model, anatomy.palm))
+    solid = colliders(model, lineage(model, anatomy.palm))
     for index in range(1, model.nbody):
+        set_inertial(spec, model, index, float(index not in arm))
         body = spec.body(model.body(index).name)
-        weight = float(index not in arm)
-        body.explicitinertial, body.fullinertia = True, [np.nan, 0, 0, 0, 0, 0]
-        body.mass = weight * model.body_mass[index]
-        body.inertia = weight * model.body_inertia[index]
-        body.ipos, body.iquat = model.body_ipos[index], model.body_iquat[index]
-        body.ialt.type = mujoco.mjtOrientation.mjORIENTATION_QUAT
         body.mocap, body.gravcomp = False, 0.0
-        own = np.flatnonzero(model.geom_bodyid == index)
-        has_skin = any(g not in solid and model.geom_group[g] < HIDDEN for g in own)
+        own = np.flatnonzero(model.geom_bodyid == index).tolist()
+        skin = [g for g in own if g not in solid and model.geom_group[g] < HIDDEN]
         for number in own:
             geom = spec.geom(model.geom(number).name)
             geom.mass = 0.0
             if number in solid:
                 geom.contype = (geom.contype & 0xFFFF) << _OWN_BITS
                 geom.conaffinity = (geom.conaffinity & 0xFFFF) << _OWN_BITS | OBJECT_BIT
-                geom.group = HIDDEN if has_skin else 0
+                geom.group = HIDDEN if _is_covered(model, anatomy.data, number, skin) else 0
                 if geom.meshname and not 0 < spec.mesh(geom.meshname).maxhullvert < _HULL_VERTICES:
                     spec.mesh(geom.meshname).maxhullvert = _HULL_VERTICES
             else:
@@ -172,6 +167,16 @@ def _dress(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> None
     spec.compiler.settotalmass = -1
     for site in spec.sites:
         site.group = HIDDEN
+
+
+def _is_covered(model: mujoco.MjModel, data: mujoco.MjData, geom: int, skin: list[int]) -> bool:
+    """Whether the drawn geoms of its link stand for it. A rubber fingertip may lie beyond them."""
+    if not skin or model.geom_group[geom] >= HIDDEN:
+        return bool(skin)
+    axes = data.xmat[model.geom_bodyid[geom]].reshape(3, 3)
+    points = np.concatenate([outline(model, data, each) for each in skin]) @ axes
+    centre = data.geom_xpos[geom] @ axes
+    return bool((points.min(0) <= centre).all() and (centre <= points.max(0)).all())
 
 
 def _mark_tips(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> list[str]:
@@ -189,8 +194,9 @@ def _mark_tips(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> 
     return names
 
 
-def _cut_out(spec: mujoco.MjSpec, model: mujoco.MjModel, palm: int) -> list[str]:
+def _cut_out(spec: mujoco.MjSpec, palm: int, version: int) -> list[str]:
     """Delete all but the hand and what carries it, and lock the joints above the digits."""
+    model = spec.compile()
     arm, digits = ancestors(model, palm), subtree(model, palm)[1:]
     kept = {
         _OBJ.mjOBJ_BODY: np.isin(np.arange(model.nbody), [palm, *digits]),
@@ -199,7 +205,8 @@ def _cut_out(spec: mujoco.MjSpec, model: mujoco.MjModel, palm: int) -> list[str]
         _OBJ.mjOBJ_GEOM: np.isin(model.geom_bodyid, arm + digits),
     }
     kept[_OBJ.mjOBJ_TENDON] = tendons = _tendons_within(model, kept)
-    moves = np.count_nonzero(moments(model)[:, np.isin(model.dof_bodyid, digits)], axis=1) > 0
+    arms = linear_lengths(model).longest_arms if version > 1 else moments(model)
+    moves = np.count_nonzero(arms[:, np.isin(model.dof_bodyid, digits)], axis=1) > 0
     pulls = model.actuator_trntype == mujoco.mjtTrn.mjTRN_TENDON
     moves[pulls] &= tendons[model.actuator_trnid[pulls, 0]]
     ends = zip(model.eq_type, model.eq_objtype, model.eq_obj1id, model.eq_obj2id, strict=True)
@@ -227,10 +234,8 @@ def _cut_out(spec: mujoco.MjSpec, model: mujoco.MjModel, palm: int) -> list[str]
 
 
 def _tendons_within(model: mujoco.MjModel, kept: dict[Any, np.ndarray]) -> np.ndarray:
-    wraps = zip(model.wrap_type, model.wrap_objid, strict=True)
-    fine = np.array([kind not in _WRAPPED or kept[_WRAPPED[kind]][index] for kind, index in wraps])
-    spans = zip(model.tendon_adr, model.tendon_num, strict=True)
-    return np.array([fine[first : first + count].all() for first, count in spans], bool)
+    routes = (route(model, tendon) for tendon in range(model.ntendon))
+    return np.array([all(kept[kind][index] for kind, index in parts) for parts in routes], bool)
 
 
 def _exclude_overlaps(spec: mujoco.MjSpec) -> None:

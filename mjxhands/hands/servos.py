@@ -7,6 +7,7 @@ import mujoco
 import numpy as np
 
 from mjxhands.errors import UserError, unknown
+from mjxhands.hands.tendons import linear_lengths, moments_at, pulls_spatial_tendon
 
 LEVER = 0.05  # m by which a sliding joint moves where a hinge would turn one radian
 _JOINT = mujoco.mjtJoint
@@ -55,56 +56,60 @@ def _make_servo(actuator: mujoco.MjsActuator, servo: Servo) -> None:
 
 def moments(model: mujoco.MjModel) -> np.ndarray:
     """(nu, nv): how each actuator's length changes with each degree of freedom, at rest."""
-    data, matrix = mujoco.MjData(model), np.zeros((model.nu, model.nv))
+    data = mujoco.MjData(model)
     mujoco.mj_fwdPosition(model, data)
-    mujoco.mju_sparse2dense(
-        matrix, data.actuator_moment, data.moment_rownnz, data.moment_rowadr, data.moment_colind
-    )
-    return matrix
+    return moments_at(model, data)
 
 
-def drive_by_position(spec: mujoco.MjSpec, wanted: tuple[str, ...], size: float) -> list[str]:
+def drive_by_position(
+    spec: mujoco.MjSpec, wanted: tuple[str, ...], size: float, version: int = 2
+) -> list[str]:
     """Make every actuator of a hand without a wrist a position servo. Returns what was changed.
 
-    Position servos keep their gains. Motors on joints or fixed tendons keep their strength. Muscles
-    and the like, and a model with no actuators, get a servo on each joint that follows no other.
+    Position servos keep their gains. Motors on joints or tendons keep their strength. Muscles and
+    the like, and a model with no actuators, get a servo on each joint that follows no other. In a
+    file of `version` 1, all that pulls a spatial tendon counts as a muscle.
     """
     notes = _limit_joints(spec)
     model = spec.compile()
     units = np.where(model.jnt_type == _JOINT.mjJNT_SLIDE, LEVER, 1.0)
-    strength, lengths = size**3, moments(model)
-    loose = np.full(model.njnt, not model.nu)
+    strength, spatial = size**3, pulls_spatial_tendon(model)
+    arms = linear_lengths(model).longest_arms if version > 1 else moments(model)
+    is_muscle = (model.actuator_gaintype == mujoco.mjtGain.mjGAIN_MUSCLE) | (version == 1)
+    direct = np.isin(model.actuator_trntype, [_TRN.mjTRN_JOINT.value, _TRN.mjTRN_TENDON.value])
+    replaced = ~direct | (spatial & is_muscle)
+    loose = np.full(model.njnt, not model.nu) | arms[replaced].any(0)
     converted = 0
-    for actuator, row in zip(list(spec.actuators), lengths, strict=True):
-        fixed = actuator.trntype == _TRN.mjTRN_TENDON and _is_fixed(model, actuator.target)
-        if actuator.trntype != _TRN.mjTRN_JOINT and not fixed:
-            loose |= row != 0
+    for index, actuator in enumerate(list(spec.actuators)):
+        was, row = model.actuator(index), arms[index]
+        if replaced[index]:
             spec.delete(actuator)
-        elif not _is_servo(model.actuator(actuator.name)):
-            servo = _finger_servo(strength, units[row != 0].min())
-            _convert(actuator, model.actuator(actuator.name), servo)
+        elif not _is_servo(was):
+            if spatial[index]:
+                stroke = units @ row / abs(was.gear[0])
+                _convert_winch(actuator, was, _finger_servo(strength, stroke))
+            else:
+                _convert(actuator, was, _finger_servo(strength, units[row != 0].min()))
             converted += 1
+    if version > 1:
+        loose &= ~arms[~replaced & ~spatial].any(0)
     loose[model.eq_obj1id[model.eq_type == mujoco.mjtEq.mjEQ_JOINT]] = False
-    for index in np.flatnonzero(loose):
+    for index in np.flatnonzero(loose).tolist():
         joint, servo = spec.joints[index], _finger_servo(strength, units[index])
         if model.jnt_actfrclimited[index]:
             servo = dataclasses.replace(servo, cap=model.jnt_actfrcrange[index, 1])
         actuator = add_servo(spec, f"{joint.name}_servo", joint.name, servo)
         actuator.ctrlrange, actuator.ctrllimited = model.jnt_range[index], True
+    notes += [f"{replaced.sum()} muscles or the like removed"] * bool(replaced.any())
     notes += [f"{converted} motors made position servos"] * bool(converted)
     notes += [f"{loose.sum()} position servos added"] * bool(loose.any())
     _keep_only(spec, wanted)
+    _zero_tendon_targets(spec)
     return notes + _stabilise(spec, strength, units)
 
 
 def _finger_servo(strength: float, unit: float) -> Servo:
     return Servo(FINGER.stiffness * strength / unit**2, 0.0, 0.0, FINGER.cap * strength / unit)
-
-
-def _is_fixed(model: mujoco.MjModel, tendon: str) -> bool:
-    return bool(
-        model.wrap_type[model.tendon_adr[model.tendon(tendon).id]] == mujoco.mjtWrap.mjWRAP_JOINT
-    )
 
 
 def _is_servo(actuator: mujoco.MjsActuator) -> bool:
@@ -122,6 +127,28 @@ def _convert(actuator: mujoco.MjsActuator, was: Any, servo: Servo) -> None:
     _make_servo(actuator, servo)
     actuator.forcelimited, actuator.ctrllimited, actuator.actlimited = True, False, False
     actuator.inheritrange, actuator.actdim = 0, -1
+
+
+def _convert_winch(actuator: mujoco.MjsActuator, was: Any, servo: Servo) -> None:
+    """A motor on a spatial tendon. One that could only pull still cannot push."""
+    _convert(actuator, was, servo)
+    if was.forcelimited:
+        actuator.forcerange = np.sort(was.forcerange * was.gear[0])
+    elif was.ctrllimited and not was.biastype and not was.gaintype:
+        actuator.forcerange = np.sort(was.ctrlrange * was.gainprm[0] * was.gear[0])
+
+
+def _zero_tendon_targets(spec: mujoco.MjSpec) -> None:
+    """Count a spatial tendon's target from its length where the joints are at 0, as all others."""
+    if not spec.tendons:
+        return
+    model = spec.compile()
+    offsets = linear_lengths(model).offsets
+    for index in np.flatnonzero(pulls_spatial_tendon(model)):
+        actuator, was = spec.actuators[index], model.actuator(index)
+        actuator.biasprm[0] = -was.biasprm[1] * offsets[index]
+        shift = (actuator.biasprm[0] - was.biasprm[0]) / was.gainprm[0]
+        actuator.ctrlrange = (was.ctrlrange - shift) * bool(was.ctrllimited)
 
 
 def _limit_joints(spec: mujoco.MjSpec) -> list[str]:
@@ -152,7 +179,7 @@ def _keep_only(spec: mujoco.MjSpec, wanted: tuple[str, ...]) -> None:
 def _stabilise(spec: mujoco.MjSpec, strength: float, units: np.ndarray) -> list[str]:
     """Give joints the damping and inertia without which their servos ring at our time step."""
     model = spec.compile()
-    rows = moments(model)
+    rows = linear_lengths(model).longest_arms
     stiffness = -model.actuator_biasprm[:, 1] @ rows**2
     damping = model.dof_damping - model.actuator_biasprm[:, 2] @ rows**2
     # A joint that follows another has no servo, but is as light.
@@ -166,7 +193,7 @@ def _stabilise(spec: mujoco.MjSpec, strength: float, units: np.ndarray) -> list[
         joint.armature += inertia
     uncapped = [a for a in spec.actuators if not model.actuator(a.name).forcelimited]
     for actuator in uncapped:
-        row = np.abs(rows[actuator.id])
+        row = rows[actuator.id]
         cap = (FINGER.cap * strength / units[row > 0] / row[row > 0]).min()
         actuator.forcerange, actuator.forcelimited = (-cap, cap), True
     changed = np.sum(more_damping + more_armature > 0)

@@ -7,7 +7,8 @@ import mujoco
 import numpy as np
 
 from mjxhands.hands.model import AnyHand, add_hand
-from mjxhands.hands.servos import LEVER, WRIST_SLIDE, WRIST_TURN, moments
+from mjxhands.hands.servos import LEVER, WRIST_SLIDE, WRIST_TURN
+from mjxhands.hands.tendons import linear_lengths, measure_lengths, pulls_spatial_tendon
 from mjxhands.sim.stage import empty_stage
 
 WRIST = 6  # actuators and degrees of freedom
@@ -26,6 +27,18 @@ class Transmission:
     stroke: np.ndarray  # (actuators,) the change of a target that turns its joints one radian
     lag: np.ndarray  # (actuators,) s by which each trails a moving target
 
+    def targets(self, joints: np.ndarray) -> np.ndarray:
+        """Those that hold these joints. For spatial tendons, `to_targets` is only an estimate."""
+        model, targets = self.model, self.to_targets @ joints
+        spatial = pulls_spatial_tendon(model)
+        data = mujoco.MjData(model)
+        data.qpos[-len(joints) :] = joints
+        measure_lengths(model, data)
+        constant, spring = model.actuator_biasprm[spatial, :2].T
+        force = constant + spring * data.actuator_length[spatial]
+        targets[spatial[WRIST:]] = -force / model.actuator_gainprm[spatial, 0]
+        return targets
+
 
 @functools.lru_cache(maxsize=8)
 def transmission(hand: AnyHand) -> Transmission:
@@ -33,7 +46,7 @@ def transmission(hand: AnyHand) -> Transmission:
     spec = empty_stage()
     add_hand(spec, hand)
     model = spec.compile()
-    rows = moments(model)[WRIST:, WRIST:]
+    rows = linear_lengths(model).arms[WRIST:, WRIST:]
     gain = model.actuator_gainprm[WRIST:, 0]
     (_, spring, damper) = -model.actuator_biasprm[WRIST:, :3].T
     to_targets = rows * (spring / gain)[:, None]
