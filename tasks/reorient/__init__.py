@@ -1,6 +1,7 @@
 """Turn a cube in the hand to a random goal, and hold it there."""
 
 import dataclasses
+import logging
 from pathlib import Path
 from typing import Literal
 
@@ -13,8 +14,9 @@ from mjxhands.config import setting
 from mjxhands.formats.mesh import box_mesh
 from mjxhands.hands.anatomy import AnatomyConfig
 from mjxhands.hands.bones import human_hand
-from mjxhands.hands.cup import cup
+from mjxhands.hands.cup import cup, fitting_edge
 from mjxhands.hands.imported import hand_setting, load_hand
+from mjxhands.hands.resting import warn_unless_it_rests
 from mjxhands.hands.scene import Scene, build_scene
 from mjxhands.hands.transmission import WRIST, residual_meanings, transmission
 from mjxhands.sim import rotations
@@ -36,6 +38,7 @@ _CENTRED_WEIGHT = 0.5
 _REACH_SCALE = 0.02  # m from a fingertip to the cube
 _MOST_FORCE = 300  # N² that count
 _MOST_SPIN = 100  # (rad/s)² that count
+_log = logging.getLogger(__name__)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +50,13 @@ class ReorientConfig:
     side: Literal["right", "left"] = setting(
         "right", "Whether the built-in hand is a right or a left one."
     )
-    edge: float = setting(0.055, "The length of the cube's edge in metres.", least=0.03, most=0.12)
+    edge: float | None = setting(
+        None,
+        "The length of the cube's edge in metres. By default it is 0.055, scaled to the fingers "
+        "of task.hand.",
+        least=0.03,
+        most=0.12,
+    )
     mass: float = setting(0.09, "The cube's mass in kilograms.", least=0.01, most=2)
     seconds: float = setting(
         5.0, "The time in seconds that is allowed for reaching a goal.", above=0
@@ -106,9 +115,10 @@ class Reorient(
     scene: Scene
 
     def __init__(self, config: ReorientConfig, backend: Backend) -> None:
-        self.config = config
         hand = load_hand(config.hand, config.anatomy) if config.hand else human_hand(config.side)
-        self.scene = build_scene([hand], box_mesh(config.edge), config.mass, self_collision=True)
+        self.edge = config.edge or fitting_edge(hand)
+        self.config = dataclasses.replace(config, edge=self.edge)
+        self.scene = build_scene([hand], box_mesh(self.edge), config.mass, self_collision=True)
         self.physics = Physics(
             self.scene.spec,
             backend,
@@ -119,7 +129,11 @@ class Reorient(
         self.gears = transmission(hand)
         self.action_size = len(self.gears.stroke)
         self.horizon = max(1, round(config.seconds / self.physics.dt))
-        self.cup, self.home = cup(hand, config.edge)
+        self.cup, self.home = cup(hand, self.edge)
+        self.cup_targets = self.gears.targets(self.cup)
+        if config.hand:
+            _log.info("the cube's edge is %.0f mm, which task.edge sets", 1e3 * self.edge)
+            warn_unless_it_rests(self.scene, self.cup, self.home, config.drop_distance)
 
     def reset(self, key: Array) -> ReorientState:
         yaw_key, goal_key, position_key = jax.random.split(key, 3)
@@ -145,9 +159,7 @@ class Reorient(
     def step(self, state: ReorientState, action: Array) -> tuple[ReorientState, Outcome]:
         config, dt = self.config, self.physics.dt
         filtered = low_pass(state.filtered, action, config.smoothing)
-        fingers = (
-            self.gears.to_targets @ self.cup + config.finger_range * self.gears.stroke * filtered
-        )
+        fingers = self.cup_targets + config.finger_range * self.gears.stroke * filtered
         # The wrist holds still. Given the chance, a policy shakes the cube round instead.
         ctrl = jnp.concatenate([jnp.zeros(6), fingers])
         world = self.physics.step(state.world, ctrl)
@@ -216,7 +228,7 @@ class Reorient(
         """m from each fingertip to the cube."""
         tips = self.physics.site_positions(qpos, self.scene.tips)
         local = rotations.rotate(rotations.inverse(qpos[-4:]), tips - qpos[-7:-4])
-        return jnp.linalg.norm((jnp.abs(local) - self.config.edge / 2).clip(min=0), axis=-1)
+        return jnp.linalg.norm((jnp.abs(local) - self.edge / 2).clip(min=0), axis=-1)
 
 
 def random_turn(key: Array) -> Array:
