@@ -19,7 +19,6 @@ from mjxhands.hands.anatomy import (
     ancestors,
     colliders,
     find_anatomy,
-    outline,
     subtree,
 )
 from mjxhands.hands.completion import completed_spec, on_base, set_inertial
@@ -151,14 +150,14 @@ def _dress(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> None
         body = spec.body(model.body(index).name)
         body.mocap, body.gravcomp = False, 0.0
         own = np.flatnonzero(model.geom_bodyid == index).tolist()
-        skin = [g for g in own if g not in solid and model.geom_group[g] < HIDDEN]
+        has_skin = any(g not in solid and model.geom_group[g] < HIDDEN for g in own)
         for number in own:
             geom = spec.geom(model.geom(number).name)
             geom.mass = 0.0
             if number in solid:
                 geom.contype = (geom.contype & 0xFFFF) << _OWN_BITS
                 geom.conaffinity = (geom.conaffinity & 0xFFFF) << _OWN_BITS | OBJECT_BIT
-                geom.group = HIDDEN if _is_covered(model, anatomy.data, number, skin) else 0
+                geom.group = HIDDEN if has_skin and not _is_for_show(model, number) else 0
                 if geom.meshname and not 0 < spec.mesh(geom.meshname).maxhullvert < _HULL_VERTICES:
                     spec.mesh(geom.meshname).maxhullvert = _HULL_VERTICES
             else:
@@ -169,14 +168,10 @@ def _dress(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> None
         site.group = HIDDEN
 
 
-def _is_covered(model: mujoco.MjModel, data: mujoco.MjData, geom: int, skin: list[int]) -> bool:
-    """Whether the drawn geoms of its link stand for it. A rubber fingertip may lie beyond them."""
-    if not skin or model.geom_group[geom] >= HIDDEN:
-        return bool(skin)
-    axes = data.xmat[model.geom_bodyid[geom]].reshape(3, 3)
-    points = np.concatenate([outline(model, data, each) for each in skin]) @ axes
-    centre = data.geom_xpos[geom] @ axes
-    return bool((points.min(0) <= centre).all() and (centre <= points.max(0)).all())
+def _is_for_show(model: mujoco.MjModel, geom: int) -> bool:
+    """A visible collision mesh with a material is a part in its own right, as a rubber tip is."""
+    is_mesh = model.geom_type[geom] == mujoco.mjtGeom.mjGEOM_MESH
+    return bool(is_mesh and model.geom_matid[geom] >= 0 and model.geom_group[geom] < HIDDEN)
 
 
 def _mark_tips(spec: mujoco.MjSpec, model: mujoco.MjModel, anatomy: Anatomy) -> list[str]:

@@ -209,6 +209,18 @@ def test_an_mjcf_finds_a_moved_mesh_in_any_case_and_keeps_a_flat_one(tmp_path):
     assert {mesh.name for mesh in hand.spec.meshes} == {"link", "label"}
 
 
+def test_a_collision_mesh_is_drawn_over_the_skin_only_if_it_has_a_material(tmp_path):
+    mesh = CASES / "urdf_case" / "meshes" / "link.STL"
+    assets = f'<asset><mesh file="{mesh.as_posix()}"/><material name="rubber"/></asset>'
+    geoms = (
+        '<geom size=".01" contype="0" conaffinity="0"/><geom name="hull" type="mesh" mesh="link"/>'
+        '<geom name="tip" type="mesh" mesh="link" material="rubber"/>'
+    )
+    changes = ("<worldbody>", assets + r"\g<0>"), ('<body name="palm">', r"\g<0>" + geoms)
+    spec = edited(tmp_path, "mjcf_false_claw", *changes).spec
+    assert (spec.geom("hull").group, spec.geom("tip").group) == (3, 0)
+
+
 def test_a_hand_with_no_shapes_is_refused_with_the_reason(tmp_path):
     with pytest.raises(UserError, match=r"edited\.urdf: found no hand.*with a shape"):
         edited(tmp_path, "control", ("<collision>.*?</collision>", ""))
