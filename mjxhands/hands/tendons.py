@@ -17,7 +17,7 @@ _WRAPPED = {
     _WRAP.mjWRAP_SPHERE.value: _OBJ.mjOBJ_GEOM,
     _WRAP.mjWRAP_CYLINDER.value: _OBJ.mjOBJ_GEOM,
 }
-_PULLEY_MASS = 1e-9  # kg, since a geom with no mass and no contacts is dropped as decoration
+
 _POSES = 128  # over which a tendon's moment arms are averaged
 
 
@@ -128,7 +128,7 @@ def move_anchors(spec: mujoco.MjSpec, model: mujoco.MjModel, kept: list[int], pa
 
 
 def trim_tendons(spec: mujoco.MjSpec) -> None:
-    """Drop those that exert no force, as a replaced muscle's, and keep the pulleys of the rest."""
+    """Drop those that exert no force, such as that of a muscle which a servo has replaced."""
     if not spec.tendons:
         return
     model = spec.compile()
@@ -142,6 +142,3 @@ def trim_tendons(spec: mujoco.MjSpec) -> None:
     busy[used[used >= 0]] = True
     for tendon in np.flatnonzero(~busy).tolist():
         spec.delete(spec.tendon(model.tendon(tendon).name))
-    for tendon in np.flatnonzero(busy).tolist():
-        for geom in (index for kind, index in route(model, tendon) if kind == _OBJ.mjOBJ_GEOM):
-            spec.geom(model.geom(geom).name).mass = _PULLEY_MASS

@@ -136,9 +136,11 @@ def _engine_class(backend: Backend) -> Callable[..., Engine]:
 
 def _without_decoration(spec: mujoco.MjSpec) -> mujoco.MjSpec:
     spec = spec.copy()
-    paired = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
+    needed = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
+    wraps = (wrap.target for tendon in spec.tendons for wrap in tendon.path)
+    needed |= {target.name for target in wraps if isinstance(target, mujoco.MjsGeom)}
     for geom in list(spec.geoms):
-        if not (geom.contype or geom.conaffinity or geom.name in paired) and geom.mass == 0:
+        if not (geom.contype or geom.conaffinity or geom.name in needed) and geom.mass == 0:
             spec.delete(geom)
     used = {geom.meshname for geom in spec.geoms}
     for element in (*spec.lights, *spec.cameras, *(m for m in spec.meshes if m.name not in used)):
