@@ -259,7 +259,7 @@ def test_a_hand_is_told_from_a_score_and_described(tmp_path):
     (wide := tmp_path / "wide.xml").write_text("<?xml version='1.0'?><robot/>", "utf-16")
     assert not is_hand_file(score) and not is_hand_file(tmp_path / "gone.xml")
     assert is_hand_file(wide) and all(is_hand_file(case_file(name)) for name in NAMES)
-    facts = describe_hand(case_file("mjcf_spatial_tendons"))
+    facts = mjxhands.inspect(case_file("mjcf_spatial_tendons"))
     assert facts.items() >= {"kind": "hand", "side": "right", "digits": 4, "actuators": 4}.items()
 
 

@@ -1,5 +1,6 @@
 """What a file holds, as we read it."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from mjxhands.annotations import JsonObject
@@ -15,6 +16,7 @@ from mjxhands.formats.captures.read import capture_source
 from mjxhands.formats.captures.skeleton import find_hands, why_no_hand
 from mjxhands.formats.songs import read as songs
 from mjxhands.hands.clip import load_clip
+from mjxhands.hands.description import describe_hand, is_hand_file
 
 
 def inspect(
@@ -32,23 +34,33 @@ def inspect(
         The key `kind`, and the facts of that kind of file.
     """
     path = Path(file)
-    readers = {".bvh": _bvh} | dict.fromkeys(mesh.ENDINGS, _mesh)
-    readers |= dict.fromkeys(cloud.ENDINGS, _cloud)
-    readers |= dict.fromkeys((*ARRAY_ENDINGS, *PICKLE_ENDINGS), _arrays)
-    readers |= dict.fromkeys(GLTF_ENDINGS, _gltf)
-    readers |= dict.fromkeys(songs.ENDINGS, lambda path: _song(path, track, bars))
     if not path.exists():
         raise UserError(f"{path}: no such file")
-    if path.is_dir():
-        path = capture_source(path) if _may_hold_capture(path) else path
-    if path.is_dir() and _may_hold_capture(path) and (track, bars) == (None, None):
-        return _arrays(path)
-    if path.is_dir() or path.suffix.lower() not in readers:
-        endings = [ending for ending in readers if ending not in PICKLE_ENDINGS]
-        raise UserError(f"{path}: inspect reads files that end in {', '.join(endings)}")
-    if (track, bars) != (None, None) and path.suffix.lower() not in songs.ENDINGS:
+    if path.is_dir() and _may_hold_capture(path):
+        path = capture_source(path)
+    if path.is_file() and path.suffix.lower() in songs.ENDINGS and not is_hand_file(path):
+        return _song(path, track, bars)
+    reader = _reader(path)
+    if (track, bars) != (None, None):
         raise UserError(f"{path}: --track and --bars are for songs")
-    return readers[path.suffix.lower()](path)
+    return reader(path)
+
+
+def _reader(path: Path) -> Callable[[Path], JsonObject]:
+    """That of anything but a song."""
+    readers: dict[str, Callable[[Path], JsonObject]] = {".bvh": _bvh}
+    readers |= dict.fromkeys(mesh.ENDINGS, _mesh) | dict.fromkeys(cloud.ENDINGS, _cloud)
+    readers |= dict.fromkeys(ARRAY_ENDINGS, _arrays) | dict.fromkeys(GLTF_ENDINGS, _gltf)
+    readers |= dict.fromkeys((".urdf", ".mjcf"), describe_hand)
+    ending = path.suffix.lower()
+    if _may_hold_capture(path) if path.is_dir() else ending in PICKLE_ENDINGS:
+        return _arrays
+    if path.is_file() and is_hand_file(path):
+        return describe_hand
+    if path.is_dir() or ending not in readers:
+        endings = ", ".join([*readers, *songs.ENDINGS])
+        raise UserError(f"{path}: inspect reads files that end in {endings}")
+    return readers[ending]
 
 
 def _song(path: Path, track: str | int | None, bars: str | None) -> JsonObject:
