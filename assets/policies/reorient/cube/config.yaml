@@ -32,7 +32,7 @@ task:
   name: reorient
   goals: normal
   side: right
-  edge: 0.055
+  edge: null
   mass: 0.09
   seconds: 5.0
   tolerance: 0.2
