@@ -21,6 +21,7 @@ _REASONS |= {
     "repeats": "more than",
     "anchors": "unfold",
     "long": "poses",
+    "frames": "frames",
 }
 
 

@@ -25,6 +25,7 @@ from mjxhands.formats.captures.joint_names import side_in
 from mjxhands.formats.captures.keypoint_orders import ORDERS, guess_order, keypoint_hand
 from mjxhands.formats.captures.neighbours import choose_mesh, meshes_beside, named_mesh
 
+MAX_FRAMES = 250_000  # for which the guesses take about 1 GB
 _SIDES = ("right", "left")
 _RATES = ("fps", "frame_rate", "framerate")
 _ASSUMED_FPS = 30.0  # only to tell short gaps from long ones, in a file that is being described
@@ -60,6 +61,11 @@ class _Arrays:
     def numbers(self, name: str) -> np.ndarray:
         if self.stored[name].pickled:
             raise pickle_advice(self.stored[name].file)
+        if self.stored[name].shape[:1] > (MAX_FRAMES,):
+            raise UserError(
+                f"{self.source}: {name} has more than the {MAX_FRAMES:,} frames that are read. "
+                "Save a part of it."
+            )
         values = self.stored[name].read()
         if values.dtype.kind not in "fiu":
             raise UserError(f"{self.source}: {name} does not hold numbers")
