@@ -7,6 +7,7 @@ import numpy as np
 from mjxhands.errors import UserError, unknown
 from mjxhands.formats.captures.capture import Capture, stretches
 from mjxhands.formats.captures.cleaning import LONGEST_GAP
+from mjxhands.formats.captures.rest import centres
 from mjxhands.formats.captures.surface import SurfaceDistance
 from mjxhands.formats.mesh import Mesh
 from mjxhands.hands.bones import SIDES
@@ -56,7 +57,12 @@ def choose_hands(capture: Capture, mesh: Mesh, wanted: str | None) -> tuple[list
         if chosen := tuple(side for side in SIDES if shares.get(side, 0) >= _TOUCHING_SHARE):
             listed = ", ".join(f"{side} {share:.0%}" for side, share in shares.items())
             return list(map(sides.index, chosen)), f"{' and '.join(chosen)} ({verb}: {listed})"
-    raise UserError("no hand touches the object. Choose other --frames, or name the --hands.")
+    centre = centres(capture, mesh)
+    nearest = min(np.linalg.norm(hand.wrist - centre, axis=1).min() for hand in capture.hands)
+    raise UserError(
+        f"no hand touches the object, whose centre stays {nearest:.2f} m from the nearest wrist. "
+        "Check that both have the same axes and unit, choose other --frames, or name the --hands."
+    )
 
 
 def tracked_window(capture: Capture, window: slice, given: bool) -> tuple[slice, str]:
