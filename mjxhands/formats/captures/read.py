@@ -65,7 +65,7 @@ def capture_source(source: Path) -> Path:
     found = found or arrays or files_in(source, PICKLE_ENDINGS)
     if not found:
         raise UserError(
-            f"{source}: no capture here: no .bvh, .npz, .npy, .h5 or animated .glb file"
+            f"{source}: no .bvh file, keypoints (.npz, .npy, .h5) or animated .glb here"
         )
     return found[0]
 
