@@ -16,6 +16,12 @@ _DEGREE = 2  # of the Savitzky-Golay filter, which so keeps the peaks of a motio
 _NOISE_GAIN = np.sqrt(70)
 
 
+def missing_frames(values: np.ndarray) -> np.ndarray:
+    """Trackers that lose a thing write NaN, or one value such as 0 or -1 in all its places."""
+    within = tuple(range(1, values.ndim))
+    return np.isnan(values).any(within) | (values == values[:, :1]).all(within)
+
+
 def bridged(values: np.ndarray, missing: np.ndarray, fps: float) -> tuple[np.ndarray, np.ndarray]:
     """The values with their gaps filled, and the frames that are lost.
 

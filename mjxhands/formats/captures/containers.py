@@ -47,6 +47,11 @@ def stored_arrays(source: Path) -> dict[str, StoredArray]:
     return _in_npz(source) if ending == ".npz" else _in_hdf5(source)
 
 
+def frame_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape of one frame, without the axes of length 1 that batches leave behind."""
+    return tuple(size for size in shape[1:] if size != 1)
+
+
 def pickle_advice(path: Path) -> UserError:
     """The refusal of a pickled file, with the lines of Python that convert it."""
     name, ending = repr(str(path)), path.suffix.lower()

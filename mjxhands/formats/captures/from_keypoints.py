@@ -6,35 +6,34 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mjxhands.errors import UserError
 from mjxhands.formats.captures.capture import (
     FPS_RANGE,
-    UNSURE,
     Capture,
     CapturedHand,
     Contents,
     ReadOptions,
     nearest_rotations,
-    normalised,
 )
-from mjxhands.formats.captures.cleaning import LONGEST_GAP, bridged
-from mjxhands.formats.captures.containers import StoredArray, pickle_advice, stored_arrays
+from mjxhands.formats.captures.cleaning import LONGEST_GAP, bridged, missing_frames
+from mjxhands.formats.captures.containers import (
+    StoredArray,
+    frame_shape,
+    pickle_advice,
+    stored_arrays,
+)
 from mjxhands.formats.captures.joint_names import side_in
 from mjxhands.formats.captures.keypoint_orders import ORDERS, guess_order, keypoint_hand
 from mjxhands.formats.captures.neighbours import choose_mesh, meshes_beside, named_mesh
+from mjxhands.formats.captures.object_poses import POSE_SHAPES, pose_matrices, quaternion_note
 
 MAX_FRAMES = 250_000  # for which the guesses take about 1 GB
 _SIDES = ("right", "left")
 _RATES = ("fps", "frame_rate", "framerate")
 _ASSUMED_FPS = 30.0  # only to tell short gaps from long ones, in a file that is being described
-_POSE_SHAPES = ((7,), (4, 4), (3, 4))
-_OFF_UNIT = 0.05  # by which a quaternion's length, or a rotation's columns, may be off
 _HUGE = 1e9
 _LISTED = 12  # arrays in a message
-_TURNING = np.radians(10)  # of the palm, over the time in which the two orders are compared
-_COMPARED_SECONDS = 0.5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -91,7 +90,7 @@ def is_hand_track(path: Path) -> bool:
     if not holds_keypoints(path):
         return False
     points = _keypoints(arrays, path.stem)
-    whole = ~_missing(points)
+    whole = ~missing_frames(points)
     return bool(whole.any() and guess_order(points[whole]))
 
 
@@ -99,9 +98,10 @@ def describe_keypoints(source: Path) -> Contents:
     arrays, options = _Arrays(source, stored_arrays(source)), ReadOptions()
     fps = _rate(arrays, options)
     hands, notes = _hands(arrays, options, fps or _ASSUMED_FPS)
-    poses = [name for name, each in arrays.stored.items() if _squeezed(each.shape) in _POSE_SHAPES]
+    poses = [name for name, each in arrays.stored.items() if frame_shape(each.shape) in POSE_SHAPES]
     if pose := arrays.find("object_pose"):
-        _check_lengths(arrays, hands, pose, len(_object_poses(arrays, pose, False)[0]))
+        matrices, _ = pose_matrices(arrays.numbers(pose), False, f"{source}: {pose}")
+        _check_lengths(arrays, hands, pose, len(matrices))
         stated = _stated_mesh(arrays)
         meshes = [stated] if stated else meshes_beside(_folder(source), [source.stem])
         poses = [meshes[0].stem if len(meshes) == 1 else pose]
@@ -123,7 +123,7 @@ def read_keypoint_capture(source: Path, objects: Sequence[str], options: ReadOpt
         )
     if fps is None:
         raise UserError(f"{source}: it does not say how many frames make a second. Give --fps.")
-    matrices, missing = _object_poses(arrays, pose, options.xyzw)
+    matrices, missing = pose_matrices(arrays.numbers(pose), options.xyzw, f"{source}: {pose}")
     _check_lengths(arrays, hands, pose, len(matrices))
     matrices, lost = bridged(matrices, missing, fps)
     if bridges := int(np.sum(missing & ~lost)):
@@ -141,18 +141,13 @@ def read_keypoint_capture(source: Path, objects: Sequence[str], options: ReadOpt
         usual_up="z",
         notes=notes,
     )
-    if _squeezed(arrays.stored[pose].shape) == (7,):
-        notes["quaternions"] = _quaternion_note(capture, options.xyzw)
+    if frame_shape(arrays.stored[pose].shape) == (7,):
+        notes["quaternions"] = quaternion_note(capture, options.xyzw)
     return capture
 
 
-def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """The shape of one frame, without the axes of length 1 that batches leave behind."""
-    return tuple(size for size in shape[1:] if size != 1)
-
-
 def _keypoint_count(shape: tuple[int, ...]) -> int | None:
-    return next((n for n in ORDERS if _squeezed(shape) in ((n, 3), (3 * n,))), None)
+    return next((n for n in ORDERS if frame_shape(shape) in ((n, 3), (3 * n,))), None)
 
 
 def _rate(arrays: _Arrays, options: ReadOptions) -> float | None:
@@ -190,7 +185,7 @@ def _hands(
     hands, notes = [], {}
     for side, name in _hand_names(arrays, options).items():
         points, label = _keypoints(arrays, name), f"{side or 'hand'} keypoints"
-        missing = _missing(points)
+        missing = missing_frames(points)
         if missing.all():
             notes[label] = f"{name} is left out, as no frame of it is whole"
             continue
@@ -213,12 +208,6 @@ def _hands(
     return hands, notes
 
 
-def _missing(values: np.ndarray) -> np.ndarray:
-    """Trackers that lose a thing write NaN, or one value such as 0 or -1 in all its places."""
-    within = tuple(range(1, values.ndim))
-    return np.isnan(values).any(within) | (values == values[:, :1]).all(within)
-
-
 def _bridge_note(frames: int) -> str:
     return f"{frames} missing frames bridged, in gaps of at most {LONGEST_GAP:g} s"
 
@@ -232,46 +221,6 @@ def _keypoints(arrays: _Arrays, name: str) -> np.ndarray:
             "or has OpenXR's 26 joints or WebXR's 25. MANO's 16 joints need their five fingertips."
         )
     return values.reshape(-1, count, 3)
-
-
-def _object_poses(arrays: _Arrays, name: str, xyzw: bool) -> tuple[np.ndarray, np.ndarray]:
-    """(frames, 3, 4) matrices, and the frames that have no pose."""
-    values, where = arrays.numbers(name), f"{arrays.source}: {name}"
-    if _squeezed(values.shape) not in _POSE_SHAPES:
-        raise UserError(f"{where} has the shape {values.shape}, not (frames, 7) or (frames, 4, 4)")
-    values = values.reshape(-1, *_squeezed(values.shape))
-    missing = _missing(values)
-    if missing.all():
-        raise UserError(f"{where} is missing in every frame")
-    matrices = np.zeros((len(values), 3, 4))
-    known = values[~missing]
-    matrices[~missing] = _from_rows(known, xyzw, where) if known.ndim == 2 else _rigid(known, where)
-    return matrices, missing
-
-
-def _from_rows(rows: np.ndarray, xyzw: bool, where: str) -> np.ndarray:
-    if np.abs(np.linalg.norm(rows[:, 3:], axis=1) - 1).max() > _OFF_UNIT:
-        raise UserError(
-            f"{where}: its last four columns are not unit quaternions. "
-            "A row is the position x, y, z and then the quaternion."
-        )
-    rotations = Rotation.from_quat(rows[:, 3:], scalar_first=not xyzw).as_matrix()
-    return np.concatenate([rotations, rows[:, :3, None]], axis=2)
-
-
-def _rigid(matrices: np.ndarray, where: str) -> np.ndarray:
-    if (
-        matrices.shape[1] == 4
-        and np.abs(matrices[:, 3, :3]).max() > np.abs(matrices[:, :3, 3]).max()
-    ):
-        matrices = matrices.mT  # for row vectors, as OpenGL and PyTorch3D store them
-    rotations = matrices[:, :3, :3]
-    skewed = np.abs(rotations.mT @ rotations - np.eye(3)).max() > _OFF_UNIT
-    if skewed or np.linalg.det(rotations).min() < 0:
-        raise UserError(
-            f"{where} scales or mirrors the object. Apply that to the mesh, and store rigid poses."
-        )
-    return matrices[:, :3]
 
 
 def _check_lengths(arrays: _Arrays, hands: list[CapturedHand], pose: str, frames: int) -> None:
@@ -312,32 +261,3 @@ def _mesh(arrays: _Arrays, objects: Sequence[str]) -> tuple[Path, Path | None]:
     if not stated.is_file():
         raise UserError(f"{arrays.source}: its mesh {stated} is missing. Name it with --object.")
     return given or stated, stated if given and given.resolve() != stated.resolve() else None
-
-
-def _quaternion_note(capture: Capture, xyzw: bool) -> str:
-    """A held object turns with the palm, but not if its quaternions are read in the wrong order."""
-    note = "xyzw (as given)" if xyzw else "wxyz"
-    quats = Rotation.from_matrix(capture.rotations).as_quat(scalar_first=not xyzw)
-    other = Rotation.from_quat(quats, scalar_first=xyzw).as_matrix()
-    span = max(1, round(_COMPARED_SECONDS * capture.fps))
-    slips = [
-        min(_slip(hand, rotations, span) for hand in capture.hands)
-        for rotations in (capture.rotations, other)
-    ]
-    if slips[1] < slips[0] / 2:
-        advice = "without" if xyzw else "with"
-        note += f"; {UNSURE}: the object would turn with the hand {advice} --xyzw"
-    return note
-
-
-def _slip(hand: CapturedHand, rotations: np.ndarray, span: int) -> float:
-    """The median angle by which the object turns in the palm, while both turn in the world."""
-    forward, across = normalised(hand.forward), normalised(hand.thumbward)
-    palm = nearest_rotations(np.stack([forward, across, np.cross(forward, across)], axis=2))
-
-    def turns(matrices: np.ndarray) -> np.ndarray:
-        traces = np.sum(matrices[span:] * matrices[:-span], axis=(1, 2))
-        return np.arccos(((traces - 1) / 2).clip(-1, 1))
-
-    both = (turns(palm) > _TURNING) & (turns(rotations) > _TURNING)
-    return float(np.median(turns(palm.mT @ rotations)[both])) if both.any() else np.inf
