@@ -17,6 +17,7 @@ from support import CLIP, ROOT, SHADOW, TINY, words
 
 from mjxhands.cli.main import main
 from mjxhands.hands.clip import Track, load_clip, save_clip
+from tests.capture_makers import pick_up_gltf, write_keypoints
 
 # tests/benchmarks checks the commands of results.md, and tests/runs/sweeps runs those for Ray.
 PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/results.md"})]
@@ -91,6 +92,8 @@ def inputs(tiny_run):
     return dict.fromkeys(runs, lambda path: shutil.copytree(tiny_run, path)) | {
         "my_capture": write_capture,
         "captures/cube": write_capture,
+        "capture.npz": lambda path: write_keypoints(Path(), 120).rename(path),
+        "scene.glb": lambda path: path.write_bytes(pick_up_gltf(120).glb()),
         "clip.npz": write_short_clip,
         "cube.npz": write_short_clip,
         "elephant.stl": trimesh.creation.icosphere(1, 0.03).export,
