@@ -1,4 +1,5 @@
 import gc
+import logging
 import os
 import shutil
 from collections import Counter
@@ -50,6 +51,13 @@ def slider(tmp_path_factory):
         patch.syspath_prepend(site)
         patch.setenv("PYTHONPATH", str(site), prepend=os.pathsep)
         yield
+
+
+@pytest.fixture(autouse=True)
+def log_level():
+    """The command turns on our informative messages, which the next test must not inherit."""
+    yield
+    logging.getLogger("mjxhands").setLevel(logging.NOTSET)
 
 
 @pytest.fixture
