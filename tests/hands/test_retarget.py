@@ -61,6 +61,7 @@ def test_a_table_is_found_where_the_object_rests(capture, tmp_path):
     assert load_clip(tmp_path / "clip.npz").table == pytest.approx(-0.1 - 0.055 / 2, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_flags_overrule_what_is_worked_out(capture, tmp_path):
     options = {"up": "z", "mass": 0.3, "table": "none", "frames": f"{FRAMES}:"}
     report = mjxhands.retarget(capture, tmp_path / "clip.npz", **options)
@@ -69,6 +70,7 @@ def test_flags_overrule_what_is_worked_out(capture, tmp_path):
     assert abs(as_rotation(clip.tracks[0].pose[0, 3:7]).apply([0, 0, 1])[1]) > 0.9
 
 
+@pytest.mark.slow
 def test_another_mesh_takes_the_objects_place_and_fingers_are_pushed_out_of_it(capture, tmp_path):
     ball = trimesh.creation.icosphere(3, 38).apply_translation([500, 0, 0])
     ball.export(tmp_path / "ball.stl")
@@ -93,6 +95,7 @@ def test_a_file_that_play_wrote_can_be_retargeted(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["keypoints", "gltf"])
 def test_keypoints_and_gltf_give_a_clip_that_follows_them(tmp_path, kind):
     (tmp_path / "take.glb").write_bytes(pick_up_gltf().glb())
@@ -104,6 +107,7 @@ def test_keypoints_and_gltf_give_a_clip_that_follows_them(tmp_path, kind):
     assert report["errors"]["fit_mean_mm"] < 0.2 and clip.table == pytest.approx(TABLE)
 
 
+@pytest.mark.slow
 def test_the_keypoints_of_a_folder_give_a_clip(tmp_path):
     report = mjxhands.retarget(
         ROOT / "tests/samples/cases/captures/keypoints_npz", tmp_path / "a.npz"
@@ -111,6 +115,7 @@ def test_the_keypoints_of_a_folder_give_a_clip(tmp_path):
     assert report["hands"] == ["right"] and report["errors"]["fit_mean_mm"] < 1
 
 
+@pytest.mark.slow
 def test_frames_that_cannot_be_simulated_are_left_out_with_a_warning(tmp_path, caplog):
     points, poses = pick_up(72)
     points[:4] = np.nan
