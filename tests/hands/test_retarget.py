@@ -30,6 +30,7 @@ def capture(tmp_path):
     return tmp_path / "capture"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "style",
     [
