@@ -82,7 +82,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
     try:
         with path.open("rb") as file, zipfile.ZipFile(file) as archive:
             entries = archive.infolist()
-            if sum(e.file_size for e in entries) > _UNPACKED + _PACKING * path.stat().st_size:
+            if sum(e.file_size for e in entries) > most_unpacked(path):
                 raise ValueError("it unpacks to far more than its size")
             return {
                 e.filename.removesuffix(".npy"): parse_array(unzip(archive, e)) for e in entries
@@ -93,14 +93,26 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         raise UserError(f"{path}: not a readable NPZ file ({error})") from None
 
 
+def most_unpacked(path: Path) -> int:
+    """The bytes to which a packed file may expand."""
+    return _UNPACKED + _PACKING * path.stat().st_size
+
+
 def unzip(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
     """No more than the size that the entry announces, or else a ValueError."""
+    with open_entry(archive, entry) as file:
+        return file.read(entry.file_size)
+
+
+@contextlib.contextmanager
+def open_entry(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+    """A stream that unpacks only as much as is read. Damage raises a ValueError."""
     # The other methods are unpacked in one piece, however large.
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError(f"{entry.filename} is packed in an unusual way")
     try:
         with archive.open(entry) as file:
-            return file.read(entry.file_size)
+            yield file
     except (RuntimeError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
         raise ValueError(str(error) or f"{entry.filename} is cut off") from None
 

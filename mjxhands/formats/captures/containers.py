@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import math
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
@@ -12,7 +11,8 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from mjxhands.errors import UserError
-from mjxhands.files import array_header, parse_array, read_array, unzip
+from mjxhands.files import array_header, most_unpacked, open_entry, parse_array, read_array, unzip
+from mjxhands.formats.captures.neighbours import files_in
 
 if TYPE_CHECKING:
     import h5py
@@ -22,8 +22,6 @@ ARRAY_ENDINGS = (".npz", ".npy", *HDF5_ENDINGS)
 PICKLE_ENDINGS = (".pkl", ".pickle", ".p", ".pt", ".pth")
 MAX_ARRAY_BYTES = 400 * 10**6
 _MOST_NAMES = 10_000
-_PACKING = 100  # bytes that an array may have for each of its file's, beyond a small allowance
-_ALLOWANCE = 2**26
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,8 +36,7 @@ def stored_arrays(source: Path) -> dict[str, StoredArray]:
     """The arrays of a file, or those of a folder's NPY files, by name."""
     ending = source.suffix.lower()
     if source.is_dir():
-        files = sorted(path for path in source.iterdir() if path.suffix.lower() == ".npy")
-        return {path.stem: _in_npy(path) for path in files if not path.name.startswith(".")}
+        return {path.stem: _in_npy(path) for path in files_in(source, (".npy",))}
     if ending in PICKLE_ENDINGS:
         raise pickle_advice(source)
     if ending == ".npy":
@@ -92,14 +89,12 @@ def _readable(path: Path, kind: str) -> Iterator[None]:
         raise UserError(f"{path}: {error.strerror}") from None
     except (
         ArithmeticError,
-        EOFError,
         LookupError,
         OSError,
         RuntimeError,
         TypeError,
         ValueError,
         zipfile.BadZipFile,
-        zlib.error,
     ) as error:
         raise UserError(f"{path}: not a readable {kind} file ({error})") from None
 
@@ -108,7 +103,7 @@ def _check_size(path: Path, name: str, size: int) -> None:
     if size > MAX_ARRAY_BYTES:
         most = MAX_ARRAY_BYTES // 10**6
         raise UserError(f"{path}: {name} unpacks to more than the {most} MB that an array may have")
-    if size > _ALLOWANCE + _PACKING * path.stat().st_size:
+    if size > most_unpacked(path):
         raise UserError(f"{path}: {name} unpacks to far more than the file's size")
 
 
@@ -138,10 +133,8 @@ def _in_npz(path: Path) -> dict[str, StoredArray]:
     found = {}
     with _readable(path, "NPZ"), zipfile.ZipFile(path) as archive:
         for entry in archive.infolist()[:_MOST_NAMES]:
-            if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise ValueError(f"{entry.filename} is packed in an unusual way")
-            if entry.filename.endswith(".npy"):
-                with archive.open(entry) as stream:
+            with open_entry(archive, entry) as stream:
+                if entry.filename.endswith(".npy"):
                     name = entry.filename.removesuffix(".npy")
                     found[name] = _described(stream, path, reader(entry))
     return found
