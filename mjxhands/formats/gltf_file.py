@@ -123,9 +123,9 @@ def node_matrix(node: JsonObject) -> np.ndarray:
     return matrix
 
 
-def gltf_meshes(path: Path) -> dict[int, Mesh]:
+def gltf_meshes(gltf: GltfFile) -> dict[int, Mesh]:
     """Return each mesh that has triangles by its index, in its own frame, with vertices merged."""
-    gltf, meshes = read_gltf(path), {}
+    meshes = {}
 
     def each() -> Iterator[Mesh]:
         for index, mesh in enumerate(gltf.document.get("meshes", [])):
@@ -133,7 +133,7 @@ def gltf_meshes(path: Path) -> dict[int, Mesh]:
             meshes[index] = oriented(merged(joined(parts)))
             yield meshes[index]
 
-    with checked(path):
+    with checked(gltf.path):
         joined(each())  # holds the file as a whole to the limit on triangles
     return {index: mesh for index, mesh in meshes.items() if len(mesh.faces)}
 

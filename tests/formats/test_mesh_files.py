@@ -235,7 +235,7 @@ def test_a_gltf_mesh_is_in_its_own_frame_and_its_buffer_may_lie_beside_it(tmp_pa
     written(tmp_path, "a b.bin", read_gltf(written(tmp_path, "a.gltf", gltf())).buffers[0])
     nodes = [{"mesh": 0, "translation": [1, 0, 0], "rotation": [0, 0, 0.5**0.5, 0.5**0.5]}]
     path = written(tmp_path, "a.gltf", gltf(uri="a%20b.bin", nodes=nodes))
-    assert gltf_meshes(path)[0].centre == pytest.approx(SIZE / 2)
+    assert gltf_meshes(read_gltf(path))[0].centre == pytest.approx(SIZE / 2)
     assert read_mesh(path).centre == pytest.approx([0.985, 0.02, 0.01])
 
 

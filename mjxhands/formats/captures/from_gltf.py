@@ -215,7 +215,7 @@ def _given_object(path: Path, given: Sequence[str], objects: Collection[str]) ->
 
 
 def _props(stage: _Stage, objects: dict[str, tuple[int, list[int]]]) -> list[_Prop]:
-    nodes, meshes = stage.gltf.document["nodes"], gltf_meshes(stage.gltf.path)
+    nodes, meshes = stage.gltf.document["nodes"], gltf_meshes(stage.gltf)
     props = []
     for name, (carrier, parts) in objects.items():
         world = stage.matrices([carrier, *parts])
