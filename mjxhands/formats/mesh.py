@@ -73,8 +73,8 @@ def read_solid(path: Path) -> Mesh:
 
 
 def as_solid(mesh: Mesh, path: Path) -> Mesh:
-    """Make a mesh of the file `path` fit to simulate: no face twice, none buried, not too many."""
-    mesh = without_copies(oriented(mesh))
+    """Make an outward-wound mesh fit to simulate: no face twice, none buried, not too many."""
+    mesh = without_copies(mesh)
     spreads = np.linalg.eigvalsh(np.cov(mesh.vertices.T)).clip(min=0) ** 0.5
     if len(mesh.vertices) < 4 or spreads[0] <= _FLAT * spreads[2]:
         raise UserError(f"{path}: the mesh is flat, and a hand needs something solid to hold")

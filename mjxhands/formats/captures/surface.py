@@ -19,9 +19,8 @@ class SurfaceDistance:
 
         surface = mesh.to_trimesh()
         samples, faces = trimesh.sample.sample_surface(surface, _SAMPLES, seed=0)[:2]
-        inside_out = np.linalg.det((mesh.vertices - mesh.centre)[mesh.faces]).sum() < 0
         self._tree = KDTree(samples)
-        self._normals = surface.face_normals[faces] * (-1 if inside_out else 1)
+        self._normals = surface.face_normals[faces]
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         return self._tree.query(points, eps=_ROUGHLY)[0]
