@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import math
 import threading
 from collections.abc import Callable, Sequence
 
@@ -12,7 +11,7 @@ import numpy as np
 from jax import Array
 from mujoco.batch import Batch, SimulationError
 
-from mjxhands.sim import host, sensors
+from mjxhands.sim import host, sensors, variants
 from mjxhands.sim.devices import usable_cores
 from mjxhands.sim.world import Drive, Fault, World
 
@@ -29,24 +28,26 @@ class NativeEngine:
         logging = mujoco.MjLogConfig.get()
         logging.logto_console = logging.logto_file = False
         logging.set()
-        self._model = sensors.compile_with_sensors(spec, links)
-        self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
+        self._spec, self._model = spec, sensors.compile_with_sensors(spec, links)
+        self._links, self._substeps, self._max_contacts = links, substeps, max_contacts
+        self._variants: dict[bytes, mujoco.MjModel] = {}
         self._calls: dict[tuple[object, ...], Callable[[Array], Array]] = {}
 
     def __call__(self, worlds: World, drives: Drive) -> World:
         inputs = {"qpos": worlds.qpos, "qvel": worlds.qvel, "qacc_warmstart": worlds.warmstart}
         inputs |= {"ctrl": drives.ctrl, **worlds.parameters}
-        if "geom_active" in inputs:
+        if "geom_active" in inputs and not variants.have_variants(inputs):
             active = inputs.pop("geom_active")
             for mask in ("geom_contype", "geom_conaffinity"):
                 inputs[mask] = active * getattr(self._model, mask)
         if drives.wrench is not None:
             inputs["xfrc_applied"] = drives.wrench
         count, model = len(worlds.qpos), self._model
-        edges = np.cumsum([model.nq, model.nv, model.nv, 3 * self._links, 1, 1])
+        edges = np.cumsum([model.nq, model.nv, model.nv, 3 * len(self._links), 1, 1])
         layout = (count, *inputs)
         if layout not in self._calls:
-            self._calls[layout] = host.row_function(self._stepper(count, *inputs), int(edges[-1]))
+            widths = {name: value.size // count for name, value in inputs.items()}
+            self._calls[layout] = host.row_function(self._stepper(count, widths), int(edges[-1]))
         rows = jnp.concatenate([value.reshape(count, -1) for value in inputs.values()], 1)
         qpos, qvel, warmstart, force, depth, fault = jnp.split(
             self._calls[layout](rows), edges[:-1], axis=1
@@ -55,41 +56,59 @@ class NativeEngine:
             qpos=qpos,
             qvel=qvel,
             warmstart=warmstart,
-            contact_force=force.reshape(count, self._links, 3),
+            contact_force=force.reshape(count, len(self._links), 3),
             penetration=depth[:, 0],
             fault=fault[:, 0].astype(jnp.int32),
         )
 
-    def _stepper(self, count: int, *names: str) -> Callable[[np.ndarray, np.ndarray], None]:
-        model = copy.copy(self._model)
-        if {"geom_size", "body_ipos"} & set(
-            names
-        ):  # the bodies' trees of bounding boxes would be out of date
-            model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MIDPHASE
-        batch = Batch(model, count, nthread=min(count, usable_cores()))
-        fields = [
-            batch.bind(name) if name in mujoco.batch.DATA_FIELDS else batch.expand(name)
-            for name in names
-        ]
-        sensordata = batch.bind("sensordata")
+    def _stepper(
+        self, count: int, widths: dict[str, int]
+    ) -> Callable[[np.ndarray, np.ndarray], None]:
+        edges = np.cumsum(list(widths.values()))[:-1]
+        batches: dict[bytes, Batch] = {}
         lock = threading.Lock()
 
+        def batch_of(key: bytes, model: mujoco.MjModel) -> Batch:
+            if key not in batches:
+                batches[key] = Batch(model, count, nthread=min(count, usable_cores()))
+            return batches[key]
+
+        model = copy.copy(self._model)
+        if {"geom_size", "body_ipos"} & set(widths):  # its bounding boxes would be out of date
+            model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MIDPHASE
+
         def step(rows: np.ndarray, out: np.ndarray) -> None:
+            fields = dict(zip(widths, np.split(rows, edges, axis=1), strict=True))
             with lock:
-                start = 0
-                for field in fields:
-                    end = start + math.prod(field.shape[1:])
-                    field[...] = rows[:, start:end].reshape(field.shape)
-                    start = end
-                batch.warning[...] = 0
-                with contextlib.suppress(SimulationError):  # `status` names the worlds
-                    batch.step(nstep=self._substeps)
-                force, contacts, depth = sensors.read(sensordata, self._links)
-                fault = self._faults(batch, contacts)
-                columns = [*fields[:3], force.reshape(count, -1), depth[:, None], fault[:, None]]
-                np.concatenate(columns, axis=1, out=out, casting="unsafe")
+                if not variants.have_variants(fields):
+                    out[...] = self._advance(batch_of(b"", model), fields)
+                    return
+                for key, worlds in variants.by_variant(fields):
+                    batch = batch_of(key, self._variant(key, fields, worlds[0]))
+                    out[worlds] = self._advance(batch, variants.fields_of(fields, worlds))
 
         return step
+
+    def _variant(self, key: bytes, fields: variants.Fields, world: int) -> mujoco.MjModel:
+        if key not in self._variants:
+            spec = variants.variant_spec(self._spec, fields, world)
+            self._variants[key] = sensors.compile_with_sensors(spec, self._links)
+        return self._variants[key]
+
+    def _advance(self, batch: Batch, fields: variants.Fields) -> np.ndarray:
+        """Step the batch's first worlds, and give a row of results for each."""
+        count = len(fields["qpos"])
+        for name, rows in fields.items():
+            field = batch.bind(name) if name in mujoco.batch.DATA_FIELDS else batch.expand(name)
+            field[:count] = rows.reshape(count, *field.shape[1:])
+        sensordata = batch.bind("sensordata")
+        batch.warning[...] = 0
+        with contextlib.suppress(SimulationError):  # `status` names the worlds
+            batch.step(np.arange(count), nstep=self._substeps)
+        force, contacts, depth = sensors.read(sensordata, len(self._links))
+        state = [batch.bind(name) for name in ("qpos", "qvel", "qacc_warmstart")]
+        columns = [*state, force.reshape(len(force), -1), depth, self._faults(batch, contacts)]
+        return np.column_stack([column[:count] for column in columns])
 
     def _faults(self, batch: Batch, contacts: np.ndarray) -> np.ndarray:
         warned = batch.warning[..., 1] > 0
