@@ -1,5 +1,6 @@
 """Convex collision shapes for meshes."""
 
+import dataclasses
 import functools
 import logging
 
@@ -28,6 +29,15 @@ _SEAM = 5e-4  # m; a face this near another part is inside the body
 _log = logging.getLogger(__name__)
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class SplitMesh(Mesh):
+    """A mesh that brings its own convex parts. They may fill hollows that have no mass."""
+
+    parts: list[np.ndarray]  # the vertices of each
+    moments: np.ndarray  # (4, 4) the integral of p pᵀ over its volume, with p = (x, y, z, 1)
+    error: float  # m, as `collision_error` has it
+
+
 def directions(count: int) -> np.ndarray:
     """Unit vectors spread evenly over the sphere."""
     z = 1 - (2 * np.arange(count) + 1) / count
@@ -50,11 +60,17 @@ def support_points(points: np.ndarray, most: int) -> np.ndarray:
     return points[sorted(chosen)]
 
 
+def is_convex(mesh: Mesh) -> bool:
+    return bool(_CONVEX_SHARE < mesh.volume / ConvexHull(mesh.vertices).volume < 1.001)
+
+
 @functools.lru_cache(maxsize=32)
 def convex_parts(mesh: Mesh) -> list[np.ndarray]:
     """The vertices of convex parts that together stand for the mesh. Splits are cached."""
+    if isinstance(mesh, SplitMesh):
+        return mesh.parts
     hull = [support_points(mesh.vertices, _HULL_VERTICES)]
-    if _CONVEX_SHARE < mesh.volume / ConvexHull(mesh.vertices).volume < 1.001:
+    if is_convex(mesh):
         return hull
     # To a micrometre, so that rounding elsewhere does not make it another mesh.
     rounded = Mesh(mesh.vertices.round(6) + 0.0, mesh.faces)
@@ -67,7 +83,7 @@ def convex_parts(mesh: Mesh) -> list[np.ndarray]:
         tried = []
         for shape, most in zip((closed, closed, rounded), _MOST_PARTS, strict=True):
             parts = _split(shape, most) or hull
-            tried.append((_distance(mesh, parts), parts))
+            tried.append((parts_error(mesh, parts), parts))
             if tried[-1][0] < _NEAR_ENOUGH or (len(parts) < most and closed is rounded):
                 break
         parts = min(tried, key=lambda each: each[0])[1]
@@ -79,13 +95,29 @@ def convex_parts(mesh: Mesh) -> list[np.ndarray]:
 
 def solid_volume(mesh: Mesh) -> float:
     """An open mesh encloses none, but its parts do."""
+    if isinstance(mesh, SplitMesh):
+        return float(mesh.moments[3, 3])
     parts = sum(ConvexHull(part).volume for part in convex_parts(mesh))
     return min(mesh.volume, parts) if mesh.watertight else parts
 
 
+def volume_moments(mesh: Mesh) -> np.ndarray:
+    """As `SplitMesh` has them."""
+    if isinstance(mesh, SplitMesh):
+        return mesh.moments
+    total = np.zeros((4, 4))
+    for part in convex_parts(mesh):
+        triangles = part[ConvexHull(part).simplices]
+        corners = np.ones((len(triangles), 4, 4))  # of tetrahedra that meet in the middle
+        corners[:, :3, :3], corners[:, 3, :3] = triangles, part.mean(0)
+        volumes = np.abs(np.linalg.det(corners)) / 6
+        total += np.einsum("t,tai,ab,tbj->ij", volumes, corners, (1 + np.eye(4)) / 20, corners)
+    return total * solid_volume(mesh) / total[3, 3]
+
+
 def collision_error(mesh: Mesh) -> float:
     """m between the mesh and the outside of its parts: the larger of the two ways' means."""
-    return _distance(mesh, convex_parts(mesh))
+    return mesh.error if isinstance(mesh, SplitMesh) else parts_error(mesh, convex_parts(mesh))
 
 
 def _split(mesh: Mesh, most: int) -> list[np.ndarray]:
@@ -99,18 +131,28 @@ def _split(mesh: Mesh, most: int) -> list[np.ndarray]:
     return [support_points(vertices, _PART_VERTICES) for vertices in solid]
 
 
-def _distance(mesh: Mesh, parts: list[np.ndarray]) -> float:
+def parts_error(mesh: Mesh, parts: list[np.ndarray]) -> float:
+    own, skin = surface_points(mesh), outer_points(parts)
+    return max(float(KDTree(a).query(b)[0].mean()) for a, b in ((own, skin), (skin, own)))
+
+
+def surface_points(mesh: Mesh) -> np.ndarray:
+    import trimesh
+
+    return trimesh.sample.sample_surface(mesh.to_trimesh(), _SAMPLES, seed=1)[0]
+
+
+def outer_points(parts: list[np.ndarray], samples: int = _SAMPLES) -> np.ndarray:
+    """Of so many points on the parts, those that are not within another part."""
     import trimesh
 
     hulls = [trimesh.convex.convex_hull(part) for part in parts]
-    points, faces = trimesh.sample.sample_surface(trimesh.util.concatenate(hulls), _SAMPLES, seed=0)
+    points, faces = trimesh.sample.sample_surface(trimesh.util.concatenate(hulls), samples, seed=0)
     owners = np.repeat(np.arange(len(hulls)), [len(hull.faces) for hull in hulls])[faces]
     normals = np.vstack([hull.face_normals for hull in hulls])[faces]
-    outside = np.ones(_SAMPLES, bool)
+    outside = np.ones(samples, bool)
     for index, part in enumerate(parts):
         planes = ConvexHull(part).equations
         heights = ((points + _SEAM * normals) @ planes[:, :3].T + planes[:, 3]).max(1)
         outside &= (owners == index) | (heights > 0)
-    skin = points[outside]
-    own = trimesh.sample.sample_surface(mesh.to_trimesh(), _SAMPLES, seed=1)[0]
-    return max(float(KDTree(a).query(b)[0].mean()) for a, b in ((own, skin), (skin, own)))
+    return points[outside]

@@ -5,9 +5,10 @@ from typing import Any
 import mujoco
 import numpy as np
 from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
 
 from mjxhands.formats.mesh import Mesh
-from mjxhands.sim.convex import convex_parts
+from mjxhands.sim.convex import SplitMesh, convex_parts
 from mjxhands.sim.stage import DECORATION, HIDDEN, OBJECT_BIT
 
 _GEOM = mujoco.mjtGeom
@@ -62,16 +63,11 @@ def add_collision(
         "group": HIDDEN,
         "name": f"{name}_0",
     }
-    radii = np.linalg.norm(mesh.vertices - mesh.centre, axis=1)
-    volume = _volume(mesh)
-    if is_box(volume, mesh.extents):
-        size = mesh.extents / 2
-        body.add_geom(type=_GEOM.mjGEOM_BOX, pos=mesh.centre, size=size, mass=mass, **solid)
+    if primitive := _primitive(mesh):
+        body.add_geom(pos=mesh.centre, mass=mass, **primitive, **solid)
         return 1
-    if volume > 0.95 * 4 / 3 * np.pi * radii.max() ** 3:
-        size = np.array([radii.mean(), 0, 0])
-        body.add_geom(type=_GEOM.mjGEOM_SPHERE, pos=mesh.centre, size=size, mass=mass, **solid)
-        return 1
+    if isinstance(mesh, SplitMesh) and mass:
+        _set_inertia(body, mesh.moments, mass)
     parts = convex_parts(mesh)
     volumes = np.array([ConvexHull(part).volume for part in parts])
     for index, (part, share) in enumerate(zip(parts, volumes / volumes.sum(), strict=True)):
@@ -80,9 +76,31 @@ def add_collision(
     return len(parts)
 
 
+def _primitive(mesh: Mesh) -> dict[str, Any] | None:
+    """The type and size of the box or the sphere that the mesh is."""
+    if isinstance(mesh, SplitMesh):
+        return None
+    radii = np.linalg.norm(mesh.vertices - mesh.centre, axis=1)
+    volume = _volume(mesh)
+    if is_box(volume, mesh.extents):
+        return {"type": _GEOM.mjGEOM_BOX, "size": mesh.extents / 2}
+    if volume > 0.95 * 4 / 3 * np.pi * radii.max() ** 3:
+        return {"type": _GEOM.mjGEOM_SPHERE, "size": np.array([radii.mean(), 0, 0])}
+    return None
+
+
+def _set_inertia(body: mujoco.MjsBody, moments: np.ndarray, mass: float) -> None:
+    centre = moments[:3, 3] / moments[3, 3]
+    spread = moments[:3, :3] / moments[3, 3] - np.outer(centre, centre)
+    principal, axes = np.linalg.eigh(mass * (np.trace(spread) * np.eye(3) - spread))
+    body.explicitinertial, body.mass, body.ipos = True, mass, centre
+    body.inertia = principal
+    body.iquat = Rotation.from_matrix(axes * np.linalg.det(axes)).as_quat(scalar_first=True)
+
+
 def draw_object(spec: mujoco.MjSpec, body: mujoco.MjsBody, mesh: Mesh) -> None:
     """Give a body the look of this shape."""
-    if is_box(_volume(mesh), mesh.extents):
+    if not isinstance(mesh, SplitMesh) and is_box(_volume(mesh), mesh.extents):
         _draw_box(body, mesh.centre, mesh.extents / 2)
         return
     spec.add_mesh(
