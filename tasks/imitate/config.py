@@ -81,6 +81,19 @@ class StartConfig:
         "The largest number of frames by which such an episode begins before the failure.",
         least=1,
     )
+    past: int | None = setting(
+        None,
+        "The number of frames past the failure at which such an episode ends. By default it goes "
+        "on to the clip's end.",
+        least=1,
+    )
+    own: float = setting(
+        0.0,
+        "The share of such episodes that begin in a state that their world was in before it "
+        "failed. The rest begin in the clip's pose.",
+        least=0,
+        most=1,
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,6 +110,12 @@ class TargetFitConfig:
         "The unit of the target's file, to keep its true size. With fit, it gets the hull volume "
         "of the clip's object.",
     )
+    volume: float = setting(
+        1.0, "The volume of the target's hull, as a multiple of that of the clip's object.", above=0
+    )
+    up: Literal["any", "x", "y", "z", "-x", "-y", "-z"] = setting(
+        "any", "The axis of the target's file that points up in the clip's first frame."
+    )
     turn_deg: tuple[float, ...] = setting(
         (),
         "The target's rotation in degrees about x, y and z, from its file's axes to the object's. "
@@ -110,6 +129,11 @@ class TargetFitConfig:
         for name in ("turn_deg", "shift"):
             if len(getattr(self, name)) not in (0, 3):
                 raise UserError(f"task.fit.{name} must be three numbers, as in [0, 0, 0]")
+        if self.volume != 1 and (self.size or self.units != "fit"):
+            other = "size" if self.size else "units"
+            raise UserError(f"task.fit.volume and task.fit.{other} both set the size. Give one.")
+        if self.up != "any" and self.turn_deg:
+            raise UserError("task.fit.up and task.fit.turn_deg both set the orientation. Give one.")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -129,6 +153,11 @@ class ImitateConfig:
         "The shape that is held, from 0 for the clip's object to 1 for the target.",
         least=0,
         most=1,
+    )
+    parts: Literal["even", "near_fingers"] = setting(
+        "even",
+        "How a mesh is split into convex parts: even is by CoACD, for each morph anew, and "
+        "near_fingers is once, into few parts that are finest where the clip's fingers come.",
     )
     hand: Path | None = hand_setting()
     observation: Literal["paper", "tracking"] = setting(

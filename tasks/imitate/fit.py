@@ -1,5 +1,6 @@
 """Put a user's mesh in the place of a clip's object."""
 
+import dataclasses
 import logging
 from collections.abc import Callable
 
@@ -9,7 +10,7 @@ from scipy.spatial import ConvexHull, KDTree
 from scipy.spatial.transform import Rotation
 
 from mjxhands.errors import UserError
-from mjxhands.formats.mesh import UNITS, Mesh
+from mjxhands.formats.mesh import UNITS, Mesh, box_mesh
 from mjxhands.hands.clip import Clip
 from mjxhands.hands.scene import as_rotation, clip_scene
 from mjxhands.render.poses import body_poses
@@ -24,18 +25,32 @@ _FRAMES = 60
 _RAYS = 1000
 _SAMPLES = 20_000
 _TILTS = 60
+_SPINS = 72  # about the vertical, for an upright target
+_EASING_ANGLES = np.radians([15, 30, 45])
 _HANDFUL = (0.005, 1.0)  # m
 _log = logging.getLogger("mjxhands.imitate")
 
 
+@dataclasses.dataclass(frozen=True)
+class Ease:
+    """The change about `centre` that would make a fitted target easier to handle."""
+
+    centre: np.ndarray
+    turn: Rotation
+    scale: float
+
+    def matrix(self, share: float) -> np.ndarray:
+        """(4, 4) that makes this share of the change."""
+        matrix = np.eye(4)
+        turn = Rotation.from_rotvec(share * self.turn.as_rotvec())
+        matrix[:3, :3] = self.scale**share * turn.as_matrix()
+        matrix[:3, 3] = self.centre - matrix[:3, :3] @ self.centre
+        return matrix
+
+
 def fit_target(target: Mesh, clip: Clip, config: TargetFitConfig, name: str) -> Mesh:
-    """In the object's frame: as bulky as the clip's object, and turned to suit the hand best."""
-    scale = (_hull(clip.mesh).volume / _hull(target).volume) ** (1 / 3)
-    why = "the hull volume of the clip's object"
-    if config.size:
-        scale, why = config.size / target.extents.max(), "task.fit.size"
-    elif config.units != "fit":
-        scale, why = UNITS[config.units], "task.fit.units"
+    """In the object's frame. Unless the keys say how, it is sized and turned to suit the hand."""
+    scale, why = _scale(target, clip, config)
     if not _HANDFUL[0] <= scale * target.extents.max() <= _HANDFUL[1]:
         raise UserError(
             f"{name} would be {scale * target.extents.max():.3g} m long by {why}, which no hand "
@@ -43,7 +58,7 @@ def fit_target(target: Mesh, clip: Clip, config: TargetFitConfig, name: str) -> 
         )
     centred = target.transformed(scale * np.eye(3), -scale * _middle(target))
     centre = _middle(clip.mesh) + (config.shift or 0.0)
-    angles = config.turn_deg or _best_turn(centred, centre, clip)
+    angles = config.turn_deg or _chosen_turn(centred, centre, clip, config.up)
     turn = Rotation.from_euler("xyz", angles, degrees=True)
     fitted = centred.transformed(turn.as_matrix(), centre)
     _log.info(
@@ -55,6 +70,34 @@ def fit_target(target: Mesh, clip: Clip, config: TargetFitConfig, name: str) -> 
         " x ".join(f"{1e3 * extent:.0f}" for extent in fitted.extents),
     )
     return fitted
+
+
+def ease_of(fitted: Mesh, clip: Clip, config: TargetFitConfig) -> Ease:
+    """To the hull volume of the clip's object, and to the easiest orientation that is near."""
+    centre = _middle(fitted)
+    scale = _equal_volume(fitted, clip)
+    chosen_by_user = config.turn_deg or config.up != "any"
+    if clip.table is not None or not chosen_by_user:  # on a table it has to keep standing
+        return Ease(centre, Rotation.identity(), scale)
+    cost = _awkwardness(fitted.transformed(scale * np.eye(3), -scale * centre), centre, clip)
+    rotvecs = np.vstack([np.zeros(3), *(angle * directions(_TILTS) for angle in _EASING_ANGLES)])
+    return Ease(centre, min(Rotation.from_rotvec(rotvecs), key=cost), scale)
+
+
+def _scale(target: Mesh, clip: Clip, config: TargetFitConfig) -> tuple[float, str]:
+    """The factor on the file's lengths, and what it comes from."""
+    if config.size:
+        return config.size / target.extents.max(), "task.fit.size"
+    if config.units != "fit":
+        return UNITS[config.units], "task.fit.units"
+    why = (
+        f"{config.volume:g} times " * (config.volume != 1) + "the hull volume of the clip's object"
+    )
+    return config.volume ** (1 / 3) * _equal_volume(target, clip), why
+
+
+def _equal_volume(target: Mesh, clip: Clip) -> float:
+    return float(_hull(clip.mesh).volume / _hull(target).volume) ** (1 / 3)
 
 
 def lowest_heights(mesh: Mesh, poses: np.ndarray) -> np.ndarray:
@@ -77,15 +120,37 @@ def _middle(mesh: Mesh) -> np.ndarray:
     return hull.center_mass + volumes @ corners.sum(1) / 4 / volumes.sum()
 
 
-def _best_turn(target: Mesh, centre: np.ndarray, clip: Clip) -> np.ndarray:
+def _chosen_turn(target: Mesh, centre: np.ndarray, clip: Clip, up: str) -> np.ndarray:
     """Degrees about x, y and z, so that what sticks out stays out of the fingers' way."""
+    best = _best_turn(target, centre, clip) if up == "any" else _upright(target, centre, clip, up)
+    return best.as_euler("xyz", degrees=True, suppress_warnings=True)
+
+
+def _best_turn(target: Mesh, centre: np.ndarray, clip: Clip) -> Rotation:
     own = np.linalg.eigh(_hull(target).moment_inertia)[1].T
     own[:2] *= np.where(((target.vertices @ own[:2].T) ** 3).sum(0) < 0, -1, 1)[:, None]
     own[2] = np.cross(own[0], own[1])
     box = trimesh.bounds.oriented_bounds(clip.mesh.vertices)[0][:3, :3]
     last = Rotation.from_matrix(box.T * np.linalg.det(box))
-    target = target.transformed(own)
-    points = _hand_points(clip)
+    # What is put on a table must be able to stand, so its axes stay along the source's.
+    tilts = [Rotation.identity(), *(Rotation.random(_TILTS, rng=0) if clip.table is None else ())]
+    turns = (last * tilt * each for tilt in tilts for each in Rotation.create_group("O"))
+    cost = _awkwardness(target.transformed(own), centre, clip)
+    return min(turns, key=cost) * Rotation.from_matrix(own)
+
+
+def _upright(target: Mesh, centre: np.ndarray, clip: Clip, up: str) -> Rotation:
+    """The best of the turns with which that axis of the file points up in the first frame."""
+    axis = np.eye(3)["xyz".index(up[-1])] * (-1 if up.startswith("-") else 1)
+    vertical = as_rotation(clip.object_pose[0, 3:]).apply((0, 0, 1), inverse=True)
+    standing = Rotation.align_vectors([vertical], [axis])[0]
+    spins = Rotation.from_rotvec(np.linspace(0, 2 * np.pi, _SPINS, False)[:, None] * vertical)
+    return min(spins * standing, key=_awkwardness(target, centre, clip))
+
+
+def _awkwardness(target: Mesh, centre: np.ndarray, clip: Clip) -> Callable[[Rotation], float]:
+    """How far the target, turned about its origin and moved to `centre`, is in the fingers' way."""
+    points = hand_points(clip)
     middle = _middle(clip.mesh)
     before = _heights(clip.mesh.transformed(np.eye(3), -middle))(points - middle)
     say = np.exp(-((before.clip(min=0) / _NEAR) ** 2)) + 1e-9
@@ -101,11 +166,7 @@ def _best_turn(target: Mesh, centre: np.ndarray, clip: Clip) -> np.ndarray:
         under = (clip.table - lowest_heights(placed, clip.object_pose)).clip(min=0)
         return float(struck + _KEEPING * (moved + np.mean(under**2) ** 0.5))
 
-    # What is put on a table must be able to stand, so its axes stay along the source's.
-    tilts = [Rotation.identity(), *(Rotation.random(_TILTS, rng=0) if clip.table is None else ())]
-    turns = (last * tilt * each for tilt in tilts for each in Rotation.create_group("O"))
-    best = min(turns, key=cost) * Rotation.from_matrix(own)
-    return best.as_euler("xyz", degrees=True, suppress_warnings=True)
+    return cost
 
 
 def _heights(mesh: Mesh) -> Callable[[np.ndarray], np.ndarray]:
@@ -127,9 +188,10 @@ def _heights(mesh: Mesh) -> Callable[[np.ndarray], np.ndarray]:
     return heights
 
 
-def _hand_points(clip: Clip) -> np.ndarray:
+def hand_points(clip: Clip) -> np.ndarray:
     """The middle of each link over the clip, in the object's frame."""
-    scene = clip_scene(clip)
+    # With a box for the object, so that its mesh need not be split for this.
+    scene = clip_scene(dataclasses.replace(clip, mesh=box_mesh(_CLEAR)))
     model = scene.spec.compile()
     frames = np.linspace(0, clip.frames - 1, _FRAMES).astype(int)
     qpos = scene.to_qpos([track.pose for track in clip.tracks], clip.object_pose)[frames]

@@ -16,11 +16,12 @@ from mjxhands import UserError
 from mjxhands.formats.mesh import Mesh, box_mesh, read_solid
 from mjxhands.hands.clip import load_clip
 from mjxhands.hands.overlap import finger_overlap
+from mjxhands.hands.scene import as_rotation
 from mjxhands.runs.launch import find_launch, read_launch
-from mjxhands.sim.convex import collision_error, convex_parts
+from mjxhands.sim.convex import collision_error, convex_parts, solid_volume
 from mjxhands.tasks.imitate.config import TargetFitConfig
-from mjxhands.tasks.imitate.fit import fit_target, lowest_heights
-from mjxhands.tasks.imitate.morphs import morph, project, with_shape
+from mjxhands.tasks.imitate.fit import Ease, ease_of, fit_target, lowest_heights
+from mjxhands.tasks.imitate.morphs import grown, morph, project, with_shape
 
 KEY = jax.random.PRNGKey(0)
 RABBIT = ROOT / "assets" / "meshes" / "rabbit.ply"
@@ -64,6 +65,53 @@ def test_keys_overrule_the_fit():
     assert fitted(size=0.08, turn_deg=(0, 90, 0)).extents.max() == pytest.approx(0.08)
     with pytest.raises(UserError, match="40 m long"):
         fitted(units="m")
+
+
+def test_the_volume_and_the_axis_that_points_up_can_be_chosen():
+    clip = load_clip(CLIP)
+    cone = ours(trimesh.creation.cone(1, 3)).transformed(np.eye(3)[[0, 2, 1]])  # its tip is along y
+    for up, sign in (("y", 1), ("-y", -1)):
+        fitted = fit_target(cone, clip, TargetFitConfig(volume=1.5, up=up), "")
+        assert fitted.volume == pytest.approx(1.5 * clip.mesh.volume)
+        heights = as_rotation(clip.object_pose[0, 3:]).apply(fitted.vertices)[:, 2]
+        tip = cone.vertices[:, 1].argmax()
+        assert np.ptp(np.delete(heights, tip)) < 1e-6
+        assert sign * (heights[tip] - heights.mean()) > 0.05
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"volume": 2, "size": 0.1}, {"volume": 2, "units": "mm"}, {"up": "z", "turn_deg": (0, 0, 0)}],
+)
+def test_two_keys_for_one_property_of_the_fit_are_refused(keys):
+    with pytest.raises(UserError, match="Give one"):
+        TargetFitConfig(**keys)
+
+
+def test_a_pose_that_the_user_chose_is_eased_and_the_easiest_one_is_not():
+    clip, rabbit = load_clip(CLIP), read_solid(RABBIT)
+
+    def ease(**keys):
+        config = TargetFitConfig(**keys)
+        return ease_of(fit_target(rabbit, clip, config, ""), clip, config)
+
+    chosen = ease(volume=1.5, turn_deg=(90, 0, 0))
+    assert chosen.scale**3 == pytest.approx(1 / 1.5)
+    assert 10 < np.degrees(chosen.turn.magnitude()) < 46
+    np.testing.assert_allclose(ease().matrix(1), np.eye(4), atol=1e-9)
+
+
+def test_grown_morphs_run_from_the_source_to_the_target_through_size_and_orientation():
+    cube, bar = box_mesh(0.04), box_mesh(1).transformed(np.diag([0.2, 0.02, 0.02]))
+    ease = Ease(np.zeros(3), Rotation.from_euler("z", 40, degrees=True), 0.64)
+    for share, end in ((1e-3, cube), (1 - 1e-3, bar)):
+        shape = grown(cube, bar, ease, share)
+        np.testing.assert_allclose(shape.extents, end.extents, atol=5e-4)
+        assert solid_volume(shape) == pytest.approx(end.volume, rel=0.01)
+    halfway = grown(cube, bar, ease, 0.5).vertices
+    x, y, _ = halfway[halfway[:, 0] > 0.03].mean(0)
+    assert np.degrees(np.arctan2(y, x)) == pytest.approx(20, abs=1)
+    assert np.hypot(x, y) == pytest.approx((0.02 / np.cos(np.radians(20)) + 0.08) / 2, abs=1e-3)
 
 
 def test_morphs_lie_on_straight_paths_from_the_sources_surface():
