@@ -20,7 +20,7 @@ from mjxhands.sim.convex import collision_error
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.shapes import add_shapes, shape_parameters
 from mjxhands.sim.stage import CONTACTS, empty_stage
-from mjxhands.task import Outcome, State, Task, joined, low_pass
+from mjxhands.task import Outcome, State, Task, joined, low_pass, select
 from mjxhands.task.protocols import (
     DescribesActions,
     DescribesObservation,
@@ -38,6 +38,7 @@ from .observations import paper_observation, tracking_observation
 from .push import Disturbance, draw_push, fingertip_wrench
 from .reference import Frame, ModelIndices, Pose, reference_frames
 from .rewards import imitation_reward, squeeze_cost
+from .starts import Moment, draw_start, earlier_moment, empty_trail, extended
 
 
 class ImitateState(State):
@@ -48,6 +49,12 @@ class ImitateState(State):
     limits: Array  # () the share of the paper's limits that applies to this episode
     shape: Array | None = None  # () which, if the task has several
     push: Disturbance | None = None
+    end: Array | None = None  # () the episode's last frame, with `start.past`
+    trail: Moment | None = None  # with `start.own`
+
+    @property
+    def moment(self) -> Moment:
+        return Moment(self.frame, self.world.qpos, self.world.qvel, self.filtered)
 
 
 class Imitate(
@@ -108,13 +115,13 @@ class Imitate(
     def start_at(
         self, key: Array, frame: Array, shape: Array | None, last_failure: Array, limits: float
     ) -> ImitateState:
-        reference, push = self.reference(frame, shape), None
+        reference, push, start = self.reference(frame, shape), None, self.config.start
         world = self.physics.make_world(reference.qpos, reference.qvel)
         own = {name: jnp.asarray(rows)[shape] for name, rows in self.shapes.items()}
         if self.config.push:
             last = max(0, self.horizon - self.push_frames)
             push = draw_push(key, self.config.push, len(self.indices.tips), frame, last)
-        return ImitateState(
+        state = ImitateState(
             world=world.replace(parameters=world.parameters | own),
             pose=reference.pose,
             frame=frame,
@@ -123,7 +130,9 @@ class Imitate(
             limits=jnp.float32(limits),
             shape=shape,
             push=push,
+            end=jnp.int32(self.horizon) if start.past else None,
         )
+        return state.replace(trail=empty_trail(state.moment, start)) if start.own else state
 
     def reset(self, key: Array) -> ImitateState:
         return self.reset_on(key, jnp.int32(len(self.stages) - 1))
@@ -133,15 +142,25 @@ class Imitate(
         return self.start_at(key, jnp.zeros((), int), shape, jnp.full((), -1, int), 1.0)
 
     def restart(self, key: Array, ended: ImitateState, outcome: Outcome) -> ImitateState:
-        start = self.config.start
-        choice, anywhere, lead = jax.random.uniform(key, (3,))
+        config = self.config
         failure = jnp.where(outcome.terminated, ended.frame, ended.last_failure)
-        retry = (choice < start.before_failure) & (failure >= 0)
-        frame = jnp.where(retry, failure - 1 - lead * start.lead, anywhere * self.horizon)
-        frame = jnp.where(1 - choice < start.first_frame, 0, frame)
-        frame = frame.astype(int).clip(0, self.horizon - 1)
-        push_key = jax.random.fold_in(key, 1)
-        return self.start_at(push_key, frame, ended.shape, failure, self.config.training_limits)
+        start = draw_start(key, config.start, failure, self.horizon)
+        push_key, own_key = (jax.random.fold_in(key, stream) for stream in (1, 2))
+        state = self.start_at(push_key, start.frame, ended.shape, failure, config.training_limits)
+        state = state.replace(end=start.end if config.start.past else None, trail=ended.trail)
+        if ended.trail is None:
+            return state
+        moment, found = earlier_moment(ended.trail, start.frame)
+        is_own = start.is_retry & found & jax.random.bernoulli(own_key, config.start.own)
+        return select(is_own, self._back_at(state, moment), state)
+
+    def _back_at(self, state: ImitateState, moment: Moment) -> ImitateState:
+        return state.replace(
+            world=state.world.replace(qpos=moment.qpos, qvel=moment.qvel),
+            pose=self.indices.pose(moment.qpos),
+            frame=moment.frame,
+            filtered=moment.filtered,
+        )
 
     def step(self, state: ImitateState, action: Array) -> tuple[ImitateState, Outcome]:
         config = self.config
@@ -160,8 +179,11 @@ class Imitate(
             jnp.maximum(distance / config.max_distance, degrees / config.max_angle_deg)
             > state.limits
         )
-        finished = (frame >= self.horizon) & ~lost
-        return state.replace(world=world, pose=pose, frame=frame, filtered=filtered), Outcome(
+        finished = (frame >= (self.horizon if state.end is None else state.end)) & ~lost
+        state = state.replace(world=world, pose=pose, frame=frame, filtered=filtered)
+        if state.trail is not None:
+            state = state.replace(trail=extended(state.trail, state.moment))
+        return state, Outcome(
             reward=reward + terms["squeeze"],
             terminated=lost,
             truncated=finished,

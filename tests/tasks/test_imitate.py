@@ -87,6 +87,28 @@ def test_training_restarts_before_the_last_failure_and_evaluation_at_frame_0(tas
     assert task.restart(KEY, state, outcome).limits < task.reset(KEY).limits == 1
 
 
+@pytest.mark.slow
+def test_a_retry_begins_where_its_world_has_been_and_ends_past_the_failure():
+    keys = {"before_failure": 1, "first_frame": 0, "lead": 10, "past": 5, "own": 0.5}
+    task = mjxhands.make("imitate/cube", {"backend": "native", "task.start": keys})
+    step, states = jax.jit(task.step), [jax.jit(task.reset)(KEY)]
+    for _ in range(32):
+        state, outcome = step(states[-1], jnp.full(26, 0.05))
+        states.append(state)
+    failed = outcome.replace(terminated=jnp.array(True))
+    starts = jax.jit(jax.vmap(task.restart, (0, None, None)))(
+        jax.random.split(KEY, 200), state, failed
+    )
+    own = np.asarray(starts.filtered).any(1)
+    assert 70 < own.sum() < 130 and set(np.asarray(starts.frame)[own]) <= {10, 20}
+    for frame, qpos, is_own in zip(np.asarray(starts.frame), starts.world.qpos, own, strict=True):
+        wanted = states[frame].world.qpos if is_own else task.frames.qpos[frame]
+        np.testing.assert_array_equal(qpos, wanted)
+    assert set(np.asarray(starts.end)) == {37}
+    held = states[4].replace(end=jnp.int32(5))
+    assert step(held, jnp.zeros(26))[1].success and not step(states[4], jnp.zeros(26))[1].truncated
+
+
 def test_the_papers_settings_step_with_its_observation():
     task = mjxhands.make("imitate/paper", {"backend": "native"})
     state, outcome = jax.jit(task.step)(task.reset(KEY), jnp.zeros(26))
