@@ -66,7 +66,7 @@ def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -
             lambda learner: scheduler.on_stages(learner, [0], learner.key), learner
         )
         stages = np.zeros(settings.curriculum.episodes * len(scheduler.names), np.int32)
-        yield Program("scoring", scheduler.roll_out, (learner.weights, stages, _KEY))
+        yield Program("scoring", scheduler.scorer.roll_out, (learner.weights, stages, _KEY))
     shardings = (ppo.shards.layout(learner),) if len(cards) > 1 else None
     all_worlds, estimate = worlds * settings.learners, world_bytes(settings, task)
     yield Program("iteration", iteration, (learner,), shardings, all_worlds, estimate)

@@ -18,8 +18,9 @@ from mjxhands.render.curves import plot_ranking
 from mjxhands.runs.storage.folder import read_metrics
 
 TIMINGS = ("steps", "seconds", "steps_per_second")
+STEPS_TO_GOOD = "steps_to_0.8"  # in the result of a curriculum whose success got so far
 _LOWER_IS_BETTER = re.compile(
-    r"error|farthest|creep|off_|overlap|penetration|distance|loss|cost|diverged|overflowed|^seconds$"
+    r"error|farthest|creep|off_|overlap|penetration|distance|loss|cost|diverged|overflowed|^seconds$|^steps_to"
 )
 
 
@@ -49,7 +50,8 @@ class Entry:
 
 
 def figures_of(result: JsonObject) -> dict[str, float]:
-    return dict(result["metrics"]) | {name: result[name] for name in TIMINGS if name in result}
+    names = (*TIMINGS, STEPS_TO_GOOD)
+    return dict(result["metrics"]) | {name: result[name] for name in names if name in result}
 
 
 def report(entries: Sequence[Entry], order: Order, out: Path) -> tuple[JsonObject, Entry | None]:

@@ -13,10 +13,11 @@ from mjxhands.config import setting
 
 @dataclasses.dataclass(frozen=True)
 class CurriculumConfig:
-    schedule: Literal["greedy", "naive", "direct", "both", "all"] = setting(
+    schedule: Literal["greedy", "naive", "direct", "both", "all", "scratch", "adaptive"] = setting(
         "greedy",
-        "The order in which stages are trained: greedy is the paper's Algorithm 1, and the others "
-        "are the baselines of its Table 2.",
+        "The order in which stages are trained: greedy is the paper's Algorithm 1, adaptive trains "
+        "the target and turns to other stages only when that stalls, and the others are the "
+        "baselines of the paper's Table 2.",
     )
     interval: int = setting(
         20, "The number of PPO iterations between scorings, which the paper calls K.", least=1
@@ -27,7 +28,7 @@ class CurriculumConfig:
     patience: int = setting(
         3,
         "The number of rounds in a row on one stage, after which a random other stage gets a "
-        "round.",
+        "round. With adaptive, it is the number of rounds without progress that make a stall.",
         least=1,
     )
     revert: bool = setting(
@@ -39,7 +40,10 @@ class CurriculumConfig:
         above=0,
     )
     final_noise: float | None = setting(
-        None, "The action noise to which the last phase of the curriculum anneals.", above=0
+        None,
+        "The action noise with which policies are scored and kept, and to which training on the "
+        "target anneals.",
+        above=0,
     )
     episodes: int = setting(16, "The number of rollouts on each stage in a scoring.", least=1)
     source_share: float = setting(
@@ -85,7 +89,7 @@ def next_stages(
         return [_most_promising(scores, unsolved, last, streak >= config.patience, random)]
     if config.schedule == "naive":
         return [int(unsolved.min(initial=target))]
-    return {"direct": [target], "both": [0, target], "all": stages.tolist()}[config.schedule]
+    return {"both": [0, target], "all": stages.tolist()}.get(config.schedule, [target])
 
 
 def _most_promising(

@@ -10,6 +10,7 @@ from jax import Array
 
 from mjxhands.learn.agent import Weights
 from mjxhands.learn.ppo import Learner
+from mjxhands.search.adaptive import Trend
 from mjxhands.search.curriculum import CurriculumConfig
 
 UNSCORED = -1.0  # below any goodness or success
@@ -17,7 +18,7 @@ UNSCORED = -1.0  # below any goodness or success
 
 class Phase(enum.IntEnum):
     SOURCE = 0  # learning the first stage, which the others start from
-    CURRICULUM = 1  # Algorithm 1, or one of its baselines
+    CURRICULUM = 1  # Algorithm 1, one of its baselines, or a detour of `adaptive`
     FINISH = 2  # training on the target alone
 
 
@@ -49,6 +50,7 @@ class CurriculumState(struct.PyTreeNode):
     stage: np.int32  # the one that is being trained; the last, if several are
     streak: np.int32  # that stage's rounds in a row
     wait: np.int32  # iterations until the next scoring
+    trend: Trend | None = None  # for the schedule `adaptive`
 
     @classmethod
     def first(cls, snapshot: Snapshot, stages: int, phase: Phase) -> "CurriculumState":
@@ -93,6 +95,10 @@ class CurriculumState(struct.PyTreeNode):
         return self.replace(
             stage=np.int32(stage), streak=np.int32(streak), wait=np.int32(iterations)
         )
+
+    def after_iteration(self, failures: float) -> "CurriculumState":
+        trend = self.trend.with_failures(failures) if self.trend else None
+        return self.replace(wait=np.int32(self.wait - 1), trend=trend)
 
     def finish_is_due(self, config: CurriculumConfig, spent: float) -> bool:
         """Whether the target is solved, or only the finish's share of the budget is left."""

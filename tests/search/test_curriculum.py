@@ -97,6 +97,18 @@ def test_seeds_side_by_side_mix_their_worlds_as_the_schedule_says(run, tmp_path)
         assert np.bincount(stages).tolist() == [32, 0, 0, 32]
 
 
+@pytest.mark.slow
+def test_scratch_ignores_the_sources_policy_and_direct_does_not(run, tmp_path):
+    keys = {"init": run[0], "train.steps": 256, "train.eval_episodes": 16}
+    results = {
+        name: mjxhands.train(run[0], keys | {"curriculum.schedule": name}, out=tmp_path / name)
+        for name in ("direct", "scratch")
+    }
+    assert results["direct"]["metrics"]["distance"] < results["scratch"]["metrics"]["distance"] / 2
+    assert {row["stage"] for name in results for row in read_metrics(tmp_path / name)} == {3}
+    assert results["direct"]["steps_to_0.8"] == 256 and "steps_to_0.8" not in results["scratch"]
+
+
 def test_a_task_without_stages_is_refused(tmp_path):
     with pytest.raises(UserError, match="needs method=ppo"):
         mjxhands.train("reorient/cube", {"method": "curriculum"}, out=tmp_path / "run")

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import jax
-import numpy as np
 
 from mjxhands.learn.agent import Weights
 from mjxhands.learn.ppo import Learner, Ppo
@@ -14,14 +13,17 @@ from mjxhands.render.curves import plot_curriculum
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.methods.interface import refuse_until_success
 from mjxhands.runs.methods.ppo import MakeRun, PpoMethod, PpoRun
+from mjxhands.runs.ranking import STEPS_TO_GOOD
 from mjxhands.runs.storage import checkpoints, folder
 from mjxhands.runs.storage.migrations import Arrays
 from mjxhands.runs.training.run import Row
+from mjxhands.search.adaptive_scheduler import AdaptiveScheduler
 from mjxhands.search.curriculum_state import Phase
 from mjxhands.search.scheduler import CurriculumScheduler
 from mjxhands.task import Task, ability
 from mjxhands.task.protocols import DrawsStages
 
+_GOOD = 0.8  # success on the target
 _log = logging.getLogger(__name__)
 
 
@@ -32,8 +34,6 @@ class CurriculumRun(PpoRun):
         self._unlogged: Row = {}
 
     def start(self, learner: Learner) -> None:
-        if drawing := ability(self.ppo.task, DrawsStages):
-            drawing.draw_stages(self.path / "morphs.png")
         self.state = self.scheduler.first_state(learner, trained=self.settings.init is not None)
         self.learner = self._review(learner)
 
@@ -57,7 +57,7 @@ class CurriculumRun(PpoRun):
 
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
         row |= {"stage": int(self.state.stage), "phase": int(self.state.phase), **self._unlogged}
-        self.state = self.state.replace(wait=np.int32(self.state.wait - 1))
+        self.state = self.state.after_iteration(failures=row["episodes"] - row["successes"])
         other = None
         if self.state.wait <= 0 or self.spent >= 1:
             other = self._review(learner())
@@ -68,19 +68,23 @@ class CurriculumRun(PpoRun):
     def _review(self, learner: Learner) -> Learner:
         phase = self.state.phase
         self.state, learner, self._unlogged = self.scheduler.review(self.state, learner, self.spent)
-        if phase != self.state.phase or (self.state.phase == Phase.CURRICULUM):
-            scores = " ".join(f"{score:.2f}" for score in self.state.scores)
-            last = ", to the end" if self.state.phase == Phase.FINISH else ""
-            _log.info(
-                "best scores %s; next is %s%s", scores, self.scheduler.names[self.state.stage], last
-            )
+        if self._unlogged and (phase != self.state.phase or phase == Phase.CURRICULUM):
+            scores = " ".join(f"{max(score, 0):.2f}" for score in self.state.scores)
+            _log.info("best scores %s; next is %s", scores, self.scheduler.names[self.state.stage])
         return jax.device_get(learner)
+
+    def milestones(self) -> dict[str, float]:
+        rows = folder.read_metrics(self.path)
+        good = [row["steps"] for row in rows if row.get("target_success", 0) >= _GOOD - 1e-6]
+        return {STEPS_TO_GOOD: good[0]} if good else {}
 
     def final_task(self) -> Task:
         return self.settings.make_task()  # with the target alone
 
     def draw(self) -> None:
         super().draw()
+        if drawing := ability(self.ppo.task, DrawsStages):
+            drawing.draw_stages(self.path / "morphs.png")
         if rows := folder.read_metrics(self.path):
             threshold = self.scheduler.config.threshold
             plot_curriculum(rows, self.scheduler.names, threshold, self.path / "curriculum.png")
@@ -95,5 +99,11 @@ class CurriculumMethod(PpoMethod):
         return launch.make_task(staged=True)
 
     def run_maker(self, launch: Launch, ppo: Ppo) -> MakeRun:
-        scheduler = CurriculumScheduler(ppo, launch.curriculum)
+        adapts = launch.curriculum.schedule == "adaptive"
+        scheduler = (AdaptiveScheduler if adapts else CurriculumScheduler)(ppo, launch.curriculum)
         return functools.partial(CurriculumRun, scheduler=scheduler)
+
+    def first_weights(self, launch: Launch, fresh: Weights) -> Weights:
+        if launch.curriculum.schedule == "scratch":
+            return fresh
+        return super().first_weights(launch, fresh)

@@ -142,6 +142,9 @@ class PpoMethod(Method):
         """What makes the run of each seed. The seeds share whatever is built here."""
         return functools.partial(PpoRun, ppo=ppo)
 
+    def first_weights(self, launch: Launch, fresh: Weights) -> Weights:
+        return starting_weights(launch, fresh)
+
     def train(self, job: Job) -> JsonObject:
         launch, envs = job.launch, job.launch.train.envs
         if envs == "auto" or launch.train.devices > 1:
@@ -164,7 +167,7 @@ class PpoMethod(Method):
 
             def first_learner(key: Array, own: Launch) -> Learner:
                 learner = jax.block_until_ready(init(key))
-                return learner.replace(weights=starting_weights(own, learner.weights))
+                return learner.replace(weights=self.first_weights(own, learner.weights))
 
             job = dataclasses.replace(job, launch=launch)
             return run_job(job, self.run_maker(launch, ppo), first_learner, backend.name)

@@ -95,6 +95,7 @@ def _finish(run: Run[L]) -> JsonObject:
         "steps": run.steps,
         "seconds": run.seconds,
         "steps_per_second": run.steps / run.seconds if run.seconds else run.speed,
+        **run.milestones(),
         "metrics": metrics,
     }
     folder.write_result(run.path, result | {"episodes": episodes})
@@ -102,5 +103,7 @@ def _finish(run: Run[L]) -> JsonObject:
 
 
 def _mean(results: list[JsonObject], out: Path) -> JsonObject:
-    mean = jax.tree.map(lambda *x: float(np.mean(x)), *(r | {"run": 0} for r in results))
+    shared = [name for name in results[0] if name != "run" and all(name in r for r in results)]
+    figures = ({name: result[name] for name in shared} for result in results)
+    mean = jax.tree.map(lambda *x: float(np.mean(x)), *figures)
     return mean | {"run": str(out), "steps": round(mean["steps"]), "runs": results}

@@ -73,6 +73,10 @@ class Run(abc.ABC, Generic[L]):
         """The plain numbers that a checkpoint holds."""
         return {"steps": self.steps, "seconds": self.seconds}
 
+    def milestones(self) -> dict[str, float]:
+        """Figures of the training itself, for the run's result."""
+        return {}
+
     def begin(self, first: Callable[[], L]) -> None:
         if newest := checkpoints.load_newest(self.path / folder.CHECKPOINTS):
             arrays, progress = newest
