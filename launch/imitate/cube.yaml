@@ -4,6 +4,8 @@ task:
   clip: ../../assets/clips/cube_turn.npz
   observation: tracking
   contacts: fast
+  parts: near_fingers
+  self_collision: true
   reward: {object_rotation: 8, object_rotation_scale: 0.7, joints: 1.0, squeeze: 1e-4}
   training_limits: 0.55
   start: {first_frame: 0.1, before_failure: 0.5, lead: 70}

@@ -1,13 +1,14 @@
-# The imitation paper's Table 2: the greedy curriculum and four baselines, at one small budget.
+# The imitation paper's Table 2, on targets that keep their file's orientation and are half as large
+# again as the clip's object. Give task.clip, init and sweep.grid.task.target for other files.
 extends: imitate/transfer
 init: imitate/cube
-seeds: 2
-train: {steps: 245760, eval_episodes: 100}
-curriculum: {interval: 10, episodes: 8, finish_share: 0}
+task.fit: {turn_deg: [0, 0, 0], volume: 1.5}
+train: {steps: 3e6, minutes: null, eval_episodes: 200}
 sweep:
   grid:
+    seed: [0, 1]
+    curriculum.schedule: [adaptive, greedy, direct, naive, both, all, scratch]
     task.target: [../../assets/meshes/rabbit.ply, ../../assets/meshes/kettle.ply]
-    curriculum.schedule: [direct, both, all, naive, greedy]
   metric: success
 gpu:
-  train.steps: 1966080  # 60 iterations, as on a CPU
+  train.steps: 2e7
