@@ -1,8 +1,6 @@
-# Go on from a policy (init=RUN) with fingers that collide with each other.
+# Go on from a policy (init=RUN) that was trained without self-collision, now with it.
 extends: cube.yaml
 init: imitate/cube
-task:
-  self_collision: true
 train:
   minutes: 3
 gpu:

@@ -47,8 +47,9 @@ def train(
         progress: A function that is called with each row of the training log.
 
     Returns:
-        The keys `run`, `steps`, `seconds`, `steps_per_second` and `metrics`. With several seeds
-        these are means, and `runs` has the result of each seed.
+        The keys `run`, `steps`, `seconds`, `steps_per_second` and `metrics`. A curriculum that
+        reached a success of 0.8 also has `steps_to_0.8`. With several seeds these are means, and
+        `runs` has the result of each seed.
 
     Raises:
         TrainingStopped: The run ended early, by a signal or a fault. Its checkpoint is intact.
