@@ -37,6 +37,9 @@ _TRIAL_SKIN = 400  # points by which a cut is judged
 _TRIAL_AIR = 600
 _EVENNESS = 1.3  # the power of a piece's cost; above 1, halving a hollow counts as progress
 _OVERLAP = 0.55  # voxels by which pieces reach past a cut, so that no crack is left
+_FLAT = 1e-4  # m
+_SHEET = 1e-3  # m, the thickness that a flat piece gets
+_FEWEST_POINTS = 5  # of a piece that has a hull
 _CORNER_DIRECTIONS = 300
 _COUNTS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 28, 32)  # of parts, tried in turn
 _PART_VERTICES = 48
@@ -47,6 +50,7 @@ _FELT_ERROR = 0.001  # m from the parts to the mesh, in the mean that is weighte
 _DEEPEST = 0.005  # m from the parts to the mesh, at the worst places that a finger comes to
 _WORST_PERCENT = 0.1
 _AS_GOOD = 1.1  # times the least misfit, if no split is near enough
+_LIDS = 0.03  # of a mesh's area, above which its holes may be meant to stay open
 _VERSION = b"2"  # of all this, for the cache
 _log = logging.getLogger(__name__)
 
@@ -68,8 +72,10 @@ def split_near(mesh: Mesh, fingers: np.ndarray) -> Mesh:
 
     def split() -> dict[str, np.ndarray]:
         _log.info("splitting a mesh into convex parts, which is done once")
-        best = _fewest_parts(rounded.closed(), rounded, fingers)
-        if best.error > _MEAN_ERROR and not rounded.watertight:  # it may be a cup with no thickness
+        closed = rounded.closed()
+        best = _fewest_parts(closed, rounded, fingers)
+        has_lids = closed.to_trimesh().area > (1 + _LIDS) * rounded.to_trimesh().area
+        if has_lids and best.error > _MEAN_ERROR:  # it may be a cup with no thickness
             best = min(best, _fewest_parts(rounded, rounded, fingers), key=lambda each: each.error)
         parts = {str(index): part for index, part in enumerate(best.parts)}
         return parts | {"moments": best.moments, "error": np.array(best.error)}
@@ -90,9 +96,12 @@ def _fewest_parts(filled: Mesh, mesh: Mesh, fingers: np.ndarray) -> SplitMesh:
     hulls = [_corners(np.vstack([piece.skin, piece.flesh])) for piece in pieces]
     splits = {len(parts): parts for parts in _joinings(hulls, air, 2 * voxels.pitch)}
     surface = KDTree(surface_points(mesh))
-    tried = []
+    tried, simplified = [], {}
     for count in sorted({min(count, len(hulls)) for count in _COUNTS}):
-        parts = [support_points(part, _PART_VERTICES) for part in splits[count]]
+        for hull in splits[count]:  # most are in the split before too
+            if id(hull) not in simplified:
+                simplified[id(hull)] = support_points(hull, _PART_VERTICES)
+        parts = [simplified[id(hull)] for hull in splits[count]]
         outside = outer_points(parts, _FEW_SAMPLES)
         misfit = _misfit(surface.query(outside)[0], _nearness(outside, fingers))
         tried.append((misfit, parts))
@@ -139,7 +148,7 @@ def _cut_up(whole: _Piece, overlap: float) -> list[_Piece]:
         normal, offset = _best_cut(worst, own_axes)
         pieces.remove(worst)
         pieces += [_behind(worst, side * normal, side * offset + overlap) for side in (1, -1)]
-    return pieces
+    return [piece for piece in pieces if len(piece.skin) + len(piece.flesh) >= _FEWEST_POINTS]
 
 
 def _best_cut(piece: _Piece, own_axes: np.ndarray) -> tuple[np.ndarray, float]:
@@ -191,7 +200,10 @@ def _joinings(hulls: list[np.ndarray], air: np.ndarray, gap: float) -> Iterator[
 
 
 def _corners(points: np.ndarray) -> np.ndarray:
-    """Some of the points, whose hull is near theirs."""
+    """Some of the points, whose hull is near theirs. Flat points get a thickness."""
+    normal = _principal_axes(points)[0]
+    if np.ptp(points @ normal) < _FLAT:
+        points = np.vstack([points + side * _SHEET / 2 * normal for side in (1, -1)])
     points = points[ConvexHull(points, qhull_options="QJ").vertices]
     # As if the piece were round, so that a plate's rim and a rod's sides get their share.
     evenly = (points - points.mean(0)) @ _principal_axes(points).T
@@ -201,7 +213,7 @@ def _corners(points: np.ndarray) -> np.ndarray:
 
 def _within(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Which points lie in the hull of the corners."""
-    if len(corners) < 5:
+    if len(corners) < _FEWEST_POINTS:
         return np.zeros(len(points), bool)
     planes = ConvexHull(corners, qhull_options="QJ").equations.astype(np.float32)
     inside = ((points >= corners.min(0)) & (points <= corners.max(0))).all(1)

@@ -78,6 +78,16 @@ def test_a_bowl_with_no_thickness_gets_no_lid():
     assert collision_error(split) < 0.002
 
 
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_flat_sheets_get_parts_that_mujoco_takes():
+    box = box_mesh(0.06)
+    split = split_near(Mesh(box.vertices, box.faces[:-2]), np.array([[0, 0, 0.02]]))
+    assert not covers(split.parts, (0, 0, 0.02))
+    add_object(spec := empty_stage(), split, 0.1)
+    assert spec.compile().body("object").ipos[2] == pytest.approx(-0.006, abs=1e-3)
+
+
 def test_a_convex_mesh_is_not_split():
     cube = box_mesh(0.06)
     assert split_near(cube, OUTSIDE) is cube
