@@ -3,22 +3,30 @@ seed: 0
 seeds: 1
 backend: auto
 init: null
+pair: []
 train:
   steps: null
   minutes: 30.0
   envs: 256
   checkpoint_seconds: 30.0
   eval_episodes: 500
+  preset: cpu
+  devices: 1
+  until_success: null
 ppo:
   rollout: 16
-  epochs: 3
+  epochs: 6
   minibatches: 8
   discount: 0.97
   gae_lambda: 0.9
   clip: 0.2
   learning_rate: 0.0003
   critic_learning_rate: 0.001
-  target_kl: 0.04
+  target_kl: 0.08
+  kl_penalty: 0.0
+  cloning_steps: 0
+  cloning_rate: 0.003
+  cloning: 0.0
   entropy: 0.0
   max_gradient_norm: 1.0
   layers:
@@ -28,20 +36,38 @@ ppo:
   initial_noise: 0.4
   noise_rate: 3.0
 curriculum:
-  schedule: greedy
+  schedule: adaptive
   interval: 20
   threshold: 0.55
   patience: 3
   revert: false
-  noise: 0.35
+  noise: 0.6
   final_noise: 0.16
-  episodes: 16
+  episodes: 8
   source_share: 0.33
   finish_share: 0.7
-  enough: 0.96
+  enough: 0.98
+search:
+  sampler: ucb
+  candidates: 10
+  batch: 2
+  initial: 2
+  exploration: 1.0
+  episodes: 8
+fit:
+  learning_rate: 0.002
+  batch: 128
+plan:
+  paths: 10
+  solutions: 1
+  samples: 128
+  iterations: 16
+  noise: 0.8
+  temperature: 0.08
 sim:
   max_contacts: null
   graph_mode: warp
+  deterministic: false
 randomise:
   mass:
   - 1.0
@@ -57,12 +83,13 @@ task:
   target: inputs/task.target/rabbit.ply
   morphs: 4
   shape: 1.0
+  parts: near_fingers
   hand: null
   observation: tracking
   contacts: fast
   friction: 1.0
   mass: null
-  self_collision: false
+  self_collision: true
   push: 0.0
   push_seconds: 0.25
   smoothing: 0.3
@@ -72,7 +99,7 @@ task:
   look_ahead: 6
   max_distance: 0.1
   max_angle_deg: 60.0
-  training_limits: 0.55
+  training_limits: 0.8
   anatomy:
     palm: null
     fingertips: []
@@ -81,6 +108,8 @@ task:
   fit:
     size: null
     units: fit
+    volume: 1.0
+    up: any
     turn_deg: []
     shift: []
   reward:
@@ -96,6 +125,8 @@ task:
     link_rotation_scale: 0.5
     joints_scale: 0.35
   start:
-    first_frame: 0.1
-    before_failure: 0.5
-    lead: 70
+    first_frame: 0.2
+    before_failure: 0.7
+    lead: 50
+    past: 30
+    own: 0.8
