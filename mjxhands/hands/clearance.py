@@ -17,6 +17,8 @@ _SLIDE = 1.0
 _TURN = 0.15
 _FINGER = 0.015
 _MEMORY = 0.8  # of the last frame's correction, so that a finger keeps to one side of the object
+_CAUGHT = 2e-3  # m of overlap, above which a finger may be stuck through a thin wall
+_APPROACH = np.linspace(0.06, 0, 16)  # m from its place, as an object is put into the hand
 
 
 def push_out(
@@ -39,12 +41,39 @@ def push_out(
         before[frame] = _overlaps(model, data)[0].max(initial=0)
         mujoco.mj_integratePos(model, data.qpos, correction, _MEMORY)
         qpos[frame], after[frame] = _clear(model, data, moves)
+        if frame == 0 and after[0] > _CAUGHT:
+            approached, overlap = _approach(model, data, moves, captured)
+            if overlap < _CAUGHT:
+                qpos[0], after[0] = approached, overlap
         mujoco.mj_differentiatePos(model, correction, 1.0, captured, qpos[frame])
     cleared = scene.to_clip(qpos, clip.fps, clip.origin).tracks
     tracks = [
         dataclasses.replace(t, pose=c.pose) for t, c in zip(clip.tracks, cleared, strict=True)
     ]
     return dataclasses.replace(clip, tracks=tuple(tracks)), before, after
+
+
+def _approach(
+    model: mujoco.MjModel, data: mujoco.MjData, moves: np.ndarray, captured: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """As `_clear`, with the object brought in from outside, so that no finger begins within it.
+
+    This stands in for the frames before the first, which would have kept the fingers to one side.
+    """
+    data.qpos = captured
+    mujoco.mj_kinematics(model, data)
+    held = model.body("object").id
+    away = data.xipos[held] - np.delete(data.xipos, [0, held], axis=0).mean(0)
+    away /= np.linalg.norm(away)
+    correction = np.zeros(model.nv)
+    for distance in _APPROACH:
+        wanted = captured.copy()
+        wanted[-7:-4] += distance * away
+        data.qpos = wanted
+        mujoco.mj_integratePos(model, data.qpos, correction, _MEMORY)
+        qpos, overlap = _clear(model, data, moves)
+        mujoco.mj_differentiatePos(model, correction, 1.0, wanted, qpos)
+    return qpos, overlap
 
 
 def _clear(

@@ -1,0 +1,39 @@
+import dataclasses
+
+import numpy as np
+import pytest
+import trimesh
+from support import CLIP
+
+from mjxhands.formats.mesh import Mesh
+from mjxhands.formats.meshes.triangles import joined
+from mjxhands.hands.clearance import push_out
+from mjxhands.hands.clip import load_clip
+from mjxhands.sim.convex import SplitMesh, volume_moments
+
+
+def hollow_box(side, wall=0.003):
+    """Six thin walls, each a part of its own."""
+    walls = [
+        trimesh.creation.box(np.where(axis, wall, side)).apply_translation(sign * axis * side / 2)
+        for axis in np.eye(3)
+        for sign in (1, -1)
+    ]
+    skin = joined(Mesh(np.array(each.vertices), np.array(each.faces)) for each in walls)
+    parts = [np.array(each.vertices) for each in walls]
+    return SplitMesh(skin.vertices, skin.faces, parts, volume_moments(skin), error=0.0)
+
+
+def first_frames(clip, count):
+    tracks = [
+        dataclasses.replace(t, pose=t.pose[:count], target=t.target[:count]) for t in clip.tracks
+    ]
+    return dataclasses.replace(clip, tracks=tuple(tracks), object_pose=clip.object_pose[:count])
+
+
+@pytest.mark.parametrize("side", [0.09, 0.11])
+def test_a_finger_that_begins_through_a_thin_wall_is_brought_outside(side):
+    clip = dataclasses.replace(first_frames(load_clip(CLIP), 2), mesh=hollow_box(side))
+    cleared, before, after = push_out(clip)
+    assert before.min() > 0.01 and after.max() < 0.001
+    np.testing.assert_array_equal(cleared.object_pose, clip.object_pose)
