@@ -60,6 +60,15 @@ def support_points(points: np.ndarray, most: int) -> np.ndarray:
     return points[sorted(chosen)]
 
 
+def principal_axes(points: np.ndarray) -> np.ndarray:
+    """As rows, from the one along which the points spread least."""
+    return np.linalg.eigh(np.cov(points.T))[1].T
+
+
+def thickness(points: np.ndarray) -> float:
+    return float(np.ptp(points @ principal_axes(points)[0]))
+
+
 def is_convex(mesh: Mesh) -> bool:
     return bool(_CONVEX_SHARE < mesh.volume / ConvexHull(mesh.vertices).volume < 1.001)
 

@@ -14,6 +14,7 @@ from mjxhands.sim import kinematics, parameters, rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.batching import for_one_world
 from mjxhands.sim.resizing import add_resized_meshes, own_meshes
+from mjxhands.sim.stage import delete_unused_meshes
 from mjxhands.sim.world import Drive, Engine, Fault, World
 
 _DIVERGED_SPEED = 1e4  # m/s or rad/s
@@ -142,7 +143,7 @@ def _without_decoration(spec: mujoco.MjSpec) -> mujoco.MjSpec:
     for geom in list(spec.geoms):
         if not (geom.contype or geom.conaffinity or geom.name in needed) and geom.mass == 0:
             spec.delete(geom)
-    used = {geom.meshname for geom in spec.geoms}
-    for element in (*spec.lights, *spec.cameras, *(m for m in spec.meshes if m.name not in used)):
+    for element in (*spec.lights, *spec.cameras):
         spec.delete(element)
+    delete_unused_meshes(spec)
     return spec

@@ -22,8 +22,10 @@ from mjxhands.sim.convex import (
     is_convex,
     outer_points,
     parts_error,
+    principal_axes,
     support_points,
     surface_points,
+    thickness,
 )
 from mjxhands.sim.voxels import Voxels, voxels_of
 
@@ -139,7 +141,7 @@ def _costly_air(voxels: Voxels, fingers: np.ndarray) -> np.ndarray:
 
 
 def _cut_up(whole: _Piece, overlap: float) -> list[_Piece]:
-    own_axes = _principal_axes(whole.skin)
+    own_axes = principal_axes(whole.skin)
     pieces = [whole]
     while len(pieces) < _PIECES:
         worst = max(pieces, key=lambda piece: len(piece.air))
@@ -163,7 +165,7 @@ def _best_cut(piece: _Piece, own_axes: np.ndarray) -> tuple[np.ndarray, float]:
 
     cuts = [
         (normal, float(np.interp(place, (0, 1), ((skin @ normal).min(), (skin @ normal).max()))))
-        for normal in np.vstack([own_axes, _principal_axes(skin)])
+        for normal in np.vstack([own_axes, principal_axes(skin)])
         for place in _CUT_PLACES
     ]
     return min(cuts, key=cost)
@@ -201,12 +203,12 @@ def _joinings(hulls: list[np.ndarray], air: np.ndarray, gap: float) -> Iterator[
 
 def _corners(points: np.ndarray) -> np.ndarray:
     """Some of the points, whose hull is near theirs. Flat points get a thickness."""
-    normal = _principal_axes(points)[0]
-    if np.ptp(points @ normal) < _FLAT:
+    if thickness(points) < _FLAT:
+        normal = principal_axes(points)[0]
         points = np.vstack([points + side * _SHEET / 2 * normal for side in (1, -1)])
     points = points[ConvexHull(points, qhull_options="QJ").vertices]
     # As if the piece were round, so that a plate's rim and a rod's sides get their share.
-    evenly = (points - points.mean(0)) @ _principal_axes(points).T
+    evenly = (points - points.mean(0)) @ principal_axes(points).T
     evenly /= np.ptp(evenly, axis=0) + 1e-9
     return points[np.unique((evenly @ directions(_CORNER_DIRECTIONS).T).argmax(0))]
 
@@ -220,7 +222,3 @@ def _within(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     heights = planes[:, :3] @ points[inside].T.astype(np.float32) + planes[:, 3:]
     inside[inside] = heights.max(0) < 0
     return inside
-
-
-def _principal_axes(points: np.ndarray) -> np.ndarray:
-    return np.linalg.eigh(np.cov(points.T))[1].T

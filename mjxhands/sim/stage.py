@@ -47,6 +47,12 @@ def empty_stage(contacts: Contacts = CONTACTS["fast"], friction: float = 1.0) ->
     return spec
 
 
+def delete_unused_meshes(spec: mujoco.MjSpec) -> None:
+    used = {geom.meshname for geom in spec.geoms}
+    for mesh in [mesh for mesh in spec.meshes if mesh.name not in used]:
+        spec.delete(mesh)
+
+
 def add_table(spec: mujoco.MjSpec, height: float) -> None:
     """A table top that objects rest on. Hands pass through it, as in the imitation paper."""
     spec.worldbody.add_geom(

@@ -9,6 +9,8 @@ from collections.abc import Collection, Iterator, Mapping
 import mujoco
 import numpy as np
 
+from mjxhands.sim.stage import delete_unused_meshes
+
 Fields = Mapping[str, np.ndarray]  # of the model, with a row for each world
 
 _SHAPE_FIELDS = ("geom_active", "body_ipos", "body_iquat")
@@ -52,7 +54,5 @@ def variant_spec(spec: mujoco.MjSpec, fields: Fields, world: int) -> mujoco.MjSp
         body.ipos, body.iquat = own["body_ipos"][body.id], own["body_iquat"][body.id]
     for geom in unused:
         spec.delete(geom)
-    used = {geom.meshname for geom in spec.geoms}
-    for mesh in [mesh for mesh in spec.meshes if mesh.name not in used]:
-        spec.delete(mesh)
+    delete_unused_meshes(spec)
     return spec

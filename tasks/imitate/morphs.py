@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 from mjxhands.formats.mesh import Mesh
 from mjxhands.formats.meshes.triangles import joined
 from mjxhands.hands.clip import Clip
-from mjxhands.sim.convex import SplitMesh, convex_parts, solid_volume, volume_moments
+from mjxhands.sim.convex import SplitMesh, convex_parts, solid_volume, thickness, volume_moments
 
 from .fit import Ease, lowest_heights
 
@@ -45,16 +45,12 @@ def grown(source: Mesh, target: Mesh, ease: Ease, share: float) -> Mesh:
         posed = part @ matrix[:3, :3].T + matrix[:3, 3]
         sunk = centre + (posed - centre) / _beyond(posed - centre, source).clip(min=1)[:, None]
         parts.append(sunk + share * (posed - sunk))
-    parts = [part for part in parts if _thickness(part) > _THINNEST]
+    parts = [part for part in parts if thickness(part) > _THINNEST]
     hulls = [trimesh.convex.convex_hull(part) for part in parts]
     skin = joined(Mesh(hull.vertices, hull.faces) for hull in hulls)
     moved = np.linalg.det(matrix) * matrix @ volume_moments(target) @ matrix.T
     moments = (1 - share) * volume_moments(source) + share * moved
     return SplitMesh(skin.vertices, skin.faces, parts, moments, error=0.0)
-
-
-def _thickness(points: np.ndarray) -> float:
-    return float(np.ptp(points @ np.linalg.eigh(np.cov(points.T))[1][:, 0]))
 
 
 def project(points: np.ndarray, source: Mesh) -> np.ndarray:
