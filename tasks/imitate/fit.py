@@ -1,6 +1,7 @@
 """Put a user's mesh in the place of a clip's object."""
 
 import dataclasses
+import functools
 import logging
 from collections.abc import Callable
 
@@ -188,6 +189,7 @@ def _heights(mesh: Mesh) -> Callable[[np.ndarray], np.ndarray]:
     return heights
 
 
+@functools.lru_cache(maxsize=1)
 def hand_points(clip: Clip) -> np.ndarray:
     """The middle of each link over the clip, in the object's frame."""
     # With a box for the object, so that its mesh need not be split for this.
