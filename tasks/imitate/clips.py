@@ -15,6 +15,7 @@ from mjxhands.sim.splitting import split_near
 from .config import ImitateConfig
 from .fit import ease_of, fit_target, hand_points
 from .morphs import grown, morph, with_shape
+from .room import with_room
 
 
 def shaped_clips(config: ImitateConfig, shares: Sequence[float]) -> list[Clip]:
@@ -28,18 +29,30 @@ def shaped_clips(config: ImitateConfig, shares: Sequence[float]) -> list[Clip]:
         clip = dataclasses.replace(clip, mesh=split_near(clip.mesh, hand_points(clip)))
     if config.hand:
         clip = transfer_clip(clip, load_hand(config.hand, config.anatomy))
-    shape_at = _path(config, clip, target)
+    shape_at = _path(config, clip, target, shares)
     heavier = config.mass / with_shape(clip, shape_at(1)).mass if config.mass else 1.0
-    clips = []
-    for share in shares:
-        shaped = with_shape(clip, shape_at(share))
-        if shaped.mesh is not stored_mesh or config.self_collision:
-            shaped = push_out(shaped, self_collision=config.self_collision)[0]
-        clips.append(dataclasses.replace(shaped, mass=heavier * shaped.mass))
-    return clips
+
+    def cleared(shaped: Clip) -> Clip:
+        if shaped.mesh is stored_mesh and not config.self_collision:
+            return shaped
+        return push_out(shaped, self_collision=config.self_collision)[0]
+
+    source = functools.cache(lambda: cleared(clip))
+
+    def with_mesh(mesh: Mesh) -> Clip:
+        if mesh is clip.mesh:
+            return source()
+        if config.make_room:
+            return with_room(with_shape(source(), mesh), config.self_collision)
+        return cleared(with_shape(clip, mesh))
+
+    clips = [with_mesh(shape_at(share)) for share in shares]
+    return [dataclasses.replace(each, mass=heavier * each.mass) for each in clips]
 
 
-def _path(config: ImitateConfig, clip: Clip, target: Mesh | None) -> Callable[[float], Mesh]:
+def _path(
+    config: ImitateConfig, clip: Clip, target: Mesh | None, shares: Sequence[float]
+) -> Callable[[float], Mesh]:
     """The shape at each share of the way from the clip's object to the target."""
     if not (config.target and target):
         return lambda _: clip.mesh
@@ -47,4 +60,6 @@ def _path(config: ImitateConfig, clip: Clip, target: Mesh | None) -> Callable[[f
     if config.parts == "even":
         return functools.partial(morph, clip.mesh, fitted)
     split = split_near(fitted, hand_points(clip))
+    if set(shares) <= {0, 1}:  # only the morphs need the search for an easier pose
+        return lambda share: split if share else clip.mesh
     return functools.partial(grown, clip.mesh, split, ease_of(fitted, clip, config.fit))

@@ -159,6 +159,11 @@ class ImitateConfig:
         "How a mesh is split into convex parts: even is by CoACD, for each morph anew, and "
         "near_fingers is once, into few parts that are finest where the clip's fingers come.",
     )
+    make_room: bool = setting(
+        False,
+        "Whether the clip is adapted to another shape: its fingers are steered round what sticks "
+        "out, and its PD targets give way. Otherwise its poses are only pushed out of the shape.",
+    )
     hand: Path | None = hand_setting()
     observation: Literal["paper", "tracking"] = setting(
         "paper",

@@ -5,30 +5,17 @@ import pytest
 import trimesh
 from support import CLIP
 
-from mjxhands.formats.mesh import Mesh
-from mjxhands.formats.meshes.triangles import joined
 from mjxhands.hands.clearance import push_out
 from mjxhands.hands.clip import load_clip
-from mjxhands.sim.convex import SplitMesh, volume_moments
+from tests.shape_makers import first_frames, made_of
 
 
 def hollow_box(side, wall=0.003):
-    """Six thin walls, each a part of its own."""
-    walls = [
+    return made_of(
         trimesh.creation.box(np.where(axis, wall, side)).apply_translation(sign * axis * side / 2)
         for axis in np.eye(3)
         for sign in (1, -1)
-    ]
-    skin = joined(Mesh(np.array(each.vertices), np.array(each.faces)) for each in walls)
-    parts = [np.array(each.vertices) for each in walls]
-    return SplitMesh(skin.vertices, skin.faces, parts, volume_moments(skin), error=0.0)
-
-
-def first_frames(clip, count):
-    tracks = [
-        dataclasses.replace(t, pose=t.pose[:count], target=t.target[:count]) for t in clip.tracks
-    ]
-    return dataclasses.replace(clip, tracks=tuple(tracks), object_pose=clip.object_pose[:count])
+    )
 
 
 @pytest.mark.parametrize("side", [0.09, 0.11])
