@@ -3,36 +3,30 @@
 import numpy as np
 from flax import struct
 
-MASTERED = 0.5  # the success at which a stage has no more to teach
-_GAIN = 0.05  # by which a round must better the best before it, as a share of that
+_MASTERED = 0.5  # the success at which a stage has no more to teach
+_GAIN = 0.25  # by which a round must better the goodness, as a share of it; less is only creeping
 _LAST_SHARE = 0.25  # of the budget, which goes to the target in any case
 
 
 class Trend(struct.PyTreeNode):
     """How learning goes on the stage that is being trained, since it was taken up."""
 
-    failures: np.float32  # training episodes that have failed in this round
-    fewest: np.float32  # in a round
-    best: np.float32  # goodness
-    stalls: np.int32  # rounds in a row that bettered neither
+    best: np.float32  # the goodness after the last round that made progress
+    stalls: np.int32  # rounds since then
+    detours: np.int32  # that the run has begun
 
     @classmethod
-    def first(cls) -> "Trend":
-        return cls(np.float32(0), np.float32(np.inf), np.float32(0), np.int32(0))
-
-    def with_failures(self, count: float) -> "Trend":
-        return self.replace(failures=np.float32(self.failures + count))
+    def first(cls, detours: int = 0) -> "Trend":
+        return cls(np.float32(0), np.int32(0), np.int32(detours))
 
     def after_round(self, goodness: float) -> "Trend":
-        """Progress late in an episode shows in the failures alone, and so both are watched."""
-        fewer = self.failures < (1 - _GAIN) * self.fewest
-        better = goodness > (1 + _GAIN) * self.best
-        return Trend(
-            failures=np.float32(0),
-            fewest=self.failures if fewer else self.fewest,
-            best=np.float32(goodness) if better else self.best,
-            stalls=np.int32(0 if fewer or better else self.stalls + 1),
-        )
+        if goodness > (1 + _GAIN) * self.best:
+            return self.replace(best=np.float32(goodness), stalls=np.int32(0))
+        return self.replace(stalls=np.int32(self.stalls + 1))
+
+    def has_stalled(self, rounds: int) -> bool:
+        """The patience doubles with each detour, so that slow learning is not given up for ever."""
+        return bool(self.stalls >= rounds * 2 ** int(self.detours))
 
 
 def has_time(spent: float) -> bool:
@@ -42,15 +36,10 @@ def has_time(spent: float) -> bool:
 
 def frontier(success: np.ndarray) -> int:
     """The stage after the last one that the policy has mastered, going by `success` on each."""
-    mastered = np.flatnonzero(success[:-1] >= MASTERED)
+    mastered = np.flatnonzero(success[:-1] >= _MASTERED)
     return int(mastered.max(initial=0)) + 1
 
 
 def stage_after_detour_round(stage: int, success: np.ndarray, stalled: bool) -> int:
-    """Onwards from a stage that is mastered, and back from one that stalls. Else it stays."""
-    reached, target = frontier(success), len(success) - 1
-    if reached > stage:
-        return reached
-    if not stalled:
-        return stage
-    return reached if reached < stage else target
+    """Onwards from a stage that is mastered or has stalled. Else it stays."""
+    return max(frontier(success), stage + stalled)

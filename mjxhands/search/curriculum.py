@@ -28,7 +28,12 @@ class CurriculumConfig:
     patience: int = setting(
         3,
         "The number of rounds in a row on one stage, after which a random other stage gets a "
-        "round. With adaptive, it is the number of rounds without progress that make a stall.",
+        "round.",
+        least=1,
+    )
+    stall_rounds: int = setting(
+        2,
+        "The number of rounds without progress after which the schedule adaptive leaves a stage.",
         least=1,
     )
     revert: bool = setting(

@@ -96,9 +96,8 @@ class CurriculumState(struct.PyTreeNode):
             stage=np.int32(stage), streak=np.int32(streak), wait=np.int32(iterations)
         )
 
-    def after_iteration(self, failures: float) -> "CurriculumState":
-        trend = self.trend.with_failures(failures) if self.trend else None
-        return self.replace(wait=np.int32(self.wait - 1), trend=trend)
+    def after_iteration(self) -> "CurriculumState":
+        return self.replace(wait=np.int32(self.wait - 1))
 
     def finish_is_due(self, config: CurriculumConfig, spent: float) -> bool:
         """Whether the target is solved, or only the finish's share of the budget is left."""

@@ -11,7 +11,6 @@ from jax import Array
 from mjxhands.learn.agent import Weights
 from mjxhands.learn.networks import with_noise
 from mjxhands.learn.ppo import Learner, Ppo
-from mjxhands.search.adaptive import Trend
 from mjxhands.search.curriculum import CurriculumConfig, next_stages
 from mjxhands.search.curriculum_state import UNSCORED, CurriculumState, Phase, Snapshot
 from mjxhands.search.scoring import Scores, StageScorer
@@ -20,7 +19,7 @@ from mjxhands.task.protocols import stages_of
 
 _SINGLE_STAGE_INTERVALS = 2  # between scorings, while only one stage is trained and scored
 _ANNEALING = 0.8  # the share of the action noise that is left after each scoring of the finish
-_SUCCESS_TO_ANNEAL = 0.2  # on the target; below it, the policy still needs its noise
+SUCCESS_TO_ANNEAL = 0.2  # on the target; below it, the policy still needs its noise
 _TARGET_ALONE = ("direct", "scratch")  # for which a finish is the whole of the training
 _POLICY_PER_STAGE = ("greedy", "naive")  # the other schedules go on with one policy, better or not
 
@@ -125,7 +124,7 @@ class CurriculumScheduler:
         self, state: CurriculumState, learner: Learner, spent: float, keys: Keys
     ) -> Review:
         """Anneal the noise, and score the policy with all rollouts on the target."""
-        if (floor := self.config.final_noise) and state.success >= _SUCCESS_TO_ANNEAL:
+        if (floor := self.config.final_noise) and state.success >= SUCCESS_TO_ANNEAL:
             calmer = self._with_noise(learner.weights, functools.partial(annealed, floor=floor))
             learner = learner.replace(weights=calmer)
         snapshot = Snapshot.of(learner)
@@ -145,7 +144,7 @@ class CurriculumScheduler:
         """Take up one stage for long rounds. On the target, those are the finish."""
         phase = Phase.FINISH if stage == self.target else Phase.CURRICULUM
         state = state.starting_round(stage, self._long_round)
-        state = state.replace(phase=np.int32(phase), trend=state.trend and Trend.first())
+        state = state.replace(phase=np.int32(phase))
         return Review(state, self.on_stages(learner, [stage], keys.worlds), log)
 
     def _waiting_longer(self, state: CurriculumState) -> CurriculumState:

@@ -1,15 +1,23 @@
 import itertools
 import signal
 
+import jax
 import numpy as np
 import pytest
+from slider_task import Slider, SliderConfig
 from support import slider_file
 
 import mjxhands
 from mjxhands import TrainingStopped
+from mjxhands.learn.agent import PpoConfig
+from mjxhands.learn.ppo import Ppo
 from mjxhands.runs.storage import checkpoints
 from mjxhands.runs.storage.folder import read_metrics
 from mjxhands.search.adaptive import Trend, frontier, stage_after_detour_round
+from mjxhands.search.adaptive_scheduler import AdaptiveScheduler
+from mjxhands.search.curriculum import CurriculumConfig
+from mjxhands.search.scoring import Scores
+from mjxhands.sim.backend import choose_backend
 
 TEXT = """method: curriculum
 train: {envs: 64, steps: 30720, checkpoint_seconds: 100}
@@ -18,21 +26,61 @@ curriculum: {schedule: adaptive, interval: 5, episodes: 2, finish_share: 0.3, en
 """
 
 
-def test_a_round_stalls_unless_it_fails_less_or_scores_more_than_all_before():
+def test_a_goodness_that_only_creeps_up_is_no_progress():
     trend, stalls = Trend.first(), []
-    for failures, goodness in ((100, 0.1), (98, 0.1), (96, 0.1), (94, 0.1), (99, 0.1), (99, 0.2)):
-        trend = trend.with_failures(failures).after_round(goodness)
+    for goodness in (0.12, 0.24, 0.22, 0.27, 0.29, 0.32):
+        trend = trend.after_round(goodness)
         stalls.append(trend.stalls)
-    assert stalls == [0, 1, 2, 0, 1, 0]
+    assert stalls == [0, 0, 1, 2, 3, 0]
 
 
-def test_a_detour_goes_on_from_what_is_mastered_and_back_from_what_stalls():
+def test_each_detour_doubles_the_patience_with_the_target():
+    for detours, rounds in enumerate((2, 4, 8)):
+        trend = Trend.first(detours)
+        assert trend.replace(stalls=rounds).has_stalled(2)
+        assert not trend.replace(stalls=rounds - 1).has_stalled(2)
+
+
+def test_a_detour_goes_on_from_a_stage_that_is_mastered_or_stalls():
     success = np.array([1, 0.2, 0.9, 0.1, 0, 0])
     assert frontier(success) == 3 and frontier(np.zeros(6)) == 1
-    assert stage_after_detour_round(2, success, stalled=False) == 3
+    assert stage_after_detour_round(1, success, stalled=False) == 3
     assert stage_after_detour_round(3, success, stalled=False) == 3
-    assert stage_after_detour_round(4, success, stalled=True) == 3
-    assert stage_after_detour_round(3, success, stalled=True) == 5
+    assert stage_after_detour_round(3, success, stalled=True) == 4
+    assert stage_after_detour_round(4, success, stalled=True) == 5
+
+
+def scripted(rounds):
+    """The stage and the policy after each round of (goodness, success, share of the budget).
+
+    A policy is known by its learning rate, which is the number of the round that made it.
+    """
+    ppo = Ppo(Slider.staged(SliderConfig(), choose_backend("native")), PpoConfig(layers=(2,)), 2)
+    scheduler = AdaptiveScheduler(ppo, CurriculumConfig("adaptive", finish_share=0.5))
+    learner = jax.jit(ppo.init)(jax.random.PRNGKey(0)).replace(learning_rate=0)
+    state, learner, _ = scheduler.review(scheduler.first_state(learner, True), learner, 0)
+    history = []
+    for number, (*scores, spent) in enumerate(rounds, 1):
+        scheduler._score = lambda _, stages, key, s=scores: Scores(*np.outer(s, [1] * len(stages)))
+        state, learner, _ = scheduler.review(state, learner.replace(learning_rate=number), spent)
+        history.append((int(state.stage), int(learner.learning_rate)))
+    return history
+
+
+STALL = [(0.2, 0, 0.1), (0.22, 0, 0.2), (0.21, 0, 0.3)]
+
+
+def test_a_detour_starts_from_the_source_and_brings_its_policy_to_the_target():
+    history = scripted([*STALL, (0.1, 0, 0.4), (0.9, 1, 0.5)])
+    assert history == [(3, 1), (3, 2), (1, 0), (1, 4), (3, 5)]
+
+
+def test_a_detour_that_runs_out_of_time_gives_way_to_the_targets_best_policy():
+    assert scripted([*STALL, (0.1, 0, 0.8)])[-1] == (3, 2)
+
+
+def test_a_target_that_sometimes_succeeds_is_not_left():
+    assert {stage for stage, _ in scripted([(0.4, 0.25, 0.1)] * 5)} == {3}
 
 
 @pytest.mark.slow
@@ -52,7 +100,7 @@ def test_while_the_target_is_learned_it_is_direct_training(tmp_path):
 def gale(tmp_path_factory):
     """The target's wind is too strong for any success within the budget."""
     home = tmp_path_factory.mktemp("adaptive")
-    keys = {"task.wind": 300, "curriculum.patience": 1, "curriculum.source_share": 0}
+    keys = {"task.wind": 300, "curriculum.stall_rounds": 1, "curriculum.source_share": 0}
     mjxhands.train(slider_file(home, TEXT), keys, out=home / "run")
     return home / "run"
 
@@ -60,7 +108,7 @@ def gale(tmp_path_factory):
 @pytest.mark.slow
 def test_a_stall_leads_to_a_detour_and_the_last_rounds_are_the_targets(gale):
     stages = [row["stage"] for row in read_metrics(gale)]
-    assert [stage for stage, _ in itertools.groupby(stages)][:3] == [3, 1, 3]
+    assert [stage for stage, _ in itertools.groupby(stages)][:4] == [3, 1, 2, 3]
     assert set(stages[-15:]) == {3}
 
 

@@ -57,7 +57,7 @@ class CurriculumRun(PpoRun):
 
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
         row |= {"stage": int(self.state.stage), "phase": int(self.state.phase), **self._unlogged}
-        self.state = self.state.after_iteration(failures=row["episodes"] - row["successes"])
+        self.state = self.state.after_iteration()
         other = None
         if self.state.wait <= 0 or self.spent >= 1:
             other = self._review(learner())
