@@ -4,6 +4,7 @@ extends: imitate/transfer
 init: imitate/cube
 task.fit: {turn_deg: [0, 0, 0], volume: 1.5}
 train: {steps: 3e6, minutes: null, eval_episodes: 200}
+curriculum.finish_share: 0.25  # as much as `adaptive` keeps for the target
 sweep:
   grid:
     seed: [0, 1]
