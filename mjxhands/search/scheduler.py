@@ -125,8 +125,8 @@ class CurriculumScheduler:
     ) -> Review:
         """Anneal the noise, and score the policy with all rollouts on the target."""
         if (floor := self.config.final_noise) and state.success >= SUCCESS_TO_ANNEAL:
-            calmer = self._with_noise(learner.weights, functools.partial(annealed, floor=floor))
-            learner = learner.replace(weights=calmer)
+            change = functools.partial(annealed, floor=floor, start=self.config.noise)
+            learner = learner.replace(weights=self._with_noise(learner.weights, change))
         snapshot = Snapshot.of(learner)
         (score,), (success,) = self._score(snapshot.weights, [self.target], keys.scoring)
         state = state.with_target_score(snapshot, score, success)
@@ -186,6 +186,12 @@ class CurriculumScheduler:
         return {f"score/{name}": float(x) for name, x in zip(self.names, goodness, strict=True)}
 
 
-def annealed(noise: Array, floor: float) -> Array:
-    """Action noise one step nearer to `floor`. Noise that is below it already stays."""
+def annealed(noise: Array, floor: float, start: float | None = None) -> Array:
+    """Action noise one step nearer to `floor`. Noise that is below it already stays.
+
+    At the floor, too few episodes fail to learn from. So once its mean is there, noise that began
+    at `start` has a warm restart, from halfway back up.
+    """
+    if start and noise.mean() <= floor:
+        return noise.clip(min=(start + floor) / 2)
     return noise.clip(max=(_ANNEALING * noise).clip(min=floor))

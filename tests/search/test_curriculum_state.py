@@ -47,3 +47,13 @@ def test_the_finish_begins_when_the_target_is_solved_or_its_share_is_left():
 
 def test_noise_anneals_to_its_floor_and_is_never_raised():
     np.testing.assert_allclose(annealed(np.array([0.5, 0.22, 0.1]), floor=0.2), [0.4, 0.2, 0.1])
+
+
+def test_noise_that_has_reached_its_floor_restarts_from_halfway_up():
+    noise, means = np.array([0.6, 0.15]), []
+    for _ in range(7):
+        noise = annealed(noise, floor=0.2, start=0.6)
+        means.append(noise.mean())
+    assert (np.diff(means[:4]) < 0).all()
+    assert means[3] < 0.2
+    np.testing.assert_allclose(means[4:], [0.4, 0.32, 0.256])
