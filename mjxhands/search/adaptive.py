@@ -16,8 +16,8 @@ class Trend(struct.PyTreeNode):
     detours: np.int32  # that the run has begun
 
     @classmethod
-    def first(cls, detours: int = 0) -> "Trend":
-        return cls(np.float32(0), np.int32(0), np.int32(detours))
+    def first(cls, detours: int = 0, to_beat: float = 0) -> "Trend":
+        return cls(np.float32(to_beat), np.int32(0), np.int32(detours))
 
     def after_round(self, goodness: float) -> "Trend":
         if goodness > (1 + _GAIN) * self.best:

@@ -34,14 +34,15 @@ class AdaptiveScheduler(CurriculumScheduler):
         trend = _trend(state).after_round(scores.goodness[state.stage])
         stalled = trend.stalls >= self.config.stall_rounds
         stage = stage_after_detour_round(int(state.stage), scores.success, bool(stalled))
-        if stage != self.target and not has_time(spent):
+        if not has_time(spent):
             stage = self.target
-            if scores.goodness[self.target] < state.scores[self.target]:  # it has led nowhere
-                learner = state.best[self.target].into(learner)
+        is_given_up = stage == self.target != frontier(scores.success)
+        if is_given_up and scores.goodness[self.target] < state.scores[self.target]:
+            learner = state.best[self.target].into(learner)
         log = self._named(scores.goodness)
         if stage == state.stage:
             return Review(self._waiting_longer(state.replace(trend=trend)), learner, log)
-        state = state.replace(trend=Trend.first(int(trend.detours)))
+        state = state.replace(trend=self._first_trend(state, stage, int(trend.detours)))
         return self._moved(state, learner, stage, keys, log)
 
     def _review_finish(
@@ -55,9 +56,13 @@ class AdaptiveScheduler(CurriculumScheduler):
             return Review(state.replace(trend=trend), learner, log)
         learner = self._exploring(state.best[0].into(learner))
         state, scores = self._scored_on_all(state, learner, keys)
-        state = state.replace(trend=Trend.first(int(trend.detours) + 1))
-        log = self._named(scores.goodness) | log
-        return self._moved(state, learner, frontier(scores.success), keys, log)
+        stage = frontier(scores.success)
+        state = state.replace(trend=self._first_trend(state, stage, int(trend.detours) + 1))
+        return self._moved(state, learner, stage, keys, self._named(scores.goodness) | log)
+
+    def _first_trend(self, state: CurriculumState, stage: int, detours: int) -> Trend:
+        """A morph is no stepping stone until the policy does better there than on the target."""
+        return Trend.first(detours, 0 if stage == self.target else state.scores[self.target])
 
     def _scored_on_all(
         self, state: CurriculumState, learner: Learner, keys: Keys

@@ -79,6 +79,11 @@ def test_a_detour_that_runs_out_of_time_gives_way_to_the_targets_best_policy():
     assert scripted([*STALL, (0.1, 0, 0.8)])[-1] == (3, 2)
 
 
+def test_a_detour_that_stays_below_the_targets_goodness_is_given_up():
+    creeping = [(goodness, 0, 0.4) for goodness in (0.05, 0.08, 0.11, 0.15)]
+    assert scripted([*STALL, *creeping])[3:] == [(1, 4), (2, 5), (2, 6), (3, 2)]
+
+
 def test_a_target_that_sometimes_succeeds_is_not_left():
     assert {stage for stage, _ in scripted([(0.4, 0.25, 0.1)] * 5)} == {3}
 
