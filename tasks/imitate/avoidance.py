@@ -98,7 +98,8 @@ def _distance_field(mesh: Mesh) -> Distances:
     parts = convex_parts(mesh)
     low, high = np.vstack(parts).min(0) - _MARGIN, np.vstack(parts).max(0) + _MARGIN
     pitch = max(_PITCH, (high - low).max() / _MOST_POINTS)
-    axes = [np.arange(a, b + pitch, pitch, np.float32) for a, b in zip(low, high, strict=True)]
+    ranges = zip(low, high + pitch, strict=True)
+    axes = [np.arange(start, stop, pitch, dtype=np.float32) for start, stop in ranges]
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     field = np.full(grid.shape[:3], _MARGIN)
     for part in parts:
