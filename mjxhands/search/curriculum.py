@@ -32,7 +32,7 @@ class CurriculumConfig:
         least=1,
     )
     stall_rounds: int = setting(
-        2,
+        4,
         "The number of rounds without progress after which the schedule adaptive leaves a stage.",
         least=1,
     )

@@ -50,13 +50,14 @@ def test_a_detour_goes_on_from_a_stage_that_is_mastered_or_stalls():
     assert stage_after_detour_round(4, success, stalled=True) == 5
 
 
-def scripted(rounds):
+def scripted(rounds, stall_rounds=2):
     """The stage and the policy after each round of (goodness, success, share of the budget).
 
     A policy is known by its learning rate, which is the number of the round that made it.
     """
     ppo = Ppo(Slider.staged(SliderConfig(), choose_backend("native")), PpoConfig(layers=(2,)), 2)
-    scheduler = AdaptiveScheduler(ppo, CurriculumConfig("adaptive", finish_share=0.5))
+    config = CurriculumConfig("adaptive", finish_share=0.5, stall_rounds=stall_rounds)
+    scheduler = AdaptiveScheduler(ppo, config)
     learner = jax.jit(ppo.init)(jax.random.PRNGKey(0)).replace(learning_rate=0)
     state, learner, _ = scheduler.review(scheduler.first_state(learner, True), learner, 0)
     history = []
@@ -82,6 +83,11 @@ def test_a_detour_that_runs_out_of_time_gives_way_to_the_targets_best_policy():
 def test_a_detour_that_stays_below_the_targets_goodness_is_given_up():
     creeping = [(goodness, 0, 0.4) for goodness in (0.05, 0.08, 0.11, 0.15)]
     assert scripted([*STALL, *creeping])[3:] == [(1, 4), (2, 5), (2, 6), (3, 2)]
+
+
+def test_by_default_a_plateau_of_three_rounds_is_waited_out():
+    history = scripted([(0.3, 0, 0.1)] * 5, CurriculumConfig().stall_rounds)
+    assert [stage for stage, _ in history] == [3, 3, 3, 3, 1]
 
 
 def test_a_target_that_sometimes_succeeds_is_not_left():
