@@ -142,6 +142,12 @@ def egg_file(tmp_path_factory):
     return path
 
 
+def world_poses(scene, qpos):
+    """In qpos, a wrist turns from its mount, and each shape's clip has a mount of its own."""
+    clip = scene.to_clip(np.array([qpos, qpos]), 60, "")
+    return np.append(clip.tracks[0].pose[0], clip.object_pose[0])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("backend", ["native", pytest.param("warp", marks=pytest.mark.thorough)])
 def test_each_world_of_one_batch_moves_as_a_model_of_its_shape_alone(egg_file, backend):
@@ -164,7 +170,8 @@ def test_each_world_of_one_batch_moves_as_a_model_of_its_shape_alone(egg_file, b
         for frame in range(6):
             data.ctrl = alone.frames.ctrl[frame]
             mujoco.mj_step(alone.physics.model, data, 4)
-        np.testing.assert_allclose(qpos, data.qpos, atol=1e-3 if backend == "native" else 1e-2)
+        found, expected = world_poses(task.scene, qpos), world_poses(alone.scene, data.qpos)
+        np.testing.assert_allclose(found, expected, atol=1e-3 if backend == "native" else 1e-2)
 
 
 @pytest.mark.slow
