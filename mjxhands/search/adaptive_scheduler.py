@@ -36,7 +36,7 @@ class AdaptiveScheduler(CurriculumScheduler):
         stage = stage_after_detour_round(int(state.stage), scores.success, bool(stalled))
         if not has_time(spent):
             stage = self.target
-        is_given_up = stage == self.target != frontier(scores.success)
+        is_given_up = stage == self.target and frontier(scores.success) < self.target
         if is_given_up and scores.goodness[self.target] < state.scores[self.target]:
             learner = state.best[self.target].into(learner)
         log = self._named(scores.goodness)
