@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
-from mjxhands.search.bayes import SearchConfig, posterior, propose
+from mjxhands.search.bayes import SearchConfig, fitted, posterior, propose
 
 
 def branin(unit):
@@ -44,3 +45,29 @@ def test_the_posterior_meets_its_data_and_forgets_it_far_away():
     points, values = np.array([[0.1], [0.3]]), np.array([1.0, -2.0])
     mean, deviation = posterior(points, values, np.array([[0.1], [0.3], [9.0]]), 0.3, 1e-8)
     np.testing.assert_allclose([mean, deviation], [[1, -2, 0], [0, 0, 1]], atol=1e-3)
+
+
+def test_a_coordinate_that_matters_gets_a_shorter_length():
+    points = np.random.default_rng(0).uniform(size=(40, 3))
+    lengths = fitted(points, np.sin(9 * points[:, 1])).lengths
+    assert 3 * lengths[1] < min(lengths[0], lengths[2])
+
+
+def test_the_model_of_failure_keeps_candidates_from_where_they_fail():
+    def failures(threshold, seed):
+        config = SearchConfig(initial=6, exploration=3, failure=threshold)
+        random, points = np.random.default_rng(seed), np.zeros((0, 2))
+        for _ in range(10):
+            scores = np.where(points[:, 0] < 0.6, 0, 1 + points[:, 1])
+            points = np.vstack([points, propose(config, points, scores, random)])
+        return np.sum(points[6:, 0] < 0.6)
+
+    modelled, plain = (sum(failures(x, seed) for seed in range(5)) for x in (0.5, None))
+    assert modelled < 0.7 * plain
+
+
+def test_a_round_does_not_try_one_place_twice():
+    random = np.random.default_rng(0)
+    points = random.uniform(size=(20, 2))
+    new = propose(SearchConfig(batch=4, exploration=0), points, sphere(points), random)
+    assert pdist(new).min() > 0.05
