@@ -17,7 +17,7 @@ from mjxhands.learn.agent import Policy
 from mjxhands.render.curves import plot_alive
 from mjxhands.sim.world import Fault
 from mjxhands.task import State, Task, ability
-from mjxhands.task.protocols import DrawsEpisodes, HasPeaks, ScoresEpisodes, facts_of
+from mjxhands.task.protocols import DrawsEpisodes, HasMedians, HasPeaks, ScoresEpisodes, facts_of
 from mjxhands.task.rollout import Episode, masked_step
 
 COMMON_METRICS = ("success", "penetration_mm", "reward", "episode_steps", "diverged", "overflowed")
@@ -132,7 +132,10 @@ class Evaluator:
             for first in range(0, episodes, size)
         ]
         records = [record for batch in batches for record in batch.records]
-        metrics = summarise(jax.tree.map(lambda *steps: np.concatenate(steps), *records), episodes)
+        record = jax.tree.map(lambda *steps: np.concatenate(steps), *records)
+        metrics = summarise(record, episodes)
+        if skewed := ability(self.task, HasMedians):
+            metrics |= _medians(record, skewed.median_names, episodes)
         alive = 1 - np.sum([batch.failures for batch in batches], 0).cumsum() / episodes
         plot: Plot = functools.partial(plot_alive, alive.tolist())
         if self._scoring:
@@ -159,6 +162,12 @@ class Evaluator:
             if not np.any(running):
                 break
         return _Batch(records, failures, np.stack(path, 1)[:count])
+
+
+def _medians(record: Record, names: tuple[str, ...], episodes: int) -> dict[str, float]:
+    """A final is zero but at an episode's last step, so the largest values are the episodes'."""
+    finals = {name: np.sort(record.finals[name]) for name in names if name in record.finals}
+    return {name: float(np.median(values[-episodes:])) for name, values in finals.items()}
 
 
 def summarise(record: Record, episodes: int) -> dict[str, float]:

@@ -16,8 +16,8 @@ from mjxhands.task import (
     ability,
     first_training_state,
 )
-from mjxhands.task.protocols import HasDesigns
-from mjxhands.task.rollout import sum_over_episode
+from mjxhands.task.protocols import HasDesigns, ScoresDesigns
+from mjxhands.task.rollout import Act, sum_over_episode
 from mjxhands.task.wrapper import unwrapped
 
 Design = Any  # any tree of arrays
@@ -54,15 +54,19 @@ class Population:
         return learners, {k: x.sum() if k in _COUNTS else x.mean() for k, x in log.items()}
 
     def _score(self, key: Array, weights: Weights, design: Design) -> Array:
-        """The mean reward of a step. An episode that has failed earns nothing more."""
-        policy, horizon = Policy(self.parts.actor, weights), self.space.horizon
+        """The mean over episodes of the space's own score, or else of the reward of a step."""
+        policy = Policy(self.parts.actor, weights)
+        keys = jax.random.split(key, self.config.episodes)
+        scoring = ability(self.space, ScoresDesigns)
+        score = scoring.score if scoring else self._mean_reward
+        return jax.vmap(lambda key: score(key, policy, design))(keys).mean()
+
+    def _mean_reward(self, key: Array, policy: Act, design: Design) -> Array:
+        """An episode that has failed earns nothing more."""
 
         def reward(transition: Transition) -> Array:
             return transition.outcome.reward.sum()
 
-        def episode(key: Array) -> Array:
-            keys = jax.random.split(key, horizon + 1)
-            start = self.space.reset(keys[0], design)
-            return sum_over_episode(self.task, policy, start, keys[1:], reward) / horizon
-
-        return jax.vmap(episode)(jax.random.split(key, self.config.episodes)).mean()
+        keys = jax.random.split(key, self.space.horizon + 1)
+        start = self.space.reset(keys[0], design)
+        return sum_over_episode(self.task, policy, start, keys[1:], reward) / self.space.horizon

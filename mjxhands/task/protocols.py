@@ -5,7 +5,7 @@ if it does, a type checker compares the two. The framework asks with `ability(ta
 One more protocol, `mjxhands.learn.agent.HasPpoParts`, stands beside the parts that it is about.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, Self, cast
 
@@ -18,7 +18,7 @@ from mjxhands.annotations import JsonObject
 from mjxhands.compat import is_task_default
 from mjxhands.errors import UserError
 from mjxhands.sim.backend import Backend
-from mjxhands.task.interface import S, State, Task
+from mjxhands.task.interface import Observation, S, State, Task
 
 if TYPE_CHECKING:
     from mjxhands.render.replay import Replay
@@ -27,6 +27,8 @@ Ability = TypeVar("Ability")
 Design = TypeVar("Design", default=Any)
 Given = TypeVar("Given", bound=State, default=State, contravariant=True)
 Made = TypeVar("Made", bound=State, default=State, covariant=True)
+
+Scored = TypeVar("Scored", contravariant=True, default=Any)
 
 
 class Staged(Protocol[Made]):
@@ -81,6 +83,15 @@ class DesignSpace(Protocol[Design]):
 
     def draw(self, design: Design, folder: Path) -> None:
         """Write a picture of `design` into `folder`."""
+
+
+class ScoresDesigns(Protocol[Scored]):
+    """A design space with a score of its own, in the place of an episode's mean reward."""
+
+    def score(
+        self, key: Array, policy: Callable[[Observation, Array | None], Array], design: Scored
+    ) -> Array:
+        """Score `design` with `policy` in an episode that is drawn from `key`. Higher is better."""
 
 
 class HasDesigns(Protocol):
@@ -180,6 +191,16 @@ class DecoratesReplays(Protocol):
         """Give `replay` with the task's additions, such as a camera, particles or sound."""
 
 
+class HasMedians(Protocol):
+    """A task with final metrics whose median over the episodes says more than their mean.
+
+    Attributes:
+        median_names: The names of those among the outcome's `finals`. None may be negative.
+    """
+
+    median_names: tuple[str, ...]
+
+
 class RenamesFields(Protocol):
     """A task whose state had other field names when some of its checkpoints were written.
 
@@ -190,7 +211,7 @@ class RenamesFields(Protocol):
     renamed_fields: Mapping[str, str]
 
 
-def ability(task: Task, protocol: type[Ability]) -> Ability | None:
+def ability(task: object, protocol: type[Ability]) -> Ability | None:
     """Give `task` as an instance of `protocol`, or None if it lacks one of its members."""
     has_all = all(_has(task, name) for name in get_protocol_members(protocol))
     return cast(Ability, task) if has_all else None

@@ -1,7 +1,7 @@
 """Stepping a task safely: in training, where episodes restart, and in episodes that end."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -75,7 +75,7 @@ class Episode(NamedTuple):
 
 
 def masked_step(
-    task: Task, policy: Act | None, key: Array | None, episode: Episode
+    task: Task[Any], policy: Act | None, key: Array | None, episode: Episode
 ) -> tuple[Episode, Transition]:
     """One step of an episode that is not restarted. With no policy, the action is zero.
 
@@ -91,7 +91,7 @@ def masked_step(
 
 
 def sum_over_episode(
-    task: Task, policy: Act, start: State, keys: Array, figures: Callable[[Transition], Tree]
+    task: Task[S], policy: Act, start: S, keys: Array, figures: Callable[[Transition], Tree]
 ) -> Tree:
     """Add up the figures of each step until the episode ends, or its keys of action noise do."""
 
