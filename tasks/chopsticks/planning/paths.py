@@ -20,6 +20,8 @@ APPROACH, CLOSE, CARRY, SWING, RELEASE, LIFT = range(len(PHASES))
 _SAMPLES = (1 - np.cos(np.linspace(0, np.pi, 18, dtype="f"))) / 2  # closer at the ends
 _CLEAR = 0.012  # m, away from a curve's ends
 _ARCH = 0.025  # m, the least by which a control point is over its end
+_STEEP_ARCH = 0.022  # m; with an arch of √(this * span), every path comes down on the same parabola
+_ASIDE_WEIGHT = 0.5  # of a control point's distance from over its end, on a steep path
 _STEPS = 16  # of Adam
 _RATE = 0.006  # m, its first step
 _BARRIER_WEIGHT = 0.02  # m of length that a unit of the barrier costs
@@ -101,9 +103,13 @@ class Probes(NamedTuple):
 
 
 def shortest(
-    start: ToolTarget, end: ToolTarget, probes: Probes, clutter: Clutter
+    start: ToolTarget, end: ToolTarget, probes: Probes, clutter: Clutter, *, steep: bool = False
 ) -> tuple[Array, Array, Array]:
-    """Eq. 10 from several starts at once: the control points, the length and the least gap."""
+    """Eq. 10 from several starts at once: the control points, the length and the least gap.
+
+    A `steep` path has its control points high over its ends, unless something is in the way.
+    """
+    positions = jnp.stack([start.position, end.position])
     quats = slerp(start.quat, end.quat, _SAMPLES)
     # What is tight at either end may stay so near it.
     ends = [probes.gaps(clutter, target.position, target.quat) for target in (start, end)]
@@ -115,9 +121,13 @@ def shortest(
         length = jnp.sqrt(jnp.sum(jnp.diff(path, axis=0) ** 2, -1) + 1e-10).sum()
         gaps = probes.gaps(clutter, path, quats)
         cost = length + _BARRIER_WEIGHT * barrier(gaps - wanted + _CLEAR, _CLEAR).sum()
+        aside = jnp.sqrt(jnp.sum((controls - positions)[:, :2] ** 2, -1) + 1e-6).sum()
+        cost += steep * _ASIDE_WEIGHT * aside
         return cost, (length, (gaps - wanted.clip(max=0))[1:-1].min())
 
-    lowest = jnp.stack([start.position, end.position]) + np.array([-9, -9, _ARCH])
+    span = jnp.linalg.norm(end.position - start.position)
+    arch = jnp.maximum(_ARCH, steep * jnp.sqrt(_STEEP_ARCH * span))
+    lowest = positions + jnp.array([-9, -9, arch])
     adam = optax.adam(optax.cosine_decay_schedule(_RATE, _STEPS, 0.2))
 
     def descend(controls: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,13 +30,17 @@ REFUSALS = (
 )
 _BLOCKED = len(REFUSALS) - 1
 _X, _Y, _Z = np.eye(3)
+ConfigurationUse = Literal["rank", "veto", "none"]
 
 # Choosing a grasp.
 _SCORED = 96  # configurations that the reachability network scores
 _CHECKED = 24  # the best of those, which IK checks
+# The arm cannot turn the tips' line all the way round, so it may have to take an object askew.
+_SKEWS = np.array([-0.45, -0.3, -0.15, 0.15, 0.3, 0.45])  # rad about the vertical
+_CHECKED_SKEWED = 12
 _MOST_TILT = 0.4  # the sine of the slope of the line between the tips
 _LEAST_STEEPNESS = 0.6  # the sine of the slope of the sticks, which must come from above
-_LIKELY = -7.6  # a configuration's log probability, above which it is no better
+_UNIFORM = -7.6  # the log probability of each configuration in a uniform guess
 _YAWS = np.array([0, -0.3, 0.3, -0.6, 0.6, -1.0, 1.0])  # rad by which an object may turn on the way
 _OPEN = 0.013  # m by which the tips open wider than the object
 _LEAST_OPEN = 0.004  # m by which they must be able to
@@ -76,6 +80,8 @@ class _Merits:
     continuity: float = 0.3
     impossible: float = 99
     askew: float = 25  # for each rad between the tips' line and the surface's normal
+    askew_at_first: float = 8  # the same, in nominating skewed grasps
+    skewed: float = 4  # so that they are a last resort
     slack: float = 20  # for each rad
     swing_slack: float = 100  # for each rad that is lacking
     faults: tuple[float, ...] = (400.0, 200.0, 100.0)  # in the order of `REFUSALS`
@@ -115,6 +121,8 @@ class Planner:
     pinch: float  # N
     throws: bool
     hand: float  # m, the radius of a sphere around it
+    configuration: ConfigurationUse = "veto"
+    steep: bool = False
 
     def plan(
         self,
@@ -137,7 +145,7 @@ class Planner:
         away = released._replace(position=released.position + _LIFT * _Z * (not self.throws))
 
         sticks = self._probes(kinematics, wide)
-        load_radius = request.solid.half.max()
+        load_radius = jnp.linalg.norm(request.solid.core) + request.solid.rounding
         loaded = Probes(sticks.offsets.at[-1].set(0), sticks.radii.at[-1].set(load_radius))
         legs = [(now, ready, sticks, others), (grasp, wound, loaded, without)]
         (approach, carry), steps, least_gap = self._travel(kinematics, legs)
@@ -167,7 +175,7 @@ class Planner:
     ) -> tuple[Array, Array, Array]:
         """The control points and the steps of each leg, and the least gap on any of them."""
         stacked = jax.tree.map(lambda *x: jnp.stack(x), *legs)
-        controls, lengths, gaps = map_batch(lambda leg: shortest(*leg), stacked)
+        controls, lengths, gaps = map_batch(lambda leg: shortest(*leg, steep=self.steep), stacked)
         starts, ends, _, _ = stacked
         for_arm = jax.vmap(functools.partial(_arm_seconds, kinematics))(starts, ends, controls)
         seconds = jnp.maximum(_LEAST_SECONDS + lengths / self.speed, for_arm)
@@ -189,6 +197,12 @@ class Planner:
         offsets = jnp.concatenate([along + across, along - across, hand, hand], -2)
         return Probes(offsets, jnp.array([RADIUS] * 2 * len(along) + [self.hand] * 2))
 
+    def _chances(self, solid: Solids) -> Array:
+        """The log probability of each configuration, as far as its network has a say."""
+        chances = jax.nn.log_softmax(configuration_logits(self.weights, solid))
+        uses = {"rank": chances, "veto": chances.clip(max=_UNIFORM), "none": 0 * chances}
+        return uses[self.configuration]
+
     def _nominate(
         self, kinematics: ToolKinematics, now: ToolTarget, request: MoveRequest
     ) -> tuple[Array, Array]:
@@ -196,13 +210,21 @@ class Planner:
         quats = rotations.multiply(request.quat, CONFIGURATIONS)
         rear, line = rotations.rotate(quats, _X), rotations.rotate(quats, _Y)
         possible = (jnp.abs(line[:, 2]) < _MOST_TILT) & (rear[:, 2] > _LEAST_STEEPNESS)
-        chances = jax.nn.log_softmax(configuration_logits(self.weights, request.solid))
-        scores = chances.clip(max=_LIKELY) + _MERITS.continuity * continuity(quats, now.quat)
+        scores = self._chances(request.solid) + _MERITS.continuity * continuity(quats, now.quat)
         scores, best = jax.lax.top_k(scores - _MERITS.impossible * ~possible, _SCORED)
         quats = _levelled(quats[best], line[best])
-        reach = reachability_logit(self.weights, *kinematics.palm(request.pos, quats, now.gap))
-        scores, best = jax.lax.top_k(scores + jax.nn.log_sigmoid(reach), _CHECKED)
-        return quats[best], scores
+
+        def with_reach(scores: Array, quats: Array) -> Array:
+            palms = kinematics.palm(request.pos, quats, now.gap)
+            return scores + jax.nn.log_sigmoid(reachability_logit(self.weights, *palms))
+
+        turns = rotations.from_rotvec(_SKEWS[:, None, None] * _Z)
+        skewed = rotations.multiply(turns, quats).reshape(-1, 4)
+        skewed_scores = with_reach(jnp.tile(scores, len(_SKEWS)), skewed) - _MERITS.skewed
+        askew = _pinch_on(request, rotations.rotate(skewed, _Y), kinematics.gaps[1]).askew
+        others = jax.lax.top_k(skewed_scores - _MERITS.askew_at_first * askew, _CHECKED_SKEWED)[1]
+        scores, best = jax.lax.top_k(with_reach(scores, quats), _CHECKED)
+        return jnp.vstack([quats[best], skewed[others]]), jnp.append(scores, skewed_scores[others])
 
     def _choose(
         self, kinematics: ToolKinematics, now: ToolTarget, request: MoveRequest, clutter: Clutter
