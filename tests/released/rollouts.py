@@ -14,6 +14,8 @@ import mjxhands
 SONG = {"task.song": Path(__file__).parents[2] / "assets/songs/ode_to_joy.txt", "task.bars": "1:2"}
 RANDOM = {f"randomise.{name}": [0.8, 1.2] for name in ("mass", "friction", "size", "gains")}
 FEW_PARTICLES = {"task.particles": 40, "task.prior": "teacher"}
+# The release's own pretrained policies, where others are shipped under their names today.
+STORED = Path(__file__).parents[1] / "samples/v1/chopsticks"
 # The pretrained policy, the keys that are changed, and the number of steps.
 CASES = {
     "reorient": ("reorient/cube", {}, 10),
@@ -23,10 +25,10 @@ CASES = {
     "gather": ("materials/gather", FEW_PARTICLES, 10),
     "spread": ("materials/spread", FEW_PARTICLES, 10),
     "flip": ("materials/flip", {"task.prior": "teacher"}, 10),
-    "grip": ("chopsticks/grip", {}, 30),
-    "relocate": ("chopsticks/relocate", {"task.objects": 2}, 150),
-    "throw": ("chopsticks/throw", {}, 30),
-    "trace": ("chopsticks/brush", {"task.width": 0.05}, 30),
+    "grip": (STORED / "grip", {}, 30),
+    "relocate": (STORED / "relocate", {"task.objects": 2}, 150),
+    "throw": (STORED / "throw", {}, 30),
+    "trace": (STORED / "brush", {"task.width": 0.05}, 30),
 }
 
 

@@ -62,6 +62,7 @@ class _Weights:
     side: float = 1e3  # a part's distance from its own side of its bar, in the first stages
     gap: float = 4e3  # between a holding part and its bar
     contact_position: float = 4e2  # of a fingertip along its bar
+    holding: float = 4e2  # of the web along the lower bar
     normal: float = 2.0  # a contact normal's difference from the usual one
     equilibrium: float = 1.2  # the net force and moment on a bar
     force: float = 0.6  # a force's difference from the usual one
@@ -138,14 +139,17 @@ def barrier(gap: Array, clear: float) -> Array:
     )
 
 
-def default_pose(rig: Rig, lean: Array | float = 0.0) -> tuple[Array, Array]:
+def default_pose(
+    rig: Rig, lean: Array | float = 0.0, shift: Array | float = 0.0
+) -> tuple[Array, Array]:
     """Joints and the tool's numbers: a half-closed hand around bars that it does not yet touch."""
     size, rotvec = rig.hand.size, lean * np.array([0, 1.0, 0])
     lower_rear = np.array([0.088 * size, -0.043 * size - RADIUS, 0.004 * size])
     upper_rear = lower_rear + np.array([0.026, -0.002, 0.0]) * rig.scale
     numbers = jnp.concatenate([np.zeros(3), rotvec])
     axis = as_capsules(*rig.tool.bars(jnp.tile(numbers, 2))).axis[0]
-    bars = [numbers.at[:3].set(rear - rig.rear * axis) for rear in (upper_rear, lower_rear)]
+    to_middle = -(rig.rear + shift) * axis
+    bars = [numbers.at[:3].set(rear + to_middle) for rear in (upper_rear, lower_rear)]
     return jnp.asarray(rig.default), rig.tool.numbers(*bars)
 
 
@@ -155,9 +159,14 @@ def contact_ranges(rig: Rig) -> np.ndarray:
     return rig.rear + (ranges - _RANGES_REAR) * rig.scale
 
 
-def fit_pose(rig: Rig, style: Array, contacts: Array) -> tuple[Array, Array, Array]:
-    """Joints, the tool's numbers, and the misfit: the best from a few starts."""
-    problem = _PoseProblem(rig, style, contacts)
+def fit_pose(
+    rig: Rig, style: Array, contacts: Array, holding: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """Joints, the tool's numbers, and the misfit: the best from a few starts.
+
+    The web bears the lower bar `holding` metres behind `rig.rear`, or else wherever it suits.
+    """
+    problem = _PoseProblem(rig, style, contacts, holding)
     solutions, costs = map_batch(problem.solve, jnp.asarray(_STARTS))
     joints, numbers, _ = problem.split(solutions[jnp.argmin(costs)])
     return joints, numbers, costs.min()
@@ -166,8 +175,10 @@ def fit_pose(rig: Rig, style: Array, contacts: Array) -> tuple[Array, Array, Arr
 class _PoseProblem:
     """The unknowns `x` are the joints, the tool's numbers, and the size of each contact's force."""
 
-    def __init__(self, rig: Rig, style: Array, contacts: Array) -> None:
+    def __init__(self, rig: Rig, style: Array, contacts: Array, shift: Array | None) -> None:
         self.rig, self.style, self.contacts = rig, style, contacts
+        self.shift = 0.0 if shift is None else shift
+        self.web_is_placed = shift is not None
         self.wanted = touches(rig, style)
         self.holds = holding(rig, self.wanted)
         self.usual_forces = jnp.linalg.norm(self.wanted.forces, axis=1)
@@ -183,7 +194,7 @@ class _PoseProblem:
     def solve(self, start: Array) -> tuple[Array, Array]:
         """The unknowns and their cost, from one row of `_STARTS`."""
         lean, curl = start
-        joints, numbers = default_pose(self.rig, lean)
+        joints, numbers = default_pose(self.rig, lean, self.shift)
         relaxed = joints + self._idle_offsets(curl)
         lower, upper = self._bounds()
 
@@ -236,11 +247,13 @@ class _PoseProblem:
         side = bars.take(wanted.bars).at(met.along.at[3:].set(self.contacts))
         side -= normal * (part.radius + RADIUS)[:, None]
         along_part = jnp.sum((side - part.centre) * part.axis, -1).clip(-0.7 * part.half, part.half)
+        web_error = met.along[0] - self.rig.rear - self.shift
         return [
             (1 - late) * w.side * used[:, None] * (side - part.at(along_part)),
             late * w.gap * used * (met.gap + OVERLAP),
             late * w.contact_position * used[3:] * (met.along[3:] - self.contacts),
             late * w.normal * used[:, None] * (met.normal - normal),
+            *[late * w.holding * used[0] * web_error] * self.web_is_placed,
         ]
 
     def _force_terms(self, late: Array, pos: Array, met: Meeting, forces: Array) -> list[Array]:
@@ -271,7 +284,8 @@ class _PoseProblem:
         w, name = _WEIGHTS, self.rig.tool.name
         between_tips = jnp.subtract(*tips(bars.centre, quat))
         apart = rotations.rotate(rotations.inverse(quat[LOWER]), between_tips)
-        spacing = jnp.sqrt(jnp.sum(jnp.subtract(*bars.at(jnp.full(2, _REAR_PROBE))) ** 2) + 1e-12)
+        probes = bars.at(jnp.full(2, _REAR_PROBE + self.shift))
+        spacing = jnp.sqrt(jnp.sum(jnp.subtract(*probes) ** 2) + 1e-12)
         too_near = (_REAR_SPACING * self.rig.scale - spacing).clip(min=0)
         return [
             w.tips_closed * (apart - np.array([0, 2 * RADIUS, 0])) * (name != "brush"),

@@ -46,6 +46,11 @@ class Grip(struct.PyTreeNode):
         return self.replace(joints=joints, numbers=numbers, squeeze=squeeze, pinch=pinch)
 
 
+def shipped_grips(grip_set: int) -> Path:
+    """The folder of that set. Policies that were trained on the first still use it."""
+    return SHIPPED / "narrow" if grip_set == 1 else SHIPPED
+
+
 def save_grip(grip: Grip, hand: str, tool: str, score: float, path: Path) -> None:
     facts = {"format_version": FORMAT_VERSION, "hand": hand, "tool": tool, "score": score}
     write_arrays(path, {name: np.asarray(x) for name, x in (facts | vars(grip)).items()})

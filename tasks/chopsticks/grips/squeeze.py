@@ -54,9 +54,17 @@ class _Measures(NamedTuple):
     gaps: Array  # m between all things that must not touch
 
 
-def make_grip(rig: Rig, style: Array, contacts: Array) -> Grip:
-    joints, numbers, misfit = fit_pose(rig, style, contacts)
+def make_grip(
+    rig: Rig,
+    style: Array,
+    contacts: Array,
+    strength: Array | float = 1.0,
+    holding: Array | None = None,
+) -> Grip:
+    """`strength` multiplies the usual contact forces, and `holding` is as in `fit_pose`."""
+    joints, numbers, misfit = fit_pose(rig, style, contacts, holding)
     wanted, closed = touches(rig, style), jnp.concatenate([joints, numbers])
+    wanted = wanted._replace(forces=strength * wanted.forces)
     held = _Held(rig, wanted, closed)
     openings = np.linspace(-1, 1, _STEPS + 1)
     steps = jnp.append(-np.ones(_SETTLING_STEPS), openings)

@@ -28,7 +28,7 @@ from mjxhands.sim import rotations
 from mjxhands.sim.segments import Capsules, capsules
 from mjxhands.sim.stage import HIDDEN, Contacts, empty_stage
 
-from .tools import HeldTool
+from .tools import HALF, HeldTool
 
 HZ = 100  # of physics and control alike
 SHOULDER = np.array([0.0, 0.0, 0.4])  # m over the table
@@ -36,6 +36,7 @@ ARM = len(arm.HINGES)
 FINGERS = ARM + 7  # where they begin in qpos
 Pose = tuple[Array, Array]  # positions and quaternions
 HandName = Literal["standard", "long", "large", "tri_finger"]
+_REAR_END = 0.008  # m of the bars that must stay behind their supports
 # A torque is capped as it would be at the start of a step, so stiffer servos would saturate.
 _SHOULDER_SERVO = Servo(800.0, 100.0, 0.05, 0.0)
 _WRIST_SERVO = Servo(120.0, 15.0, 0.01, 0.0)
@@ -96,6 +97,7 @@ class Rig:
         self.scale = np.sqrt(self.reach * self.hand.size)  # of distances within a grip
         # How far behind a bar's middle the hand bears it. A larger hand needs more of the bar.
         self.rear = 0.064 if self.reach == 1 else 0.105
+        self.most_shift = HALF - self.rear - _REAR_END  # m by which bars may lie further forward
         self.tool = HeldTool(tool, self.rear - 0.022 * self.scale)
         self.servo = Servo(3.0 * self.reach**2, 0.1 * self.reach**2, 0.001 * self.reach**2, 0.0)
         integrator, cone = mujoco.mjtIntegrator.mjINT_DISCRETE, mujoco.mjtCone.mjCONE_ELLIPTIC

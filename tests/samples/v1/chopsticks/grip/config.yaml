@@ -1,0 +1,91 @@
+method: ppo
+seed: 0
+seeds: 1
+backend: auto
+init: null
+pair: []
+train:
+  steps: 600000
+  minutes: null
+  envs: 128
+  checkpoint_seconds: 30.0
+  eval_episodes: 0
+ppo:
+  rollout: 32
+  epochs: 4
+  minibatches: 4
+  discount: 0.95
+  gae_lambda: 0.9
+  clip: 0.2
+  learning_rate: 0.001
+  critic_learning_rate: 0.001
+  target_kl: 0.05
+  kl_penalty: 0.0
+  cloning_steps: 0
+  cloning_rate: 0.003
+  cloning: 0.0
+  entropy: 0.0
+  max_gradient_norm: 1.0
+  layers:
+  - 64
+  - 64
+  activation: elu
+  initial_noise: 0.3
+  noise_rate: 5.0
+curriculum:
+  schedule: greedy
+  interval: 20
+  threshold: 0.55
+  patience: 3
+  revert: true
+  noise: null
+  final_noise: null
+  episodes: 16
+  source_share: 0.33
+  finish_share: 0.0
+  enough: 0.98
+search:
+  sampler: ucb
+  candidates: 10
+  batch: 2
+  exploration: 1.0
+  episodes: 8
+fit:
+  learning_rate: 0.002
+  batch: 128
+plan:
+  paths: 10
+  solutions: 1
+  samples: 128
+  iterations: 16
+  noise: 0.8
+  temperature: 0.08
+sim:
+  max_contacts: null
+  graph_mode: warp
+randomise:
+  mass:
+  - 1.0
+  friction:
+  - 1.0
+  size:
+  - 1.0
+  gains:
+  - 1.0
+task:
+  name: grip
+  hand: null
+  style: null
+  tool: chopsticks
+  grip: null
+  contacts: []
+  pose: searched
+  prior: squeeze
+  smoothing: 0.15
+  tip_weight: 150.0
+  contact:
+    friction: 1.0
+    impedance: 0.99
+    impratio: 100.0
+  seconds: 10.0
+  all_grips: true
