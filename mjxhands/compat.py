@@ -62,7 +62,7 @@ _MOVED = {
     "tasks.chopsticks.fitting": ".grips.fitting",
     "tasks.chopsticks.grasping": ".planning.grasping .model.tools",
     "tasks.chopsticks.grip": ".grips.grip",
-    "tasks.chopsticks.holding": ".envs.holding",
+    "tasks.chopsticks.holding": ".envs.holding .envs.spaces",
     "tasks.chopsticks.paths": ".planning.paths .model.clutter",
     "tasks.chopsticks.planner": ".planning.planner",
     "tasks.chopsticks.relocate": ".envs.relocate .planning.paths .envs.moves",

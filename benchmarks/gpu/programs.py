@@ -57,7 +57,7 @@ def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -
         learner = jax.eval_shape(population.start, jax.eval_shape(ppo.init, _KEY), designs)
         iteration, middle = population._iteration, np.tile(space.bounds.mean(1), (batch, 1))
         yield Program("scoring", population.score, (_KEY, learner.weights, designs))
-        yield Program("candidates", *_grip_fitting(task, middle))
+        yield Program("candidates", *_grip_fitting(space, middle))
     else:
         learner = jax.eval_shape(ppo.init, _KEY)
     if settings.method == "curriculum":
@@ -80,9 +80,8 @@ def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -
         )
 
 
-def _grip_fitting(task: Any, points: np.ndarray) -> tuple[Any, tuple[Any, ...]]:
-    contacts = np.zeros((len(points), len(task.style)), np.float32)
-    return task.make_grips, (np.array(task.style, np.int32), contacts)
+def _grip_fitting(space: Any, points: np.ndarray) -> tuple[Any, tuple[Any, ...]]:
+    return space.make_grips, space.arguments(points)
 
 
 def _fitting(settings: Launch) -> Iterator[Program]:

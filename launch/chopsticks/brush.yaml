@@ -1,5 +1,5 @@
 # Trace a flower with a brush, or the outlines of task.drawing=FILE.svg.
-task.name: trace
+task: {name: trace, grip_set: 2}
 train: {steps: 1.5e5, envs: 64, eval_episodes: 20}
 ppo:
   layers: [64, 64]

@@ -1,6 +1,7 @@
-# One policy for every shipped grip. It is the pretrained chopsticks/grip, which searches start from.
+# One policy for every style. It is the pretrained chopsticks/grip, which searches start from.
 task:
   name: grip
+  grip_set: 2
   all_grips: true
 train:
   steps: 6e5

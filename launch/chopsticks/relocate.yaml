@@ -1,6 +1,10 @@
 # Move eight spheres, capsules and boxes to their goals with chopsticks.
 task:
   name: relocate
+  grip_set: 2
+  all_grips: true
+  configuration: rank
+  steep: true
   practice_holding: 0.05
   practice_noise: 0.003
 train:

@@ -1,28 +1,26 @@
 """Open and close the sticks while the arm points them this way and that (section 5.4)."""
 
+import copy
 import dataclasses
-import functools
-from pathlib import Path
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from mjxhands.annotations import JsonObject
 from mjxhands.config import setting
 from mjxhands.render.replay import Framing, Replay
-from mjxhands.render.video import write_png
 from mjxhands.sim.backend import Backend
-from mjxhands.task import DesignSpace, Outcome
+from mjxhands.task import Outcome
 from mjxhands.task.protocols import HasDesigns
 
-from ..grips.fitting import contact_ranges
-from ..grips.grip import GRIP_FILE, MIDDLE, SHIPPED, SWING, Grip, blank_grip, load_grip, save_grip
+from ..grips.grip import MIDDLE, SWING, Grip
 from ..model.rig import HZ
 from ..planning.kinematics import Setpoint
 from ..planning.paths import eased
-from .tracking import Tracking, TrackingConfig, TrackingState
+from .spaces import Grips, WideGrips
+from .tracking import AHEAD, OPENING_AHEAD, Tracking, TrackingConfig, TrackingState
 
 HOME = np.array([0.45, 0.35, 0.7, 1.15, 2.1, -0.3, 0.1])
 _REACH = np.array([0.1, 0.1, 0.2, 0.15, 0.45, 0.45, 0.25])  # rad either way, in pointing
@@ -41,8 +39,11 @@ _HASH = np.array([12.99, 7.82, 3.77, 9.11, 5.33, 14.41, 17.23])  # one for each 
 @dataclasses.dataclass(frozen=True)
 class HoldingConfig(TrackingConfig):
     seconds: float = setting(10.0, "The length of an episode in seconds.", above=0)
-    all_grips: bool = setting(
-        False, "Whether training is on all the shipped grips for this hand at once."
+    space: Literal["narrow", "wide"] = setting(
+        "narrow",
+        "What a search tries. In narrow, fingertips stay near a grip that works, and the score is "
+        "the paper's. In wide, the squeeze and the holding position vary too, and the score is "
+        "taken in use.",
     )
 
 
@@ -60,6 +61,15 @@ class Holding(Tracking[HoldingState], HasDesigns):
         super().__init__(config, backend)
         self.horizon = max(1, round(config.seconds * HZ))
 
+    def lasting(self, steps: int) -> "Holding":
+        """The same task, with episodes of so many steps."""
+        task = copy.copy(self)
+        task.horizon = steps
+        return task
+
+    def draw_course(self, key: Array) -> Array:
+        return jax.random.uniform(key, minval=1, maxval=100)
+
     def plan(self, course: Array, steps: Array) -> Setpoint:
         """The arm takes a second to each new direction, and the tips open twice a second."""
         leg, within = jnp.divmod(steps.clip(min=0).astype(int), HZ)
@@ -75,21 +85,10 @@ class Holding(Tracking[HoldingState], HasDesigns):
         return Setpoint(arm, (gap - MIDDLE) / SWING, jnp.zeros(()))
 
     def reset(self, key: Array) -> HoldingState:
-        return self.start(self.grip, _course(key))
+        return self.start(self.grip, self.draw_course(key))
 
     def restart(self, key: Array, ended: HoldingState, outcome: Outcome) -> HoldingState:
-        grip = ended.grip
-        if self.config.all_grips:
-            index = jax.random.randint(key, (), 0, len(self._all_grips.style))
-            grip = jax.tree.map(lambda x: jnp.asarray(x)[index], self._all_grips)
-        return self.start(grip, _course(key))
-
-    @functools.cached_property
-    def _all_grips(self) -> Grip:
-        grips = [
-            load_grip(path)[0] for path in sorted(SHIPPED.glob(f"{self.rig.hand_name}-1*.npz"))
-        ]
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *grips)
+        return self.start(self.practice_grip(key, ended.grip), self.draw_course(key))
 
     def start(self, grip: Grip, course: Array) -> HoldingState:
         zero, grip = jnp.zeros(()), jax.tree.map(jnp.asarray, grip)
@@ -120,10 +119,8 @@ class Holding(Tracking[HoldingState], HasDesigns):
         )
 
     def observation_parts(self, state: HoldingState) -> dict[str, Array]:
-        ahead = jax.vmap(self.plan, (None, 0))(state.course, state.steps + np.arange(0, 35, 5))
-        parts = self.hand_parts(state) | {
-            "the planned opening, now and each 0.05 s on": ahead.opening
-        }
+        ahead = jax.vmap(self.plan, (None, 0))(state.course, state.steps + AHEAD)
+        parts = self.hand_parts(state) | {OPENING_AHEAD: ahead.opening}
         if self.config.prior == "none":
             parts["the arm's plan at those times, from now, rad"] = ahead.arm[1:] - ahead.arm[0]
         return parts
@@ -131,8 +128,8 @@ class Holding(Tracking[HoldingState], HasDesigns):
     def reference_qpos(self, state: HoldingState) -> Array:
         return self.first_qpos(state.grip, state.shift, self.plan(state.course, state.steps))
 
-    def design_space(self) -> "Grips":
-        return Grips(self)
+    def design_space(self) -> Grips:
+        return WideGrips(self) if self.config.space == "wide" else Grips(self)
 
     def shown(self, replay: Replay) -> Replay:
         palms = np.array(jax.vmap(lambda qpos: self.rig.bars(qpos)[0].mean(0))(replay.qpos[::10]))
@@ -146,35 +143,3 @@ class Holding(Tracking[HoldingState], HasDesigns):
         now = Setpoint(jnp.asarray(HOME), jnp.zeros(()), jnp.zeros(()))
         qpos = jax.jit(self.first_qpos)(grip, jnp.zeros(()), now)
         return self.shown(Replay(self.physics.spec, np.array([qpos], float), HZ, "a grip"))
-
-
-class Grips(DesignSpace[Grip]):
-    """The design space of a style: where along its stick each fingertip touches."""
-
-    horizon = 3 * HZ
-
-    def __init__(self, task: Holding) -> None:
-        self._task, named = task, np.flatnonzero(task.style)
-        self.names = tuple(f"{task.rig.digits[digit]}, mm" for digit in named)
-        self.bounds = 1e3 * contact_ranges(task.rig)[named]
-        self.example = blank_grip(task.rig, task.style)
-        # PPO asks for a first state before there is a candidate, and no IK is needed for that.
-        task.grip = self.example
-
-    def realise(self, points: np.ndarray) -> Grip:
-        return self._task.grips_at(points)
-
-    def reset(self, key: Array, design: Grip) -> HoldingState:
-        return self._task.start(design, jnp.zeros(()))
-
-    def keep(self, design: Grip, score: float, folder: Path) -> JsonObject:
-        rig = self._task.rig
-        save_grip(design, rig.hand_name, rig.tool.name, score, folder / GRIP_FILE)
-        return {"task.grip": str(folder / GRIP_FILE), "task.contacts": [], "task.pose": "searched"}
-
-    def draw(self, design: Grip, folder: Path) -> None:
-        write_png(self._task.picture(design), folder / "grip.png")
-
-
-def _course(key: Array) -> Array:
-    return jax.random.uniform(key, minval=1, maxval=100)

@@ -5,10 +5,11 @@ import numpy as np
 from jax import Array
 
 from mjxhands.sim.stage import GRAVITY
-from mjxhands.task import select
+from mjxhands.task import Outcome, select
 
 from ..model.table import Arrangement
 from ..planning.paths import RELEASE, Move, still
+from .sensing import Camera
 from .tracking import TrackingState
 
 PLACED = 0.005  # m from its goal, within which an object has been placed
@@ -32,6 +33,8 @@ class RelocateState(TrackingState):
     flying: Array  # () whether it has been thrown, and is not yet down
     quota: Array  # () objects that this episode moves
     training: Array  # ()
+    camera: Camera | None = None  # None if objects are seen exactly
+    earlier_moves: Array | None = None  # () in an endless episode, before these objects came
 
 
 def at_goals(positions: Array, velocities: Array, goals: Array) -> Array:
@@ -74,3 +77,25 @@ def after_step(state: RelocateState, ended: Array, onward: Array, over: Array) -
         flying=state.flying & ~ended,
         move=select(ended, still(state.move.knot(-1)), state.move),
     )
+
+
+def endless(
+    outcome: Outcome, in_a_row: Array, missed: Array, most_moves: int
+) -> tuple[Outcome, Array]:
+    """The outcome in an endless episode, from that on one table, and whether new objects are due.
+
+    A move has `missed` if it ends with its own object or an earlier one away from its goal.
+    """
+    enough = in_a_row >= most_moves
+    out_of_time = outcome.truncated & ~outcome.success
+    failed = ~enough & (missed | outcome.terminated | out_of_time)
+    finals = {
+        "moves_in_a_row": 1.0 * in_a_row,
+        "success": in_a_row / (in_a_row + ~enough),
+        "all_moved": 1.0 * enough,
+        "dropped_tool": outcome.finals["dropped_tool"],
+    }
+    cleared = outcome.success & ~failed & ~enough
+    return outcome.replace(
+        terminated=failed, truncated=enough, success=enough, finals=finals
+    ), cleared

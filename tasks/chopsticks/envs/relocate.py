@@ -1,58 +1,60 @@
 """Move, stack or throw objects one after another, each on a plan of its own (sections 6 and 7)."""
 
-import dataclasses
-from pathlib import Path
 from types import MappingProxyType
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import mujoco
 import numpy as np
 from jax import Array
 
-from mjxhands.config import setting
 from mjxhands.errors import UserError
-from mjxhands.render.replay import Framing, Replay
-from mjxhands.runs.storage.source import copy_weights, fitted_weights
+from mjxhands.runs.storage.source import fitted_weights
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.batching import where_needed
 from mjxhands.task import Outcome, low_pass, select
-from mjxhands.task.protocols import HasOwnScenes, HasSnapshots, RenamesFields
+from mjxhands.task.protocols import HasMedians, RenamesFields
 
 from ..grips.grip import Grip
 from ..model.clutter import IGNORED
-from ..model.rig import FINGERS, HZ
-from ..model.solids import Solids
-from ..model.table import CENTRE, Arrangement, Table, TableConfig
-from ..model.tools import HALF, tips
+from ..model.rig import HZ
+from ..model.table import Arrangement
+from ..model.tools import tips
 from ..planning.grasping import Grasping
-from ..planning.kinematics import Setpoint, ToolKinematics, ToolTarget, leaning
-from ..planning.paths import APPROACH, CARRY, CLOSE, PHASES, RELEASE, SWING, Move, eased, still
+from ..planning.kinematics import Setpoint, ToolKinematics, ToolTarget
+from ..planning.paths import (
+    APPROACH,
+    CARRY,
+    CLOSE,
+    LIFT,
+    PHASES,
+    RELEASE,
+    SWING,
+    Move,
+    eased,
+    still,
+)
 from ..planning.planner import REFUSALS, MoveRequest, Planner
+from .feedback import Gains, arm_feedback
 from .moves import (
-    HIT,
-    PLACED,
     RelocateState,
     after_step,
-    at_goals,
     completed,
-    flight,
+    endless,
     landing_point,
 )
-from .tracking import Tracking, TrackingConfig
+from .relocate_config import RelocateConfig
+from .sensing import Offsets
+from .tabletop import Tabletop
 
 _LONGEST = 7 * HZ  # steps allowed for a move
 _DROPPED = 0.03  # m of error at a tip, at which the tool is out of the hand
 _LOST = 0.018  # m from a carried object to its path, at which a training episode ends
 _LOST_IN_THROW = 0.05  # m
 _HAND_RADIUS = 0.05  # m, of the sphere that stands for our hand in planning
-_REAR_END = 0.008  # m of the sticks that must stay behind their supports
+_LOWEST_GRASP = 0.004  # m over the table, below which no error puts the tips
 _ON_TOP = 0.008  # m beside an object, within which a higher one lies on it
-_START_HEIGHT = 0.1  # m of the tips over the table
-_START_ANGLE = 0.3  # rad of the sticks' yaw and lean
-_START_GAP = 0.02  # m
 _REPEAT = 0.8  # the chance that a holding position is practised again after a failure
 _NOISY_SHARE = 0.5  # of training episodes, which have `task.practice_noise`
 
@@ -83,66 +85,11 @@ class _Situation(NamedTuple):
     noise: Array
 
 
-class _Offsets(NamedTuple):
-    """Vectors in m. Each is zero in the phases in which it does not matter."""
-
-    taking: Array  # from where the tips are headed to the object
-    path: Array  # from the carried object to its path
-    held: Array  # from the tips to the carried object
-
-
-@dataclasses.dataclass(frozen=True)
-class RelocateConfig(TableConfig, TrackingConfig):
-    tool: Literal["chopsticks", "tongs"] = setting("chopsticks", "The tool that the hand holds.")
-    holding: tuple[float, ...] = setting(
-        (0.0,),
-        "The distance in metres by which the sticks lie further forward in the hand, or a range "
-        "[low, high].",
-        least=-0.05,
-        most=0.05,
-    )
-    noise: float = setting(
-        0.0, "The standard deviation in metres of the noise on where the tips grasp.", least=0
-    )
-    tries: int = setting(
-        1,
-        "The number of tries for each object. Those after the first have no noise.",
-        least=1,
-        most=5,
-    )
-    knock: float = setting(
-        0.0,
-        "A spin in radians a second that is given to an object after its move is planned (Figure "
-        "12).",
-    )
-    speed: float = setting(0.25, "The speed of the tips in metres a second.", least=0.08, most=1)
-    pinch: float = setting(0.5, "The force in newtons between the tips.", above=0, most=2)
-    planner: bool = setting(
-        True,
-        "Whether moves are planned. Without a plan, only the goal is rewarded (section 7.6.1).",
-    )
-    grasping: Path | None = setting(
-        None,
-        "Your own run of chopsticks/grasping, to use instead of the shipped networks.",
-        copy=copy_weights,
-    )
-    practice_holding: float = setting(
-        0.0,
-        "The distance in metres by which the range of task.holding is wider at either end in "
-        "training.",
-        least=0,
-    )
-    practice_noise: float = setting(
-        0.0,
-        "The distance in metres that is added to task.noise in half of the training episodes.",
-        least=0,
-    )
-
-
-class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScenes, RenamesFields):
+class Relocate(Tabletop, HasMedians, RenamesFields):
     Config = RelocateConfig
     episodes = 50
     extra_actions = 4
+    median_names = ("moves_in_a_row",)
     renamed_fields = MappingProxyType(
         {"move.knots.place": "move.knots.position", "move.knots.turn": "move.knots.quat"}
     )
@@ -150,28 +97,31 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
     def __init__(self, config: RelocateConfig, backend: Backend) -> None:
         if len(config.holding) not in (1, 2):
             raise UserError("task.holding is one number, or [low, high]")
-        self.throws = config.skill == "throw"
-        super().__init__(config, backend, swift=self.throws)
-        self.count, self._most_shift = self.table.count, HALF - self.rig.rear - _REAR_END
-        if max(config.holding) > self._most_shift:
+        if config.endless and not (config.planner and isinstance(config.objects, int)):
+            raise UserError("task.endless needs the planner, and a number as task.objects")
+        if not (config.planner or config.camera.exact):
+            raise UserError("task.camera needs the planner")
+        super().__init__(config, backend)
+        if max(config.holding) > self.rig.most_shift:
             raise UserError(
-                f"this hand loses the sticks' ends over task.holding={self._most_shift:.3f}"
+                f"this hand loses the sticks' ends over task.holding={self.rig.most_shift:.3f}"
             )
-        self.horizon = self.count * config.tries * _LONGEST
+        moves = config.most_moves if config.endless else self.count
+        self.horizon = moves * config.tries * _LONGEST
         weights = fitted_weights(config.grasping or "chopsticks/grasping", Grasping(None))
         size = _HAND_RADIUS * self.rig.scale
-        self.planner = Planner(weights, config.speed, config.pinch, self.throws, size)
-        self._first = FINGERS + self.rig.joints + self.rig.tool.coordinates
-        # Jitted, so that each is traced once however often a program calls it.
-        self._plan, self._start = jax.jit(self._plan_move), jax.jit(self._first_state)
+        self.planner = Planner(
+            weights,
+            config.speed,
+            config.pinch,
+            self.throws,
+            size,
+            config.configuration,
+            config.steep,
+        )
+        self._plan = jax.jit(self._plan_move)
         if self.table.items:
             self._refuse_what_cannot_be_done()
-
-    def furnish(self) -> None:
-        self.table = Table(self.config, self.rig.spec)
-
-    def contacts(self) -> int:
-        return 40 + 8 * self.table.count
 
     def _refuse_what_cannot_be_done(self) -> None:
         state = self.reset(jax.random.PRNGKey(0))
@@ -184,53 +134,21 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
     def reset(self, key: Array) -> RelocateState:
         low, high = self.config.holding[0], self.config.holding[-1]
         key, own = jax.random.split(key)
-        return self._start(key, jax.random.uniform(own, minval=low, maxval=high), self.config.noise)
+        shift = jax.random.uniform(own, minval=low, maxval=high)
+        return self.start(key, self.grip, shift, self.config.noise)
 
     def restart(self, key: Array, ended: RelocateState, outcome: Outcome) -> RelocateState:
         """Episodes grow with each success, and a holding position is kept until it has one."""
         config, (key, own) = self.config, jax.random.split(key)
         draws, more = jax.random.uniform(own, (3,)), config.practice_holding
         low = config.holding[0] - more
-        high = min(config.holding[-1] + more, self._most_shift)
+        high = min(config.holding[-1] + more, self.rig.most_shift)
         again = ended.training & ~outcome.success & (draws[2] < _REPEAT)
         shift = jnp.where(again, ended.shift, low + draws[0] * (high - low))
-        state = self._start(
-            key, shift, config.noise + config.practice_noise * (draws[1] < _NOISY_SHARE)
-        )
+        noise = config.noise + config.practice_noise * (draws[1] < _NOISY_SHARE)
+        state = self.start(key, self.practice_grip(own, self.grip), shift, noise)
         quota = (ended.training * ended.quota + outcome.success).clip(1, self.count)
         return state.replace(quota=quota, training=jnp.array(True))
-
-    def _first_state(self, key: Array, shift: Array, noise: Array) -> RelocateState:
-        keys, grip = jax.random.split(key, 3), jax.tree.map(jnp.asarray, self.grip)
-        (layout, poses), zero = self.table.draw(keys[0]), jnp.zeros((), int)
-        kinematics = ToolKinematics(self.rig, grip, shift)
-        position = jnp.append(CENTRE, _START_HEIGHT)
-        quat = leaning(_START_ANGLE, _START_ANGLE)
-        gap = jnp.array(_START_GAP)
-        target = ToolTarget(
-            position, quat, gap, kinematics.easiest(position, quat, gap)[0], jnp.zeros(())
-        )
-        qpos = jnp.append(self.first_qpos(grip, shift, kinematics.setpoint(target)), poses)
-        own = self.table.parameters(self.physics.model, keys[1], layout.solids)
-        fields = self.begun(self.physics.make_world(qpos).replace(parameters=own), grip, shift)
-        fields |= dict.fromkeys(("clock", "index", "tried"), zero)
-        fields |= dict.fromkeys(("planned", "flying", "training"), jnp.array(False))
-        return RelocateState(
-            **fields,
-            key=keys[2],
-            layout=layout,
-            move=still(target),
-            noise=jnp.zeros(4).at[3].set(noise),
-            steered=jnp.zeros((3, 3)),
-            hit=jnp.zeros(self.count, bool),
-            quota=zero + self.count,
-        )
-
-    def _poses(self, state: RelocateState) -> Array:
-        return state.world.qpos[self._first :].reshape(self.count, 7)
-
-    def _speeds(self, state: RelocateState) -> Array:
-        return state.world.qvel[-6 * self.count :].reshape(self.count, 6)
 
     def _situation(self, state: RelocateState, poses: Array) -> _Situation:
         now, noise = state.move.knot(-1), state.noise[:3]
@@ -254,10 +172,16 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
         """A move is planned from the scene as it is, and only in the worlds that need one."""
         key, own = jax.random.split(state.key)
         noise = state.noise[3] * (state.tried == 0) * jax.random.normal(own, (3,))
-        lowest = 0.004 - self._poses(state)[state.index, 2].clip(min=0.006)  # over the table
+        poses = self._poses(state)
+        if state.camera:
+            key, own = jax.random.split(key)
+            seen = state.camera.read(self.config.camera, own, poses[:, :3])
+            # Nothing lies in the table, wherever it seems to be.
+            poses = poses.at[:, :3].set(seen).at[:, 2].max(state.layout.solids.height)
+        lowest = _LOWEST_GRASP - poses[state.index, 2].clip(min=0.006)
         noise = state.noise.at[:3].set(noise).at[2].max(lowest)
         state = state.replace(key=key, noise=jnp.where(state.planned, state.noise, noise))
-        situation = self._situation(state, self._poses(state))
+        situation = self._situation(state, poses)
         kept = (state.move, jnp.zeros((), int))
         move, refusal = where_needed(self._plan, ~state.planned, situation, kept)
         return state.replace(move=move, planned=jnp.array(True)), refusal > 0
@@ -285,24 +209,27 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
         state = state.replace(clock=state.clock + 1)
         if self.throws:
             state = self._with_flight(state)
-        return self._conclude(state, refused)
+        return self._conclude(self._with_reading(state), refused)
 
-    def _knocked(self, state: RelocateState) -> RelocateState:
-        if not self.config.knock:
+    def feedback(self, state: RelocateState, gains: Gains) -> Array:
+        seen, steered = self._observed(state)
+        scale = _OBSERVED_UNIT / _STEER
+        arm = arm_feedback(gains, Offsets(*(scale * x for x in seen)), scale * steered)
+        return jnp.concatenate([super().feedback(state, gains), arm])
+
+    def _with_reading(self, state: RelocateState) -> RelocateState:
+        if not state.camera:
             return state
-        spin = rotations.rotate(
-            rotations.inverse(self._poses(state)[state.index, 3:]),
-            np.array([0, 0, self.config.knock]),
-        )
-        dofs = len(state.world.qvel) - 6 * (self.count - state.index) + np.arange(3, 6)
-        now = (state.clock == state.move.steps[APPROACH] // 2) & (state.tried == 0)
-        return state.replace(
-            world=state.world.replace(qvel=state.world.qvel.at[dofs].add(now * spin))
-        )
+        key, own = jax.random.split(state.key)
+        seen = state.camera.read(self.config.camera, own, self._poses(state)[:, :3])
+        camera = state.camera.after(self._offsets(state, seen[state.index]))
+        return state.replace(key=key, camera=camera)
 
-    def _offsets(self, state: RelocateState) -> _Offsets:
+    def _offsets(self, state: RelocateState, seen: Array | None = None) -> Offsets:
+        """For the object where it is, or where it is `seen`."""
         (phase, share), target = state.move.phase(state.clock), state.move.at(state.clock)
-        pos, knots = self._poses(state)[state.index, :3], state.move.knots
+        pos = self._poses(state)[state.index, :3] if seen is None else seen
+        knots = state.move.knots
         between = tips(*self.rig.bars(state.world.qpos)).mean(0)
         near = jnp.where(phase == APPROACH, (2 * share - 1).clip(0), phase == CLOSE)
         # While the tips are on their way, it is where they will end up that counts.
@@ -310,29 +237,18 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
         carried = (phase >= CARRY) & (phase <= SWING if self.throws else phase <= RELEASE)
         left = jnp.where(phase == CARRY, 1 - eased(share), 0)
         path = carried * (target.position - left * state.noise[:3] - pos)
-        return _Offsets(taking * state.planned, path * state.planned, carried * (pos - between))
-
-    def _with_flight(self, state: RelocateState) -> RelocateState:
-        index, (solids, goals) = state.index, state.layout
-        phase, _ = state.move.phase(state.clock)
-        position = self._poses(state)[index, :3]
-        radius = solids.take(index).half.max()
-        flying, hits = flight(state.flying, phase, position, radius, goals[index])
-        return state.replace(flying=flying, hit=state.hit.at[index].max(hits))
-
-    def _placed(self, state: RelocateState) -> Array:
-        """For each object, whether it is where it should be."""
-        if self.throws:
-            return state.hit
-        return at_goals(self._poses(state)[:, :3], self._speeds(state)[:, :3], state.layout.goals)
+        return Offsets(taking * state.planned, path * state.planned, carried * (pos - between))
 
     def _reward_terms(self, state: RelocateState) -> dict[str, Array]:
-        """The exponents of Eq. 3. A throw is also judged, as it leaves, by where it will land."""
+        """The exponents of Eq. 3. An object that is let go is judged by where it lies or lands."""
         taking, path, _ = map(_length, self._offsets(state))
         terms = {name: _TRACKING_WEIGHT * x for name, x in self.exponents(state.errors).items()}
         terms["object"] = -_OBJECT_WEIGHT * (taking + path)
-        if self.throws:
-            index, (phase, _) = state.index, state.move.phase(state.clock)
+        index, (phase, _) = state.index, state.move.phase(state.clock)
+        if not self.throws:
+            left_at = self._poses(state)[index, :3] - state.layout.goals[index]
+            terms["object"] -= _OBJECT_WEIGHT * (phase == LIFT) * state.planned * _length(left_at)
+        else:
             landing = landing_point(self._poses(state)[index, :3], self._speeds(state)[index, :3])
             miss = jnp.linalg.norm(landing - state.layout.goals[index, :2])
             terms["object"] -= _LANDING_WEIGHT * (phase == RELEASE) * miss
@@ -354,6 +270,7 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
         finished = (onward & (index + 1 >= state.quota)) | (state.steps >= self.horizon)
         moved = completed(placed, index, ended)
         finals = {f"move_{n + 1}": 1.0 * moved[n] for n in range(self.count)}
+        finals |= {"success": moved.mean(), "all_moved": 1.0 * moved.all()}
         outcome = Outcome(
             reward=jnp.exp(sum(terms.values()))
             if config.planner
@@ -363,22 +280,32 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
             success=moved.sum() >= state.quota,
             terms=terms,
             metrics={"refusals_per_minute": 60.0 * HZ * refused},
-            finals=finals | {"success": moved.mean(), "dropped_tool": 1.0 * dropped},
+            finals=finals | {"dropped_tool": 1.0 * dropped},
         )
-        return after_step(state, ended, onward, over=finished | dropped), outcome
+        state = after_step(state, ended, onward, over=finished | dropped)
+        if state.earlier_moves is None:
+            return state, outcome
+        in_a_row, missed = state.earlier_moves + moved.sum(), onward & (moved.sum() <= index)
+        outcome, cleared = endless(outcome, in_a_row, missed, config.most_moves)
+        state = state.replace(earlier_moves=jnp.where(cleared, in_a_row, state.earlier_moves))
+        return self.with_new_objects(state, cleared), outcome
+
+    def _observed(self, state: RelocateState) -> tuple[Offsets, Array]:
+        """The offsets as they are seen, and the arm's steering, along the lower stick's axes."""
+        back = rotations.inverse(state.move.at(state.clock).quat)
+        offsets = state.camera.offsets if state.camera else self._offsets(state)
+        seen = ((rotations.rotate(back, x) / _OBSERVED_UNIT).clip(-3, 3) for x in offsets)
+        return Offsets(*seen), rotations.rotate(back, state.steered[2]) / _OBSERVED_UNIT
 
     def observation_parts(self, state: RelocateState) -> dict[str, Array]:
         target, (phase, share) = state.move.at(state.clock), state.move.phase(state.clock)
         back, pose = rotations.inverse(target.quat), self._poses(state)[state.index]
-        taking, path, held = (
-            (rotations.rotate(back, x) / _OBSERVED_UNIT).clip(-3, 3) for x in self._offsets(state)
-        )
+        (taking, path, held), steered = self._observed(state)
         parts = self.hand_parts(state) | {
             "from where the tips are headed to the object, in 4 mm": taking,
             "from the carried object to its path": path,
             "from the tips to the carried object": held,
-            "how far the arm has been steered": rotations.rotate(back, state.steered[2])
-            / _OBSERVED_UNIT,
+            "how far the arm has been steered": steered,
             "the phase of the move": jax.nn.one_hot(phase, len(PHASES)),
             "the share of it that is over": share,
             "the planned gap in cm, and the pinch in N": jnp.array(
@@ -406,30 +333,6 @@ class Relocate(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
             *arm,
             "the pinch: filtered, times 0.5, added as a share",
         ]
-
-    def reference_qpos(self, state: RelocateState) -> Array:
-        now = ToolKinematics(self.rig, state.grip, state.shift).setpoint(state.move.at(state.clock))
-        placed = self._poses(state).at[:, :3].set(state.layout.goals)
-        return jnp.append(self.first_qpos(state.grip, state.shift, now), placed)
-
-    def snapshot(self, state: RelocateState) -> dict[str, Array]:
-        return state.layout.solids._asdict() | {"goals": state.layout.goals}
-
-    def scene_of(self, snapshot: dict[str, np.ndarray]) -> mujoco.MjSpec:
-        shape, half, goals = (jnp.asarray(snapshot[name]) for name in ("shape", "half", "goals"))
-        layout = Arrangement(Solids(shape, half), goals)
-        return self.table.dressed(self.physics.spec, layout, HIT if self.throws else PLACED)
-
-    def shown(self, replay: Replay) -> Replay:
-        focus = np.append(CENTRE, 0.07)
-        reach = 0.19 * np.sqrt(self.rig.scale)
-        if self.throws:
-            focus = focus + np.array([0, 0.4 * self.config.distance, 0.03])
-            reach = 0.2 + 0.3 * self.config.distance
-        framing = Framing(
-            np.tile(focus, (len(replay.qpos), 1)), reach, np.array([1, 0.5, 0.6]), 0.0
-        )
-        return dataclasses.replace(replay, framing=framing)
 
 
 def _length(vector: Array) -> Array:

@@ -30,15 +30,18 @@ from mjxhands.task.protocols import (
 )
 
 from ..grips.fitting import contact_ranges, default_pose, meet, touches
-from ..grips.grip import SHIPPED, Grip, blank_grip, grip_file, held_bars, load_grip
+from ..grips.grip import Grip, blank_grip, grip_file, held_bars, load_grip, shipped_grips
 from ..grips.squeeze import make_grip
 from ..grips.styles import Style, parse_style, style_name
 from ..model.rig import ARM, FINGERS, HZ, ContactConfig, HandName, Rig, to_palm, to_world
 from ..model.tools import LOWER, as_capsules, tips
 from ..planning.kinematics import Setpoint
+from .feedback import Gains, hand_feedback
 
 DT = 1 / HZ
 TOUCH = 0.0005  # m of gap that still count as touching
+AHEAD = np.arange(0, 35, 5)  # steps from now, at which a holding policy sees the plan
+OPENING_AHEAD = "the planned opening, now and each 0.05 s on"
 _NUDGE = 0.004  # m at a tip for an action of 1
 _SQUEEZE = 0.5  # the share of the squeeze that an action of 1 adds
 _LARGEST_ACTION = 2
@@ -83,10 +86,22 @@ class TrackingConfig:
         "Where the grip's pose comes from: searched is a search's, manual has contacts set by "
         "eye, and default is a half-closed hand with no IK.",
     )
-    prior: Literal["squeeze", "none"] = setting(
+    grip_set: int = setting(
+        1,
+        "Which shipped grips are used: set 2 comes from the wide search, and set 1 from the "
+        "narrow one.",
+        least=1,
+        most=2,
+    )
+    all_grips: bool = setting(
+        False,
+        "Whether training is on all the styles of this hand at once, unless a grip, style or "
+        "other tool is named.",
+    )
+    prior: Literal["squeeze", "feedback", "none"] = setting(
         "squeeze",
-        "What the actions are added to: squeeze is the planned pose and forces, and none is one "
-        "pose, with the paper's observation.",
+        "What the actions are added to: squeeze is the planned pose and forces, feedback adds a "
+        "linear controller to that, and none is one pose, with the paper's observation.",
     )
     smoothing: float = setting(
         0.15, "The share of a new action that passes the low-pass filter.", above=0, most=1
@@ -157,7 +172,7 @@ class Tracking(
         self.physics = Physics(
             rig.spec, backend, control_hz=HZ, links=links, max_contacts=self.contacts()
         )
-        self._own_actions = 7 if config.prior == "squeeze" else rig.joints
+        self._own_actions = rig.joints if config.prior == "none" else 7
         self.action_size = self._own_actions + self.extra_actions
 
     def _style(self, text: str | None) -> Style:
@@ -194,17 +209,25 @@ class Tracking(
             lambda style, batch: map_batch(functools.partial(make_grip, self.rig, style), batch)
         )
 
-    def grips_at(self, points: np.ndarray) -> Grip:
+    def grips_at(self, points: np.ndarray, style: Style | None = None) -> Grip:
         """For places in mm of the fingertips that touch: (n, touching)."""
-        contacts = np.zeros((len(points), len(self.style)), np.float32)
-        contacts[:, np.flatnonzero(self.style)] = points / 1e3
-        return self.make_grips(np.array(self.style, np.int32), contacts)
+        style = style or self.style
+        contacts = np.zeros((len(points), len(style)), np.float32)
+        contacts[:, np.flatnonzero(style)] = points / 1e3
+        return self.make_grips(np.array(style, np.int32), contacts)
+
+    def _grip_by_eye(self, style: Style, contacts: tuple[float, ...] = ()) -> Grip:
+        """With the fingertips at `contacts`, or else in the middle of their ranges."""
+        middle = 1e3 * contact_ranges(self.rig)[np.flatnonzero(style)].mean(1)
+        with jax.core.eval_context():
+            grips = self.grips_at(np.array([contacts or middle] * 2), style)
+        return jax.tree.map(lambda x: np.asarray(x)[0], grips)
 
     @functools.cached_property
     def grip(self) -> Grip:
         config, rig = self.config, self.rig
         name = style_name(self.style) if config.tool == "chopsticks" else config.tool
-        shipped = SHIPPED / f"{rig.hand_name}-{name}.npz"
+        shipped = shipped_grips(config.grip_set) / f"{rig.hand_name}-{name}.npz"
         with jax.core.eval_context():
             if config.pose == "default":
                 return _unfitted(rig, self.style)
@@ -212,9 +235,25 @@ class Tracking(
                 return self._given
             if shipped.is_file() and config.pose == "searched" and not config.contacts:
                 return load_grip(shipped)[0]
-            middle = 1e3 * contact_ranges(rig)[np.flatnonzero(self.style)].mean(1)
-            grips = self.grips_at(np.array([config.contacts or middle] * 2))
-            return jax.tree.map(lambda x: np.asarray(x)[0], grips)
+            return self._grip_by_eye(self.style, config.contacts)
+
+    def practice_grip(self, key: Array, usual: Grip) -> Grip:
+        """The grip of a training episode."""
+        config = self.config
+        named = config.grip or config.style or config.contacts or config.tool != "chopsticks"
+        if named or not config.all_grips:
+            return usual
+        index = jax.random.randint(key, (), 0, len(self._all_grips.style))
+        return jax.tree.map(lambda x: jnp.asarray(x)[index], self._all_grips)
+
+    @functools.cached_property
+    def _all_grips(self) -> Grip:
+        """One for each style that has a shipped grip."""
+        folder = shipped_grips(self.config.grip_set)
+        grips = [load_grip(file)[0] for file in sorted(folder.glob(f"{self.rig.hand_name}-1*.npz"))]
+        if self.config.pose == "manual":
+            grips = [self._grip_by_eye(tuple(grip.style.tolist())) for grip in grips]
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *grips)
 
     def first_qpos(self, grip: Grip, shift: Array, now: Setpoint) -> Array:
         bars = to_world(self.rig.palm(now.arm), *held_bars(self.rig, grip, now.opening, shift))
@@ -238,7 +277,14 @@ class Tracking(
             "before": zeros,
         }
 
-    def filtered(self, state: TrackingState, action: Array) -> Array:
+    def feedback(self, state: S, gains: Gains) -> Array:
+        """The action of the linear controller."""
+        errors, before = state.errors.tips / _NUDGE, state.before / _NUDGE
+        return hand_feedback(gains, errors, errors - before, state.filtered[:6])
+
+    def filtered(self, state: S, action: Array) -> Array:
+        if self.config.prior == "feedback":
+            action += self.feedback(state, Gains())
         return low_pass(
             state.filtered, action.clip(-_LARGEST_ACTION, _LARGEST_ACTION), self.config.smoothing
         )

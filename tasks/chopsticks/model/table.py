@@ -35,7 +35,8 @@ _COLOURS = (
     (0.35, 0.5, 0.85),
 )
 _KINDS = (mujoco.mjtGeom.mjGEOM_SPHERE, mujoco.mjtGeom.mjGEOM_CAPSULE, mujoco.mjtGeom.mjGEOM_BOX)
-_ROLLING = (0.005, 0.0003)  # m, of friction against twisting and rolling
+_ROLLING = 0.0003  # m, the friction against rolling
+_DENSEST = 2e4  # kg/m³, about that of gold or tungsten
 _LYING = np.array([1.0, 0, 1, 0]) / np.sqrt(2)
 
 
@@ -82,13 +83,27 @@ class TableConfig:
         (500.0, 1500.0),
         "The objects' density in kilograms per cubic metre, or a range [low, high].",
         above=0,
-        most=2e4,
+        most=_DENSEST,
+    )
+    mass: tuple[float, ...] = setting(
+        (),
+        "The objects' mass in kilograms, or a range [low, high], in the place of task.density. A "
+        "small object is never denser than gold.",
+        above=0,
+        most=1,
     )
     friction: tuple[float, ...] = setting(
         (0.8, 1.2),
         "The objects' coefficient of sliding friction, or a range [low, high].",
         above=0,
         most=1.5,
+    )
+    torsional_friction: float = setting(
+        0.005,
+        "The objects' friction against twisting: the torque for each newton of normal force, in "
+        "metres.",
+        above=0,
+        most=0.005,
     )
     pairs: bool = setting(
         False, "Whether every second object is a box on top of the one before (Figure 13)."
@@ -143,7 +158,7 @@ class Table:
                 conaffinity=OBJECT_BIT,
                 condim=4 if shape == "box" else 6,
                 priority=1,  # so that its friction is the contact's
-                friction=(1, *_ROLLING),
+                friction=(1, self.config.torsional_friction, _ROLLING),
                 rgba=(*_COLOURS[index % len(_COLOURS)], 1),
             )
 
@@ -194,11 +209,11 @@ class Table:
         """The model's fields for a world with these objects."""
         names = [f"object_{index}" for index in range(self.count)]
         geoms = np.array([[model.geom(f"{name}_{shape}").id for shape in SHAPES] for name in names])
-        ranges = np.array([(x[0], x[-1]) for x in (self.config.density, self.config.friction)])
-        density, friction = ranges[:, :1] + np.diff(ranges) * jax.random.uniform(
-            key, (2, self.count)
-        )
-        mass = density * solids.volume()
+        config, volume = self.config, solids.volume()
+        ranges = np.array([(x[0], x[-1]) for x in (config.mass or config.density, config.friction)])
+        shares = jax.random.uniform(key, (2, self.count))
+        drawn, friction = ranges[:, :1] + np.diff(ranges) * shares
+        mass = jnp.minimum(drawn, _DENSEST * volume) if config.mass else drawn * volume
         bodies = np.array([model.body(name).id for name in names])
         own = np.arange(len(SHAPES)) == solids.shape[:, None]
         return free_bodies_of(model, bodies, mass, mass[:, None] * solids.inertia()) | {
@@ -246,7 +261,7 @@ def _extents(item: Item) -> tuple[float, ...]:
 def _check(config: TableConfig, items: tuple[Item, ...], count: int) -> None:
     if not 1 <= count <= MOST or not config.shapes:
         raise UserError(f"task.objects needs 1 to {MOST} objects, and task.shapes one at least")
-    for name in ("density", "friction"):
+    for name in ("density", "friction", *["mass"] * bool(config.mass)):
         if len(values := getattr(config, name)) not in (1, 2) or values[0] > values[-1]:
             raise UserError(f"task.{name} is a number, or [low, high]")
     if any((len(o.size), len(o.at)) != (3, 2) for o in config.obstacles):

@@ -2,6 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from mjxhands.task import Outcome
 from mjxhands.tasks.chopsticks.envs import moves
 from mjxhands.tasks.chopsticks.planning.kinematics import ToolTarget, leaning
 from mjxhands.tasks.chopsticks.planning.paths import CARRY, RELEASE, still
@@ -55,3 +56,24 @@ def test_what_follows_a_step(ended, onward, over, index, tried, clock, planned):
     fields |= {"index": 1, "tried": 1, "clock": 70, "flying": NO, "hit": np.zeros(3), "move": move}
     after = moves.after_step(moves.RelocateState(**fields), ended, onward, over)
     assert (after.index, after.tried, after.clock, after.planned) == (index, tried, clock, planned)
+
+
+@pytest.mark.parametrize(
+    ("table_done", "missed", "dropped", "in_a_row", "failed", "enough", "cleared", "success"),
+    [
+        (NO, NO, NO, 3, False, False, False, 0.75),
+        (YES, NO, NO, 8, False, False, True, 8 / 9),
+        (NO, YES, NO, 9, True, False, False, 0.9),
+        (NO, NO, YES, 9, True, False, False, 0.9),
+        (YES, NO, NO, 16, False, True, False, 1),
+    ],
+    ids=["within a table", "a table is done", "a move fails", "the tool falls", "enough moves"],
+)
+def test_how_an_endless_episode_goes_on(
+    table_done, missed, dropped, in_a_row, failed, enough, cleared, success
+):
+    table = Outcome(0.0, dropped, table_done, table_done, finals={"dropped_tool": 1.0 * dropped})
+    outcome, anew = moves.endless(table, jnp.array(in_a_row), missed, most_moves=16)
+    assert (outcome.terminated, outcome.truncated, anew) == (failed, enough, cleared)
+    assert outcome.finals["moves_in_a_row"] == in_a_row
+    assert outcome.finals["success"] == pytest.approx(success)
