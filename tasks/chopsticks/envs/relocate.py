@@ -288,6 +288,7 @@ class Relocate(Tabletop, HasMedians, RenamesFields):
         in_a_row, missed = state.earlier_moves + moved.sum(), onward & (moved.sum() <= index)
         outcome, cleared = endless(outcome, in_a_row, missed, config.most_moves)
         state = state.replace(earlier_moves=jnp.where(cleared, in_a_row, state.earlier_moves))
+        state = state.replace(planned=state.planned | outcome.terminated | outcome.truncated)
         return self.with_new_objects(state, cleared), outcome
 
     def _observed(self, state: RelocateState) -> tuple[Offsets, Array]:

@@ -91,9 +91,10 @@ class WideGrips(Grips, ScoresDesigns[Grip]):
         return self.make_grips(*self.arguments(points))
 
     def score_parts(self, key: Array, policy: Act, design: Grip) -> dict[str, Array]:
-        """Each is from 0 to 1."""
+        """Each is from 0 to 1. The hold lasts for `task.seconds`, if that is longer."""
         holding_key, trial_key = jax.random.split(key)
-        parts = {"steady": steadiness(self._task, holding_key, policy, design, self.horizon)}
+        steps = max(self.horizon, self._task.horizon)
+        parts = {"steady": steadiness(self._task, holding_key, policy, design, steps)}
         if self._trial:
             parts |= self._trial.judge(trial_key, policy, design, self.horizon)
         return parts
