@@ -37,7 +37,7 @@ SYSTEMS = {
 PROTOCOLS = (
     "Staged DrawsStages HasDesigns DesignSpace ScoresEpisodes DrawsEpisodes HasPeaks HasFacts "
     "DescribesObservation DescribesActions ShowsGoal ShowsReference HasSnapshots HasOwnScenes "
-    "AnimatesJoints DecoratesReplays RenamesFields"
+    "AnimatesJoints DecoratesReplays RenamesFields ScoresDesigns HasMedians"
 )
 ROTATIONS = "multiply inverse rotate from_rotvec to_rotvec difference angle_between"
 # The public interface: for each heading, the modules with their names.

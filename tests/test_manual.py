@@ -37,7 +37,7 @@ SMALL = {
     "imitate/refine": ["ppo.layers=[8]"],
     "^play (reorient|materials)": ["task.seconds=0.1"],
     "guitar/": ["task.bars=1:1"],
-    "^train chopsticks/grip": ["search.candidates=2", "search.episodes=1", "train.steps=64"],
+    "^train chopsticks/grip": ["search.candidates=2", "task.space=narrow", "train.steps=64"],
     "^play chopsticks/relocate": ["task.objects=1"],
     "^play chopsticks/brush": ["task.width=0.02"],
     "--resume train.minutes": ["train.minutes=0.001"],

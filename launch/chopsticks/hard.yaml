@@ -9,3 +9,12 @@ task:
   all_grips: false
   practice_holding: 0
   practice_noise: 0
+train: {steps: 4e6, envs: 256}
+ppo:
+  cloning_steps: 2e5
+  discount: 0.97
+  initial_noise: 0.2
+  target_kl: 0.03
+gpu:
+  train: {envs: 2048, steps: 8e6}
+  ppo.cloning_steps: 8e5

@@ -1,4 +1,4 @@
-# GP-UCB against the best of ten random candidates, on the five styles of the paper's Figure 8.
+# GP-UCB against random candidates, on the five styles of the paper's Figure 8.
 extends: chopsticks/grip
 sweep:
   grid:

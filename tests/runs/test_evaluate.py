@@ -41,3 +41,16 @@ def test_bench_gives_both_speeds():
     result = mjxhands.bench("imitate/cube", TINY)
     ratio = result["train_steps_per_second"] / result["physics_steps_per_second"]
     assert result["ratio"] == pytest.approx(ratio) and result["substeps"] == 4
+
+
+def test_a_task_may_ask_for_the_median_of_a_final():
+    class Skewed(type(make_slider())):
+        median_names = ("median",)
+
+        def step(self, state, action):
+            stepped, outcome = super().step(state, action)
+            value = 100.0 ** (stepped.world.qpos[0] > 0)
+            return stepped, outcome.replace(finals={"mean": value, "median": value})
+
+    metrics = evaluation.measure(make_slider(kind=Skewed), None, 21, 0)
+    assert 1 < metrics["mean"] < 100 and metrics["median"] == (100 if metrics["mean"] > 50 else 1)

@@ -15,17 +15,17 @@ from .sensing import Offsets
 class Gains(NamedTuple):
     """The defaults are those that `benchmarks/feedback.py` finds on `chopsticks/hard`."""
 
-    together: float = 1.0  # on the error that both tips share
-    apart: float = 1.0  # on the error between the tips
-    tip_speed: float = 0.0  # on the change of a tip's error in a step
-    tip_memory: float = 0.5
-    squeeze: float = 0.5  # a constant action
-    taking: float = 1.0
-    path: float = 1.0
-    held: float = 0.0
-    steering_memory: float = 0.5
-    pinch: float = 0.5  # a constant action
-    slip: float = 0.0  # of the pinch, on the distance from the tips to the object
+    together: float = 0.3  # on the error that both tips share
+    apart: float = 1.23  # on the error between the tips
+    tip_speed: float = 0.63  # on the change of a tip's error in a step
+    tip_memory: float = -0.09
+    squeeze: float = 0.06  # a constant action
+    taking: float = 1.56
+    path: float = 1.04
+    held: float = 0.29
+    steering_memory: float = 0.13
+    pinch: float = -0.05  # a constant action
+    slip: float = -0.18  # of the pinch, on the distance from the tips to the object
 
 
 def hand_feedback(gains: Gains, errors: Array, change: Array, nudges: Array) -> Array:

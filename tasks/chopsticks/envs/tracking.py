@@ -360,7 +360,10 @@ class Tracking(
         }
 
     def ppo_parts(self, default: Parts) -> Parts:
-        return dataclasses.replace(default, fixed_inputs=True, pop_art=True)
+        """With `ppo.cloning_steps`, a policy begins as a copy of the linear controller."""
+        teacher = functools.partial(self.feedback, gains=Gains())
+        taught = teacher if self.config.prior == "squeeze" else None
+        return dataclasses.replace(default, fixed_inputs=True, pop_art=True, teacher=taught)
 
     def observe(self, state: S) -> Array:
         return joined(self.observation_parts(state))

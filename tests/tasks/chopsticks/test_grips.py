@@ -68,7 +68,7 @@ def test_a_grip_of_format_1_opens_and_a_damaged_one_is_refused(tmp_path):
 @pytest.mark.thorough
 def test_a_search_goes_on_after_a_stop_and_leaves_its_best_grip(tmp_path):
     keys = TINY | {"task.hand": "tri_finger", "init": None, "train.steps": 256, "train.envs": 4}
-    keys |= {"search.candidates": 4, "search.episodes": 1}
+    keys |= {"search.candidates": 4, "search.episodes": 1, "task.space": "narrow"}
 
     def stop(row):
         if row["steps"] == 192:
@@ -83,3 +83,38 @@ def test_a_search_goes_on_after_a_stop_and_leaves_its_best_grip(tmp_path):
     assert np.load(run / "grip.npz")["score"] == rows[-1]["best_score"] > 0.1
     assert (run / "grip.png").is_file() and (run / "search.png").is_file()
     assert mjxhands.describe(run)["task.grip"]["value"] == str(run / "grip.npz")
+
+
+def test_the_wide_space_has_three_times_the_ranges_and_two_more_coordinates():
+    narrow, wide = (
+        mjxhands.make("chopsticks/grip", {"task.space": space}).design_space()
+        for space in ("narrow", "wide")
+    )
+    assert wide.names == (*narrow.names, "squeeze", "holding, mm")
+    np.testing.assert_allclose(np.diff(wide.bounds[:-2]), 3 * np.diff(narrow.bounds))
+    _, contacts, strengths, shifts = wide.arguments(np.array([[30, 0, -10, -20, 2, 15]]))
+    np.testing.assert_allclose(contacts, [[0.045, 0.015, 0.005, -0.005, 0]], atol=1e-6)
+    np.testing.assert_allclose([strengths, shifts], [[2], [0.015]])
+
+
+@pytest.mark.parametrize(
+    ("keys", "styles"), [({}, 17), ({"task.style": "11200"}, 1), ({"task.tool": "tongs"}, 1)]
+)
+def test_training_is_on_all_styles_unless_one_is_named(keys, styles):
+    task = mjxhands.make("chopsticks/hold", keys)
+    keys = jax.random.split(jax.random.PRNGKey(0), 200)
+    drawn = jax.vmap(task.practice_grip, (0, None))(keys, task.grip)
+    assert len(np.unique(drawn.style, axis=0)) == styles
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_score_prefers_the_shipped_grip_to_a_slack_one_in_every_part():
+    task, policy = mjxhands.load_policy("chopsticks/grip", {"task.space": "wide"})
+    shipped = task.grip
+    slack = shipped.replace(squeeze=0.1 * shipped.squeeze, pinch=0 * shipped.pinch)
+    both = jax.tree.map(lambda *leaves: np.stack(leaves), shipped, slack)
+    score_parts = jax.vmap(task.design_space().score_parts, (None, None, 0))
+    parts = jax.jit(score_parts)(jax.random.PRNGKey(0), policy, both)
+    assert sorted(parts) == ["carried", "firm", "steady"]
+    assert all(good > 0.35 > 0.2 > bad for good, bad in parts.values())

@@ -78,6 +78,30 @@ def test_a_path_is_short_on_a_clear_table_and_goes_over_a_wall():
     assert short < 0.215 < 0.26 < long < 0.32 and gap > 0.004
 
 
+def test_a_steep_path_comes_down_over_its_end():
+    ends = [
+        ToolTarget(jnp.array([0, y, 0.01]), leaning(0.0, 0.0), 0.0, 0.0, 0.0) for y in (-0.15, 0.15)
+    ]
+    probe = Probes(jnp.zeros((1, 3)), jnp.array([0.004]))
+    far_off = Clutter(*map(jnp.array, ([[9.0, 0, 0]], [[1.0, 0, 0, 0]], [[0.0, 0, 0]], [0.0])))
+
+    def aside_at_2_cm_high(steep):
+        controls = jax.jit(shortest, static_argnames="steep")(*ends, probe, far_off, steep=steep)[0]
+        curve = jnp.vstack([ends[0].position, controls, ends[1].position])
+        points = bezier(curve, np.linspace(1, 0.5, 200))
+        return np.interp(0.03, points[:, 2], 0.15 - points[:, 1])
+
+    assert aside_at_2_cm_high(True) < 0.01 < 0.03 < aside_at_2_cm_high(False)
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_an_endless_episode_goes_on_to_new_objects():
+    keys = {"task.objects": 1, "task.most_moves": 3}
+    metrics = mjxhands.evaluate("chopsticks/endless", keys, episodes=3)["metrics"]
+    assert metrics["moves_in_a_row"] == 3 and metrics["episode_steps"] > 600
+
+
 @pytest.mark.parametrize(
     ("objects", "reason"),
     [
