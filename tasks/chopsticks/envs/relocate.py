@@ -118,7 +118,6 @@ class Relocate(Tabletop, HasMedians, RenamesFields):
             size,
             config.configuration,
             config.steep,
-            wide_hand=self.rig.hand.size > 1,
         )
         self._plan = jax.jit(self._plan_move)
         if self.table.items:

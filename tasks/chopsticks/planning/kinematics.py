@@ -38,18 +38,12 @@ class ToolKinematics:
     """A grip at a holding position. The tips move on straight lines in the palm's frame."""
 
     def __init__(self, rig: Rig, grip: Grip, shift: Array) -> None:
-        self.arm, self._rig, self._grip = rig.arm, rig, grip
+        self.arm = rig.arm
         closed, wide = (held_bars(rig, grip, jnp.array(end), shift) for end in (-1.0, 1.0))
         ends = jnp.stack([tips(*closed), tips(*wide)])
         self.lower_quat, self.middles = closed[1][LOWER], ends.mean(1)
         line = rotations.rotate(self.lower_quat, np.array([0, 1.0, 0]))
         self.gaps = (ends[:, 0] - ends[:, 1]) @ line - 2 * RADIUS
-
-    def last_finger(self) -> tuple[Array, Array]:
-        """Spheres at the ends of its two outer bones, in a `ToolTarget`'s frame, and their radii."""
-        bones = self._rig.flesh(self._grip.at(jnp.zeros(())).joints).take(np.s_[-2:])
-        ends = bones.at(bones.half) - self.middles.mean(0)
-        return rotations.rotate(rotations.inverse(self.lower_quat), ends), bones.radius
 
     def share(self, gap: Array) -> Array:
         """How far the tips are open at this gap, from 0 to 1."""

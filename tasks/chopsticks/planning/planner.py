@@ -123,7 +123,6 @@ class Planner:
     hand: float  # m, the radius of a sphere around it
     configuration: ConfigurationUse = "veto"
     steep: bool = False
-    wide_hand: bool = False  # whether its last finger reaches far beyond that sphere
 
     def plan(
         self,
@@ -196,12 +195,7 @@ class Planner:
         length = jnp.linalg.norm(kinematics.middles[0]) * jnp.ones_like(across[..., :1])
         hand = _HAND_POSITION * length * _X
         offsets = jnp.concatenate([along + across, along - across, hand, hand], -2)
-        radii = jnp.array([RADIUS] * 2 * len(along) + [self.hand] * 2)
-        if not self.wide_hand:
-            return Probes(offsets, radii)
-        finger, finger_radii = kinematics.last_finger()
-        finger = jnp.broadcast_to(finger, (*gap.shape, *finger.shape))
-        return Probes(jnp.concatenate([finger, offsets], -2), jnp.append(finger_radii, radii))
+        return Probes(offsets, jnp.array([RADIUS] * 2 * len(along) + [self.hand] * 2))
 
     def _chances(self, solid: Solids) -> Array:
         """The log probability of each configuration, as far as its network has a say."""
