@@ -11,6 +11,7 @@ task:
   practice_noise: 0
 train: {steps: 4e6, envs: 256}
 ppo:
+  # The policy begins as a copy of the feedback controller.
   cloning_steps: 2e5
   discount: 0.97
   initial_noise: 0.2

@@ -9,7 +9,10 @@ train:
   minutes: null
   envs: 128
   checkpoint_seconds: 30.0
-  eval_episodes: 0
+  eval_episodes: 100
+  preset: cpu
+  devices: 1
+  until_success: null
 ppo:
   rollout: 32
   epochs: 4
@@ -37,6 +40,7 @@ curriculum:
   interval: 20
   threshold: 0.55
   patience: 3
+  stall_rounds: 4
   revert: true
   noise: null
   final_noise: null
@@ -48,8 +52,10 @@ search:
   sampler: ucb
   candidates: 10
   batch: 2
+  initial: 2
   exploration: 1.0
   episodes: 8
+  failure: null
 fit:
   learning_rate: 0.002
   batch: 128
@@ -63,6 +69,7 @@ plan:
 sim:
   max_contacts: null
   graph_mode: warp
+  deterministic: false
 randomise:
   mass:
   - 1.0
@@ -80,6 +87,8 @@ task:
   grip: null
   contacts: []
   pose: searched
+  grip_set: 2
+  all_grips: true
   prior: squeeze
   smoothing: 0.15
   tip_weight: 150.0
@@ -88,4 +97,4 @@ task:
     impedance: 0.99
     impratio: 100.0
   seconds: 10.0
-  all_grips: true
+  space: narrow

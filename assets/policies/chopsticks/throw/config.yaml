@@ -5,11 +5,14 @@ backend: auto
 init: null
 pair: []
 train:
-  steps: 200000
+  steps: 1000000
   minutes: null
   envs: 128
   checkpoint_seconds: 30.0
   eval_episodes: 0
+  preset: cpu
+  devices: 1
+  until_success: null
 ppo:
   rollout: 32
   epochs: 4
@@ -37,6 +40,7 @@ curriculum:
   interval: 20
   threshold: 0.55
   patience: 3
+  stall_rounds: 4
   revert: true
   noise: null
   final_noise: null
@@ -48,8 +52,10 @@ search:
   sampler: ucb
   candidates: 10
   batch: 2
+  initial: 2
   exploration: 1.0
   episodes: 8
+  failure: null
 fit:
   learning_rate: 0.002
   batch: 128
@@ -63,6 +69,7 @@ plan:
 sim:
   max_contacts: null
   graph_mode: warp
+  deterministic: false
 randomise:
   mass:
   - 1.0
@@ -80,6 +87,8 @@ task:
   grip: null
   contacts: []
   pose: searched
+  grip_set: 2
+  all_grips: false
   prior: squeeze
   smoothing: 0.15
   tip_weight: 150.0
@@ -98,9 +107,11 @@ task:
   density:
   - 500.0
   - 1500.0
+  mass: []
   friction:
   - 0.8
   - 1.2
+  torsional_friction: 0.005
   pairs: false
   holding:
   - 0.0
@@ -111,5 +122,13 @@ task:
   pinch: 0.5
   planner: true
   grasping: null
+  configuration: rank
+  steep: true
+  endless: false
+  most_moves: 200
+  camera:
+    bias: 0.0
+    noise: 0.0
+    delay: 0.0
   practice_holding: 0.0
   practice_noise: 0.0
