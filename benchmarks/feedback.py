@@ -54,7 +54,11 @@ def main() -> None:
         success, scores = np.mean(np.array(generation(Gains(*drawn.T), keys)), axis=1).T
         elite = drawn[np.argsort(scores)[-_ELITE:]]
         mean, spread = elite.mean(0), _KEPT_SPREAD * spread + (1 - _KEPT_SPREAD) * elite.std(0)
-        print(f"success {success.mean():.3f}", Gains(*mean.astype(float).round(2).tolist()), flush=True)
+        print(
+            f"success {success.mean():.3f}",
+            Gains(*mean.astype(float).round(2).tolist()),
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
