@@ -50,14 +50,16 @@ def score(novice: str) -> None:
     holding: Any
     holding, policy = mjxhands.load_policy(novice, {"task.space": "wide"})
     space, keys = holding.design_space(), episode_keys(_SEED + 1, _SCORING_EPISODES)
-    points = np.random.default_rng(_SEED).uniform(*space.bounds.T, (_GRIPS, len(space.bounds)))
+    low, high = space.bounds.T
+    points = np.random.default_rng(_SEED).uniform(low, high, (_GRIPS, len(low)))
     grips = space.realise(points)
 
     def mean_score(grip: Grip) -> Array:
         return jax.vmap(lambda key: space.score(key, policy, grip))(keys).mean()
 
     scores = jax.jit(jax.vmap(mean_score))(grips)
-    judge = relocations(*mjxhands.load_policy("chopsticks/relocate"), _RANKING_EPISODES)
+    task, mover = mjxhands.load_policy("chopsticks/relocate")
+    judge = relocations(task, mover, _RANKING_EPISODES)
     successes = jax.lax.map(judge, grips)
     for pair in sorted(zip(scores.tolist(), successes.tolist(), strict=True)):
         print("score {:.3f}, success {:.3f}".format(*pair))
