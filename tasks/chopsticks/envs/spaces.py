@@ -20,7 +20,7 @@ from ..grips.fitting import contact_ranges
 from ..grips.grip import GRIP_FILE, Grip, blank_grip, save_grip
 from ..grips.squeeze import make_grip
 from ..model.rig import HZ
-from .trial import Trial, steadiness
+from .trial import GripTrial, steadiness
 
 if TYPE_CHECKING:
     from .holding import Holding, HoldingState
@@ -72,7 +72,7 @@ class WideGrips(Grips, ScoresDesigns[Grip]):
         self.bounds = np.vstack([fingertips, _STRENGTHS, holding])
         self.names = (*self.names, "squeeze", "holding, mm")
         # A brush takes no objects.
-        self._trial = None if task.rig.tool.name == "brush" else Trial(task)
+        self._trial = None if task.rig.tool.name == "brush" else GripTrial(task)
         self.make_grips = jax.jit(self._grips)
 
     def _grips(self, style: Array, contacts: Array, strengths: Array, shifts: Array) -> Grip:

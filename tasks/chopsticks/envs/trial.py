@@ -44,7 +44,7 @@ def steadiness(task: "Holding", key: Array, policy: Act, grip: Grip, steps: int)
     return held / steps * jnp.exp(-creep / _CREEP_MM) * (1 - _WRONG_FINGER_COST * (1 - flawless))
 
 
-class Trial(Relocate):
+class GripTrial(Relocate):
     """One object after another, whatever became of the last, with the policy of `Holding`.
 
     That policy sees and moves the hand alone. The arm and the pinch follow the plan.
