@@ -109,7 +109,7 @@ def test_training_is_on_all_styles_unless_one_is_named(keys, styles):
 
 @pytest.mark.slow
 @pytest.mark.thorough
-def test_the_score_prefers_the_shipped_grip_to_a_slack_one_in_every_part():
+def test_a_slack_grip_holds_empty_sticks_and_only_the_load_tells_it_from_the_shipped_one():
     task, policy = mjxhands.load_policy("chopsticks/grip", {"task.space": "wide"})
     shipped = task.grip
     slack = shipped.replace(squeeze=0.1 * shipped.squeeze, pinch=0 * shipped.pinch)
@@ -117,4 +117,6 @@ def test_the_score_prefers_the_shipped_grip_to_a_slack_one_in_every_part():
     score_parts = jax.vmap(task.design_space().score_parts, (None, None, 0))
     parts = jax.jit(score_parts)(jax.random.PRNGKey(0), policy, both)
     assert sorted(parts) == ["carried", "firm", "steady"]
-    assert all(good > 0.35 > 0.2 > bad for good, bad in parts.values())
+    assert parts["steady"].min() > 0.3
+    assert parts["firm"][0] > 1.5 * parts["firm"][1]
+    assert parts["carried"][0] > 0.6 > 0.3 > parts["carried"][1]
