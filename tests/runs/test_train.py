@@ -5,6 +5,7 @@ import signal
 import subprocess
 import time
 
+import jax
 import numpy as np
 import pytest
 from support import COMMAND, TINY, run_command, slider_file, words
@@ -12,6 +13,8 @@ from support import COMMAND, TINY, run_command, slider_file, words
 import mjxhands
 from mjxhands import TrainingStopped, UserError
 from mjxhands.runs.storage import checkpoints, folder
+
+KEY = jax.random.PRNGKey(0)
 
 
 @pytest.fixture
@@ -96,6 +99,16 @@ def test_resuming_past_a_damaged_checkpoint_repeats_its_steps_exactly(run, tiny_
 def test_init_starts_from_other_weights(tiny_run, tmp_path):
     mjxhands.train("imitate/cube", TINY | {"train.steps": 1, "init": tiny_run}, out=tmp_path)
     assert newest(tmp_path)[0]["weights.observations.count"] == 96 + 32
+
+
+@pytest.mark.slow
+def test_a_policy_keeps_its_noise_at_another_noise_rate(tiny_run):
+    def noisy_action(keys):
+        task, policy = mjxhands.load_policy(tiny_run, keys)
+        observation = jax.eval_shape(lambda key: task.observe(task.reset(key)), KEY)
+        return policy(jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), observation), KEY)
+
+    np.testing.assert_allclose(noisy_action({"ppo.noise_rate": 9}), noisy_action({}), atol=1e-5)
 
 
 @pytest.mark.slow

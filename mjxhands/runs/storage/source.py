@@ -26,6 +26,7 @@ from mjxhands.task import Task, find_task
 Learned = TypeVar("Learned", Weights, Params)
 
 WEIGHTS_FILE = "weights.npz"
+_NOISE_SUFFIX = ".noise"  # of the arrays that hold the logarithm of a noise over `ppo.noise_rate`
 _log = logging.getLogger(__name__)
 
 
@@ -80,7 +81,7 @@ def _trained(launch: Launch, source: str | Path | None) -> Trained:
     if source is None:
         return Trained(launch, task, None, 0)
     parts = launch.make_parts(task)
-    weights, steps = load_weights(source, task, parts)
+    weights, steps = _load_weights(launch, source, task, parts)
     return Trained(launch, task, Policy(parts.actor, weights), steps)
 
 
@@ -102,9 +103,11 @@ def find_source(source: str | Path) -> Path:
     )
 
 
-def load_weights(source: str | Path, task: Task, parts: Parts) -> tuple[Weights, int]:
+def _load_weights(
+    launch: Launch, source: str | Path, task: Task, parts: Parts
+) -> tuple[Weights, int]:
     """The source's newest weights, and the steps for which they were trained."""
-    arrays, steps = _stored(source)
+    arrays, steps = _stored_for(launch, source)
     template = jax.eval_shape(lambda key: initial_weights(task, parts, key), jax.random.PRNGKey(0))
     weights = checkpoints.fill({"weights": template}, arrays, source)["weights"]
     return jax.device_put(weights), steps
@@ -147,7 +150,7 @@ def starting_sources(launch: Launch) -> tuple[str, ...]:
 def starting_weights(launch: Launch, fresh: Learned) -> Learned:
     """`fresh`, with all that `init` has learned, or with the policies of the `pair`."""
     sources, arrays = starting_sources(launch), checkpoints.named_arrays({"weights": fresh})
-    stored = [_stored(source)[0] for source in sources]
+    stored = [_stored_for(launch, source)[0] for source in sources]
     taken = adopted(arrays, stored) if launch.pair else [{name: name for name in arrays}]
     for source, own, names in zip(sources, stored, taken, strict=False):
         found = checkpoints.fill(
@@ -155,6 +158,15 @@ def starting_weights(launch: Launch, fresh: Learned) -> Learned:
         )
         arrays |= {ours: found[theirs] for ours, theirs in names.items()}
     return jax.device_put(checkpoints.fill({"weights": fresh}, arrays, sources)["weights"])
+
+
+def _stored_for(launch: Launch, source: str | Path) -> tuple[Arrays, int]:
+    """With the same action noise as the source has, whatever the launch's `ppo.noise_rate`."""
+    arrays, steps = _stored(source)
+    rate = read_given(find_source(source) / CONFIG_FILE).get("ppo.noise_rate")
+    ratio = float(str(rate.value)) / launch.ppo.noise_rate if rate else 1.0
+    noises = {name: ratio * x for name, x in arrays.items() if name.endswith(_NOISE_SUFFIX)}
+    return arrays | noises, steps
 
 
 def _stored(source: str | Path) -> tuple[Arrays, int]:
