@@ -2,7 +2,7 @@
 method: search
 init: chopsticks/grip
 task: {name: grip, space: wide, grip_set: 2}
-search: {candidates: 30, initial: 4, exploration: 1.5, episodes: 2, failure: 0.2}
+search: {candidates: 30, initial: 4, exploration: 1.5, episodes: 2, failure: 0.2, scale: 0.25}
 train:
   steps: 3e4
   envs: 32
@@ -12,6 +12,7 @@ ppo:
   rollout: 32
   gae_lambda: 0.9
   target_kl: 0.03
+  noise_rate: 5
 gpu:
   search: {batch: 16, candidates: 96, initial: 16, episodes: 16}
   train: {envs: 128, steps: 1.2e6}

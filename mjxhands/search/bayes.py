@@ -54,6 +54,12 @@ class SearchConfig:
         "The score below which a candidate has failed. With one, a second Gaussian process learns "
         "where candidates fail, and GP-UCB avoids those places.",
     )
+    scale: float | None = setting(
+        None,
+        "The usual spread of scores. With one, GP-UCB knows how far its best is above "
+        "search.failure, and keeps exploring while that is little. Without, it sees only ranks.",
+        above=0,
+    )
 
 
 class Process(NamedTuple):
@@ -86,13 +92,9 @@ def propose(
 
     Each is taken to score as expected, which sends the next elsewhere (Desautels et al. 2014).
     """
-    # It is slow to import, and every launch file needs this module.
-    from scipy.stats import norm, rankdata
-
     if config.sampler == "random" or len(points) < config.initial:
         return random.uniform(size=(config.batch, points.shape[1]))
-    # By rank, so that one utter failure does not flatten the differences among the rest.
-    process = fitted(points, norm.ppf((rankdata(scores) - 0.5) / len(scores)))
+    process = fitted(points, _standardised(config, scores))
     tried = _worth_trying(process, random)
     chance = _chance_of_working(points, scores, config.failure, tried)
     for _ in range(config.batch):
@@ -131,6 +133,16 @@ def posterior(
     across = _matern(points, at, length)
     weights = cho_solve(_factor(points, length, noise), across)
     return values @ weights, np.sqrt((1 - np.sum(across * weights, 0)).clip(min=0))
+
+
+def _standardised(config: SearchConfig, scores: np.ndarray) -> np.ndarray:
+    """With no scale it goes by rank, so that one utter failure does not flatten the rest."""
+    # It is slow to import, and every launch file needs this module.
+    from scipy.stats import norm, rankdata
+
+    if config.scale:
+        return (scores - (config.failure or 0)) / config.scale
+    return norm.ppf((rankdata(scores) - 0.5) / len(scores))
 
 
 def _worth_trying(process: Process, random: np.random.Generator) -> np.ndarray:

@@ -71,3 +71,12 @@ def test_a_round_does_not_try_one_place_twice():
     points = random.uniform(size=(20, 2))
     new = propose(SearchConfig(batch=4, exploration=0), points, sphere(points), random)
     assert pdist(new).min() > 0.05
+
+
+def test_with_a_scale_a_poor_plateau_is_left_and_a_good_one_is_not():
+    random = np.random.default_rng(0)
+    points = np.vstack([random.normal(0.25, 0.04, (10, 3)), random.uniform(size=(3, 3))])
+    shape = np.append(1 + 0.02 * random.normal(size=10), np.zeros(3))
+    config = SearchConfig(batch=1, exploration=1.5, scale=0.25)
+    poor, good = (propose(config, points, top * shape, random)[0] for top in (0.1, 1.5))
+    assert np.linalg.norm(poor - 0.25) > 1.5 * np.linalg.norm(good - 0.25)
