@@ -17,6 +17,7 @@ from mjxhands.runs.evaluation import Evaluator, batch_size
 from mjxhands.runs.launch import Launch
 from mjxhands.search.designs import Population
 from mjxhands.search.scheduler import CurriculumScheduler
+from mjxhands.task.wrapper import unwrapped
 from mjxhands.tasks.pregrasp import graph
 from mjxhands.tasks.pregrasp.networks import LATENT
 from mjxhands.tasks.pregrasp.pushing import first_guess
@@ -57,7 +58,7 @@ def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -
         learner = jax.eval_shape(population.start, jax.eval_shape(ppo.init, _KEY), designs)
         iteration, middle = population._iteration, np.tile(space.bounds.mean(1), (batch, 1))
         yield Program("scoring", population.score, (_KEY, learner.weights, designs))
-        yield Program("candidates", *_grip_fitting(space, middle))
+        yield Program("candidates", *_grip_fitting(task, space, middle))
     else:
         learner = jax.eval_shape(ppo.init, _KEY)
     if settings.method == "curriculum":
@@ -80,8 +81,8 @@ def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -
         )
 
 
-def _grip_fitting(space: Any, points: np.ndarray) -> tuple[Any, tuple[Any, ...]]:
-    return space.make_grips, space.arguments(points)
+def _grip_fitting(task: Any, space: Any, points: np.ndarray) -> tuple[Any, tuple[Any, ...]]:
+    return unwrapped(task).make_grips, space.arguments(points)
 
 
 def _fitting(settings: Launch) -> Iterator[Program]:

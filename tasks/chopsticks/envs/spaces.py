@@ -1,6 +1,5 @@
 """The grips among which a search chooses, and how each is scored."""
 
-import functools
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,15 +10,14 @@ from jax import Array
 
 from mjxhands.annotations import JsonObject
 from mjxhands.render.video import write_png
-from mjxhands.sim.batching import map_batch
 from mjxhands.task import DesignSpace
 from mjxhands.task.protocols import ScoresDesigns
 from mjxhands.task.rollout import Act
 
 from ..grips.fitting import contact_ranges
 from ..grips.grip import GRIP_FILE, Grip, blank_grip, save_grip
-from ..grips.squeeze import make_grip
 from ..model.rig import HZ
+from .choosing import placed
 from .trial import GripTrial, steadiness
 
 if TYPE_CHECKING:
@@ -44,8 +42,12 @@ class Grips(DesignSpace[Grip]):
         # PPO asks for a first state before there is a candidate, and no IK is needed for that.
         task.grip = self.example
 
+    def arguments(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Those of the task's `make_grips`."""
+        return placed(self._task.style, points / 1e3)
+
     def realise(self, points: np.ndarray) -> Grip:
-        return self._task.grips_at(points)
+        return self._task.make_grips(*self.arguments(points))
 
     def reset(self, key: Array, design: Grip) -> "HoldingState":
         return self._task.start(design, jnp.zeros(()))
@@ -73,30 +75,20 @@ class WideGrips(Grips, ScoresDesigns[Grip]):
         self.names = (*self.names, "squeeze", "holding, mm")
         # A brush takes no objects.
         self._trial = None if task.rig.tool.name == "brush" else GripTrial(task)
-        self.make_grips = jax.jit(self._grips)
-
-    def _grips(self, style: Array, contacts: Array, strengths: Array, shifts: Array) -> Grip:
-        make = functools.partial(make_grip, self._task.rig, style)
-        return map_batch(lambda each: make(*each), (contacts, strengths, shifts))
 
     def arguments(self, points: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Those of `make_grips`. The fingertips move along the sticks with the whole hand."""
-        style, points = np.array(self._task.style, np.int32), points.astype(np.float32)
+        """The fingertips move along the sticks with the whole hand."""
+        points = points.astype(np.float32)
         fingertips, strengths, shifts = points[:, :-2] / 1e3, points[:, -2], points[:, -1] / 1e3
-        contacts = np.zeros((len(points), len(style)), np.float32)
-        contacts[:, style > 0] = fingertips + shifts[:, None]
-        return style, contacts, strengths, shifts
-
-    def realise(self, points: np.ndarray) -> Grip:
-        return self.make_grips(*self.arguments(points))
+        return *placed(self._task.style, fingertips + shifts[:, None]), strengths, shifts
 
     def score_parts(self, key: Array, policy: Act, design: Grip) -> dict[str, Array]:
-        """Each is from 0 to 1. The hold lasts for `task.seconds`, if that is longer."""
+        """Each is from 0 to 1. Both tests last for `task.seconds`, if that is longer."""
         holding_key, trial_key = jax.random.split(key)
         steps = max(self.horizon, self._task.horizon)
         parts = {"steady": steadiness(self._task, holding_key, policy, design, steps)}
         if self._trial:
-            parts |= self._trial.judge(trial_key, policy, design, self.horizon)
+            parts |= self._trial.judge(trial_key, policy, design, steps)
         return parts
 
     def score(self, key: Array, policy: Act, design: Grip) -> Array:

@@ -160,13 +160,13 @@ def contact_ranges(rig: Rig) -> np.ndarray:
 
 
 def fit_pose(
-    rig: Rig, style: Array, contacts: Array, holding: Array | None = None
+    rig: Rig, style: Array, contacts: Array, shift: Array | None = None
 ) -> tuple[Array, Array, Array]:
     """Joints, the tool's numbers, and the misfit: the best from a few starts.
 
-    The web bears the lower bar `holding` metres behind `rig.rear`, or else wherever it suits.
+    The web bears the lower bar `shift` metres behind `rig.rear`, or else wherever it suits.
     """
-    problem = _PoseProblem(rig, style, contacts, holding)
+    problem = _PoseProblem(rig, style, contacts, shift)
     solutions, costs = map_batch(problem.solve, jnp.asarray(_STARTS))
     joints, numbers, _ = problem.split(solutions[jnp.argmin(costs)])
     return joints, numbers, costs.min()

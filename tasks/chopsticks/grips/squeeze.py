@@ -59,10 +59,10 @@ def make_grip(
     style: Array,
     contacts: Array,
     strength: Array | float = 1.0,
-    holding: Array | None = None,
+    shift: Array | None = None,
 ) -> Grip:
-    """`strength` multiplies the usual contact forces, and `holding` is as in `fit_pose`."""
-    joints, numbers, misfit = fit_pose(rig, style, contacts, holding)
+    """`strength` multiplies the usual contact forces, and `shift` is as in `fit_pose`."""
+    joints, numbers, misfit = fit_pose(rig, style, contacts, shift)
     wanted, closed = touches(rig, style), jnp.concatenate([joints, numbers])
     wanted = wanted._replace(forces=strength * wanted.forces)
     held = _Held(rig, wanted, closed)
