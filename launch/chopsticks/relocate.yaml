@@ -4,7 +4,7 @@ task:
   grip_set: 2
   all_grips: true
   configuration: rank
-  steep: true
+  careful: true
   practice_holding: 0.05
   practice_noise: 0.003
 train:

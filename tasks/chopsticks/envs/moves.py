@@ -8,7 +8,7 @@ from mjxhands.sim.stage import GRAVITY
 from mjxhands.task import Outcome, select
 
 from ..model.table import Arrangement
-from ..planning.paths import RELEASE, Move, still
+from ..planning.paths import RELEASE, Move
 from .sensing import Camera
 from .tracking import TrackingState
 
@@ -75,7 +75,7 @@ def after_step(state: RelocateState, ended: Array, onward: Array, over: Array) -
         clock=state.clock * ~ended,
         planned=~ended | over,
         flying=state.flying & ~ended,
-        move=select(ended, still(state.move.knot(-1)), state.move),
+        move=select(ended, state.move.still_at(-1), state.move),
     )
 
 

@@ -33,7 +33,6 @@ from ..planning.paths import (
     SWING,
     Move,
     eased,
-    still,
 )
 from ..planning.planner import REFUSALS, MoveRequest, Planner
 from .feedback import Gains, arm_feedback
@@ -117,7 +116,7 @@ class Relocate(Tabletop, HasMedians, RenamesFields):
             self.throws,
             size,
             config.configuration,
-            config.steep,
+            config.careful,
         )
         self._plan = jax.jit(self._plan_move)
         if self.table.items:
@@ -166,7 +165,7 @@ class Relocate(Tabletop, HasMedians, RenamesFields):
         move, refusal = self.planner.plan(
             ToolKinematics(self.rig, grip, shift), now, request, clutter, index
         )
-        return select(refusal == 0, move, still(now)), refusal
+        return select(refusal == 0, move, move.still_at(0)), refusal
 
     def _with_plan(self, state: RelocateState) -> tuple[RelocateState, Array]:
         """A move is planned from the scene as it is, and only in the worlds that need one."""

@@ -53,9 +53,10 @@ class RelocateConfig(TableConfig, TrackingConfig):
         "What the configuration network does in choosing a grasp: it may rank the orientations, "
         "only veto the unlikely ones, or have no say (none).",
     )
-    steep: bool = setting(
+    careful: bool = setting(
         False,
-        "Whether the tips rise and come down nearly straight, which is longer but grazes less.",
+        "Whether the tips rise and come down nearly straight, and the elbow makes way so that no "
+        "joint of the arm meets its limit. Such a move is slower, but fails less often.",
     )
     endless: bool = setting(
         False,

@@ -69,7 +69,7 @@ class Tabletop(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
             **fields,
             key=jax.random.split(key, 3)[2],
             layout=layout,
-            move=still(target),
+            move=still(target, detours=self.config.careful),
             noise=jnp.zeros(4).at[3].set(noise),
             steered=jnp.zeros((3, 3)),
             hit=jnp.zeros(self.count, bool),

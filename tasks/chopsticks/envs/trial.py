@@ -54,7 +54,7 @@ class GripTrial(Relocate):
         names = [key.name for key in dataclasses.fields(TrackingConfig)]
         shared = {name: getattr(task.config, name) for name in names}
         loaded = RelocateConfig(**shared, objects=1, mass=_MASS, friction=_FRICTION, pinch=_PINCH)
-        config = dataclasses.replace(loaded, configuration="rank", steep=True)
+        config = dataclasses.replace(loaded, configuration="rank", careful=True)
         super().__init__(config, task.physics.backend)
 
     def judge(self, key: Array, policy: Act, grip: Grip, steps: int) -> dict[str, Array]:

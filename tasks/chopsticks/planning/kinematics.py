@@ -38,7 +38,7 @@ class ToolKinematics:
     """A grip at a holding position. The tips move on straight lines in the palm's frame."""
 
     def __init__(self, rig: Rig, grip: Grip, shift: Array) -> None:
-        self.arm = rig.arm
+        self.arm, self._rig, self._grip = rig.arm, rig, grip
         closed, wide = (held_bars(rig, grip, jnp.array(end), shift) for end in (-1.0, 1.0))
         ends = jnp.stack([tips(*closed), tips(*wide)])
         self.lower_quat, self.middles = closed[1][LOWER], ends.mean(1)
@@ -54,6 +54,14 @@ class ToolKinematics:
         palm_quat = rotations.multiply(quat, rotations.inverse(self.lower_quat))
         middle = self.middles[0] + self.share(gap)[..., None] * (self.middles[1] - self.middles[0])
         return position - rotations.rotate(palm_quat, middle), palm_quat
+
+    def lowest_flesh(self, quat: Array) -> Array:
+        """m from the tips up to the lowest point of the fingers, for sticks so oriented."""
+        flesh = self._rig.flesh(self._grip.at(jnp.zeros(())).joints)
+        up = rotations.rotate(rotations.inverse(quat), np.array([0, 0, 1.0]))
+        up = rotations.rotate(self.lower_quat, up)  # in the palm's frame
+        middles = up @ (flesh.centre - self.middles.mean(0)).T
+        return (middles - flesh.half * jnp.abs(up @ flesh.axis.T) - flesh.radius).min(-1)
 
     def easiest(self, position: Array, quat: Array, gap: Array) -> tuple[Array, Array]:
         """The best swivel, and the arm's slack with it."""

@@ -41,6 +41,7 @@ class Move(NamedTuple):
     controls: Array  # (phases, 2, 3) the inner control points
     steps: Array  # (phases,)
     eased: Array  # (phases,) whether it starts and ends at rest
+    detours: Array | None = None  # (phases, 2) rad of the swivel's control points, if it has any
 
     def phase(self, step: Array) -> tuple[Array, Array]:
         """Its index, and the share of it that is over."""
@@ -56,24 +57,30 @@ class Move(NamedTuple):
         along = jnp.where(at_rest, smooth, share)
         opened = jnp.where(at_rest, smooth, eased((_THROW_OPENING * share).clip(max=1)))
         swung = jnp.where(index == SWING, share**2, 1 - (1 - share) ** 2)
+        detour = 0.0 if self.detours is None else bulge(self.detours[index], smooth)
         return ToolTarget(
             position=bezier(
                 jnp.vstack([start.position, self.controls[index], end.position]), along
             ),
             quat=slerp(start.quat, end.quat, jnp.where(at_rest, smooth, swung)),
             gap=start.gap + opened * (end.gap - start.gap),
-            swivel=start.swivel + smooth * (end.swivel - start.swivel),
+            swivel=start.swivel + smooth * (end.swivel - start.swivel) + detour,
             pinch=start.pinch + opened * (end.pinch - start.pinch),
         )
 
     def knot(self, index: Array | int) -> ToolTarget:
         return ToolTarget(*(x[index] for x in self.knots))
 
+    def still_at(self, index: int) -> "Move":
+        """A move of the same form that stays at one of these knots."""
+        return still(self.knot(index), detours=self.detours is not None)
 
-def still(target: ToolTarget) -> Move:
+
+def still(target: ToolTarget, *, detours: bool = False) -> Move:
     knots = jax.tree.map(lambda x: jnp.stack([x] * (len(PHASES) + 1)), target)
     controls = jnp.tile(target.position, (len(PHASES), 2, 1))
-    return Move(knots, controls, jnp.zeros(len(PHASES), int), jnp.ones(len(PHASES), bool))
+    steps, at_rest = jnp.zeros(len(PHASES), int), jnp.ones(len(PHASES), bool)
+    return Move(knots, controls, steps, at_rest, jnp.zeros((len(PHASES), 2)) if detours else None)
 
 
 def eased(share: Share) -> Share:
@@ -84,6 +91,11 @@ def eased(share: Share) -> Share:
 def bezier(points: Array, share: Array | np.ndarray) -> Array:
     rest = 1 - share
     return jnp.stack([rest**3, 3 * rest**2 * share, 3 * rest * share**2, share**3], -1) @ points
+
+
+def bulge(controls: Array, share: Array | np.ndarray) -> Array:
+    """A Bézier curve of one number that begins and ends at zero."""
+    return bezier(jnp.pad(controls, 1), share)
 
 
 def slerp(start: Array, end: Array, share: ArrayLike) -> Array:

@@ -18,9 +18,10 @@ from ..model.clutter import IGNORED, Clutter
 from ..model.rig import HZ
 from ..model.solids import Solids
 from ..model.tools import RADIUS
+from .elbow import ENOUGH_SLACK, along_curve, arm_seconds, best_detour, with_detour
 from .grasping import CONFIGURATIONS, configuration_logits, continuity, reachability_logit
 from .kinematics import ToolKinematics, ToolTarget
-from .paths import Move, Probes, bezier, eased, shortest, slerp
+from .paths import APPROACH, CARRY, PHASES, Move, Probes, shortest, slerp
 
 REFUSALS = (
     "",
@@ -46,7 +47,9 @@ _OPEN = 0.013  # m by which the tips open wider than the object
 _LEAST_OPEN = 0.004  # m by which they must be able to
 _BITE = 0.001  # m by which they close narrower than the object
 _OVER_TABLE = 0.002  # m under the tips, even at the smallest object
+_HAND_HEIGHT = 0.027  # m under the hand, which clears any random object
 _MIDWAY_RISE = 0.04  # m, where the arm is checked half way through the carry
+_APPROACH_SHARES = np.array([0.2, 0.5, 0.8])  # of the way, where it is checked in an approach
 _EASY = 0.15  # rad of the arm's slack, beyond which it is no better off
 
 # The path and its timing.
@@ -56,9 +59,6 @@ _HAND_POSITION = 0.8  # of the way from the tips to the wrist
 _LIFT = 0.025  # m after a release
 _DROP = 0.0005  # m from which an object is let go
 _LEAST_SECONDS = 0.25  # of an approach or a carry
-_MOST_ARM_SECONDS = 2.5  # to which the arm's speed may stretch one
-_ARM_SPEED = 1.8  # rad/s at any joint
-_ARM_SAMPLES = 20  # intervals of a curve in which that is checked
 _CLOSE_STEPS = 30
 _RELEASE_STEPS = 25
 _LIFT_STEPS = 32
@@ -83,7 +83,8 @@ class _Merits:
     askew_at_first: float = 8  # the same, in nominating skewed grasps
     skewed: float = 4  # so that they are a last resort
     slack: float = 20  # for each rad
-    swing_slack: float = 100  # for each rad that is lacking
+    lacking: float = 100  # for each rad of slack that an approach or a swing lacks
+    low_hand: float = 1500  # for each m by which the hand is under `_HAND_HEIGHT`
     faults: tuple[float, ...] = (400.0, 200.0, 100.0)  # in the order of `REFUSALS`
 
 
@@ -122,7 +123,7 @@ class Planner:
     throws: bool
     hand: float  # m, the radius of a sphere around it
     configuration: ConfigurationUse = "veto"
-    steep: bool = False
+    careful: bool = False
 
     def plan(
         self,
@@ -148,7 +149,7 @@ class Planner:
         load_radius = jnp.linalg.norm(request.solid.core) + request.solid.rounding
         loaded = Probes(sticks.offsets.at[-1].set(0), sticks.radii.at[-1].set(load_radius))
         legs = [(now, ready, sticks, others), (grasp, wound, loaded, without)]
-        (approach, carry), steps, least_gap = self._travel(kinematics, legs)
+        (approach, carry), detours, steps, least_gap = self._travel(kinematics, legs)
         refusal = jnp.where((refusal == 0) & (least_gap < -_MOST_OVERLAP), _BLOCKED, refusal)
 
         knots = [now, ready, grasp, wound, drop, released, away]
@@ -168,18 +169,26 @@ class Planner:
             steps=jnp.array([steps[0], _CLOSE_STEPS, steps[1], *ending]),
             eased=jnp.array([True] * 3 + [not self.throws] * 2 + [True]),
         )
+        if self.careful:
+            travelling = np.array([APPROACH, CARRY])
+            move = move._replace(detours=jnp.zeros((len(PHASES), 2)).at[travelling].set(detours))
         return move, refusal
 
     def _travel(
         self, kinematics: ToolKinematics, legs: list[tuple[ToolTarget, ToolTarget, Probes, Clutter]]
-    ) -> tuple[Array, Array, Array]:
-        """The control points and the steps of each leg, and the least gap on any of them."""
+    ) -> tuple[Array, Array, Array, Array]:
+        """The control points, the elbow's detour and the steps of each leg, and the least gap."""
         stacked = jax.tree.map(lambda *x: jnp.stack(x), *legs)
-        controls, lengths, gaps = map_batch(lambda leg: shortest(*leg, steep=self.steep), stacked)
+        controls, lengths, gaps = map_batch(lambda leg: shortest(*leg, steep=self.careful), stacked)
         starts, ends, _, _ = stacked
-        for_arm = jax.vmap(functools.partial(_arm_seconds, kinematics))(starts, ends, controls)
+        targets = jax.vmap(along_curve)(starts, ends, controls)
+        detours = jnp.zeros((len(legs), 2))
+        if self.careful:
+            detours = jax.vmap(functools.partial(best_detour, kinematics))(targets)
+            targets = jax.vmap(with_detour)(targets, detours)
+        for_arm = jax.vmap(lambda leg: arm_seconds(kinematics, leg, careful=self.careful))(targets)
         seconds = jnp.maximum(_LEAST_SECONDS + lengths / self.speed, for_arm)
-        return controls, (HZ * seconds).astype(int), gaps.min()
+        return controls, detours, (HZ * seconds).astype(int), gaps.min()
 
     def _velocity(self, start: Array, goal: Array) -> Array:
         """That of a projectile which gets there, or none if the object is put down."""
@@ -211,8 +220,11 @@ class Planner:
         rear, line = rotations.rotate(quats, _X), rotations.rotate(quats, _Y)
         possible = (jnp.abs(line[:, 2]) < _MOST_TILT) & (rear[:, 2] > _LEAST_STEEPNESS)
         scores = self._chances(request.solid) + _MERITS.continuity * continuity(quats, now.quat)
+        quats = _levelled(quats, line)
+        if self.careful:
+            scores -= _MERITS.low_hand * _hand_too_low(kinematics, request.pos, quats)
         scores, best = jax.lax.top_k(scores - _MERITS.impossible * ~possible, _SCORED)
-        quats = _levelled(quats[best], line[best])
+        quats = quats[best]
 
         def with_reach(scores: Array, quats: Array) -> Array:
             palms = kinematics.palm(request.pos, quats, now.gap)
@@ -265,9 +277,9 @@ class Planner:
         slack = jnp.minimum(taking_slack, carrying_slack).clip(max=_EASY)
         merit = scores[:, None] - _MERITS.askew * pinch.askew[:, None] - jnp.abs(yaws)
         merit += _MERITS.slack * slack
-        merit += _MERITS.swing_slack * swing_slack - jnp.tensordot(
-            np.array(_MERITS.faults), faults, 1
-        )
+        if self.careful:
+            merit += _MERITS.lacking * _approach_slack(kinematics, now, start, quats)[:, None]
+        merit += _MERITS.lacking * swing_slack - jnp.tensordot(np.array(_MERITS.faults), faults, 1)
         i, j = jnp.unravel_index(merit.argmax(), merit.shape)
         force = jnp.asarray(self.pinch)
         return _Choice(
@@ -305,6 +317,21 @@ class Planner:
         return slack
 
 
+def _approach_slack(
+    kinematics: ToolKinematics, now: ToolTarget, grasp: Array, quats: Array
+) -> Array:
+    """Zero, or less by what the arm lacks on its way to each orientation, with any swivel."""
+    shares = _APPROACH_SHARES[:, None]
+    positions = now.position + shares * (grasp - now.position) + _MIDWAY_RISE * _Z
+    slacks = kinematics.easiest(positions[:, None], slerp(now.quat, quats, shares), now.gap)[1]
+    return (slacks.min(0) - ENOUGH_SLACK).clip(max=0)
+
+
+def _hand_too_low(kinematics: ToolKinematics, grasp: Array, quats: Array) -> Array:
+    """m for each orientation. The fingers of a large hand come low when its sticks lean."""
+    return (_HAND_HEIGHT - grasp[2] - kinematics.lowest_flesh(quats)).clip(min=0)
+
+
 def _levelled(quats: Array, lines: Array) -> Array:
     """The orientations, turned so that the lines between their tips are level."""
     level = lines * np.array([1, 1, 0])
@@ -332,15 +359,3 @@ def _swung(target: ToolTarget, way: Array) -> ToolTarget:
     return target._replace(
         position=position, quat=rotations.multiply(rotations.from_rotvec(angle * _Z), target.quat)
     )
-
-
-def _arm_seconds(
-    kinematics: ToolKinematics, start: ToolTarget, end: ToolTarget, controls: Array
-) -> Array:
-    """The least time for a curve in which no joint turns too fast."""
-    shares = eased(np.linspace(0, 1, _ARM_SAMPLES + 1))
-    position = bezier(jnp.vstack([start.position, controls, end.position]), shares)
-    gap, swivel, pinch = (a + shares * (b - a) for a, b in zip(start[2:], end[2:], strict=True))
-    along = ToolTarget(position, slerp(start.quat, end.quat, shares), gap, swivel, pinch)
-    largest_step = jnp.abs(jnp.diff(kinematics.setpoint(along).arm, axis=0)).max()
-    return (_ARM_SAMPLES * largest_step / _ARM_SPEED).clip(max=_MOST_ARM_SECONDS)

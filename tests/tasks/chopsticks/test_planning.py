@@ -12,7 +12,8 @@ from mjxhands.sim import rotations
 from mjxhands.sim.batching import where_needed
 from mjxhands.tasks.chopsticks.model.clutter import Clutter
 from mjxhands.tasks.chopsticks.model.solids import SHAPES, Solids
-from mjxhands.tasks.chopsticks.planning.kinematics import ToolTarget, leaning
+from mjxhands.tasks.chopsticks.planning.elbow import along_curve, best_detour, with_detour
+from mjxhands.tasks.chopsticks.planning.kinematics import ToolKinematics, ToolTarget, leaning
 from mjxhands.tasks.chopsticks.planning.paths import Probes, bezier, shortest
 
 KEY = jax.random.PRNGKey(0)
@@ -92,6 +93,33 @@ def test_a_steep_path_comes_down_over_its_end():
         return np.interp(0.03, points[:, 2], 0.15 - points[:, 1])
 
     assert aside_at_2_cm_high(True) < 0.01 < 0.03 < aside_at_2_cm_high(False)
+
+
+@pytest.mark.slow
+def test_the_elbow_makes_way_where_a_joint_would_meet_its_limit():
+    task = mjxhands.make("chopsticks/relocate")
+    kinematics = ToolKinematics(task.rig, jax.tree.map(jnp.asarray, task.grip), jnp.zeros(()))
+
+    def least_slacks(draws):
+        positions = jnp.array([0.35, 0.03, 0.01]) + jnp.array([0.09, 0.15, 0]) * draws[:, :3]
+        quats, gap = leaning(0.6 + 1.1 * draws[:, 3], 0.4 + 0.4 * draws[:, 4]), jnp.full(2, 0.02)
+        swivels, slacks = kinematics.easiest(positions, quats, gap)
+        ends = [ToolTarget(positions[n], quats[n], gap[n], swivels[n], 0 * gap[n]) for n in (0, 1)]
+        straight = along_curve(*ends, positions + jnp.array([0, 0, 0.06]))
+        around = with_detour(straight, best_detour(kinematics, straight))
+        return slacks.min(), kinematics.slack(straight).min(), kinematics.slack(around).min()
+
+    draws = jax.random.uniform(KEY, (500, 2, 5), minval=-1)
+    at_ends, straight, around = jax.jit(jax.vmap(least_slacks))(draws)
+    at_limits = [np.sum((at_ends > 0.05) & (slack < 0)) for slack in (straight, around)]
+    assert at_limits[0] > 3 * at_limits[1] and at_limits[0] > 10
+
+
+def test_a_large_hand_comes_down_to_the_table_when_its_sticks_lean():
+    task = mjxhands.make("chopsticks/hold", {"task.hand": "large"})
+    kinematics = ToolKinematics(task.rig, jax.tree.map(jnp.asarray, task.grip), jnp.zeros(()))
+    upright, leant = jax.jit(kinematics.lowest_flesh)(leaning(0.0, jnp.array([0, 0.88])))
+    assert leant < 0 < 0.03 < upright
 
 
 @pytest.mark.slow

@@ -123,7 +123,7 @@ task:
   planner: true
   grasping: null
   configuration: rank
-  steep: true
+  careful: true
   endless: false
   most_moves: 200
   camera:
