@@ -58,7 +58,7 @@ def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -
         learner = jax.eval_shape(population.start, jax.eval_shape(ppo.init, _KEY), designs)
         iteration, middle = population._iteration, np.tile(space.bounds.mean(1), (batch, 1))
         yield Program("scoring", population.score, (_KEY, learner.weights, designs))
-        yield Program("candidates", *_grip_fitting(task, space, middle))
+        yield Program("candidates", *_grip_fitting(unwrapped(task), space, middle))
     else:
         learner = jax.eval_shape(ppo.init, _KEY)
     if settings.method == "curriculum":
@@ -82,7 +82,7 @@ def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -
 
 
 def _grip_fitting(task: Any, space: Any, points: np.ndarray) -> tuple[Any, tuple[Any, ...]]:
-    return unwrapped(task).make_grips, space.arguments(points)
+    return task.make_grips, space.arguments(points)
 
 
 def _fitting(settings: Launch) -> Iterator[Program]:
