@@ -9,13 +9,16 @@ task:
   all_grips: false
   practice_holding: 0
   practice_noise: 0
-train: {steps: 4e6, envs: 256}
+train: {steps: 2e6, envs: 256, eval_episodes: 200}
 ppo:
-  # The policy begins as a copy of the feedback controller.
-  cloning_steps: 2e5
+  # The policy begins as a copy of the feedback controller. Failures are too rare for PPO to
+  # learn much from, so it takes small steps and stays near that copy.
+  cloning_steps: 8e5
+  cloning: 1
+  rollout: 64
   discount: 0.97
-  initial_noise: 0.2
-  target_kl: 0.03
+  initial_noise: 0.15
+  target_kl: 0.005
 gpu:
   train: {envs: 2048, steps: 8e6}
-  ppo.cloning_steps: 8e5
+  ppo: {rollout: 16, cloning_steps: 2e6}

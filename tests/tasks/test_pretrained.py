@@ -34,9 +34,11 @@ POLICIES = {
     "materials/flip": Case({"task.direction": "forward"}, 20, "success", 0.9, 0.1),
     "chopsticks/grip": Case({"task.seconds": 3}, 4, "tip_error_mm", 0.5, 0.9),
     "chopsticks/relocate": Case({"task.objects": 2, "task.noise": 0.005}, 24, "success", 0.75, 0.6),
+    "chopsticks/hard": Case({"task.objects": 1, "task.noise": 0.005}, 64, "success", 0.75, 0.6),
     "chopsticks/throw": Case({"task.noise": 0.005}, 96, "success", 0.68, 0.58),
     "chopsticks/brush": Case({"task.width": 0.05}, 1, "curve_error_mm", 0.15, 0.25),
 }
+THOROUGH = {"chopsticks/hard"}  # shares its code with chopsticks/relocate, but not its program
 # For these, the untrained networks take the place of zero actions.
 NETWORKS = {
     "chopsticks/grasping": Case({}, 100, "success", 0.9, 0.6),
@@ -66,7 +68,9 @@ def test_every_pretrained_policy_has_a_case():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.thorough] * (x in THOROUGH)) for x in POLICIES]
+)
 def test_a_policy_keeps_a_floor_that_zero_actions_miss(name, monkeypatch):
     unseen_music = practice_song(minutes=0.3, seed=11)
     monkeypatch.setattr("mjxhands.tasks.guitar.task.read_song", lambda *_: unseen_music)
