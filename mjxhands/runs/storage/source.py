@@ -81,7 +81,7 @@ def _trained(launch: Launch, source: str | Path | None) -> Trained:
     if source is None:
         return Trained(launch, task, None, 0)
     parts = launch.make_parts(task)
-    weights, steps = _load_weights(launch, source, task, parts)
+    weights, steps = load_weights(source, task, parts, launch)
     return Trained(launch, task, Policy(parts.actor, weights), steps)
 
 
@@ -103,11 +103,14 @@ def find_source(source: str | Path) -> Path:
     )
 
 
-def _load_weights(
-    launch: Launch, source: str | Path, task: Task, parts: Parts
+def load_weights(
+    source: str | Path, task: Task, parts: Parts, launch: Launch | None = None
 ) -> tuple[Weights, int]:
-    """The source's newest weights, and the steps for which they were trained."""
-    arrays, steps = _stored_for(launch, source)
+    """The source's newest weights, and the steps for which they were trained.
+
+    Give the `launch` that made `parts`, if its `ppo.noise_rate` may differ from the source's.
+    """
+    arrays, steps = _stored_for(launch, source) if launch else _stored(source)
     template = jax.eval_shape(lambda key: initial_weights(task, parts, key), jax.random.PRNGKey(0))
     weights = checkpoints.fill({"weights": template}, arrays, source)["weights"]
     return jax.device_put(weights), steps
