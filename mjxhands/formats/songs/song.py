@@ -13,6 +13,7 @@ from mjxhands.formats.songs.score import (
     Written,
     check_count,
 )
+from mjxhands.formats.songs.technique import PLAIN, Technique
 
 _USUAL_TEMPO = 120.0
 
@@ -25,6 +26,7 @@ class Note:
     string: int | None  # 1 is the highest; none if the file has only the pitch
     fret: int | None  # from the capo
     dead: bool = False
+    technique: Technique = PLAIN
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Song:
     tracks: tuple[str, ...]  # all that the file has
     assumed: tuple[str, ...]  # what the file does not say
     left_out: tuple[str, ...] = ()  # messages that count what the file has and the song lacks
+    program: int | None = None  # General MIDI, from 0
 
 
 def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
@@ -87,6 +90,7 @@ def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
         track=track.name,
         tracks=tuple(each.name for each in score.tracks),
         assumed=tuple(assumed),
+        program=track.program,
     )
 
 
