@@ -16,8 +16,11 @@ from mjxhands.formats.songs.score import (
     check_count,
     repeat_bar,
 )
+from mjxhands.formats.songs.tab_beside import remarks_by_staff
+from mjxhands.formats.songs.tab_legend import read_legend
 from mjxhands.formats.songs.tab_lines import find_staves, plain_lines
-from mjxhands.formats.songs.tab_notes import bar_notes
+from mjxhands.formats.songs.tab_marks import tab_marks
+from mjxhands.formats.songs.tab_notes import BarMarks, bar_notes
 from mjxhands.formats.songs.tab_repeats import add_repeats
 from mjxhands.formats.songs.tab_staff import Staff, cut_staff
 from mjxhands.formats.songs.tab_tuning import named_tuning, stated_tuning, usual_tuning
@@ -46,10 +49,13 @@ def read_ascii_tab(path: Path) -> Score:
         score.assumed.append("the lowest string is on top, as the labels say")
     if (capo := tab_prose.stated_capo(text)) is None:
         score.assumed.append('no capo, though the text mentions one (a line "capo 2" sets it)')
+    legend = read_legend(text)
+    remarks = remarks_by_staff(staves, prose, legend)
     for player in range(max(map(len, systems))):
         own = [system[player] for system in systems if player < len(system)]
         track = ScoreTrack("", [], _tuning(own, prose, score.assumed), capo or 0)
-        _add_notes(track, systems, player, bars, tab_prose.caret_is_slur(text))
+        marks = tab_marks(own, remarks, legend)
+        _add_notes(track, systems, player, bars, legend.caret_is_slur, marks)
         score.tracks.append(track)
     strays = [staff.lines.start for staff in staves for _ in range(staff.stray_frets)]
     for what, places in (
@@ -126,15 +132,23 @@ def _bars(systems: list[_System], length: Beats) -> list[Bar]:
 
 
 def _add_notes(
-    track: ScoreTrack, systems: list[_System], player: int, bars: list[Bar], caret_is_slur: bool
+    track: ScoreTrack,
+    systems: list[_System],
+    player: int,
+    bars: list[Bar],
+    caret_is_slur: bool,
+    marks: list[BarMarks],
 ) -> None:
+    piece_marks = iter(marks)
     for system in systems:
         if player >= len(system):
             track.bars += [[] for _ in system[0].pieces]
             continue
         for piece in system[player].pieces:
             at = len(track.bars)
-            track.bars.append(bar_notes(piece.rows, bars[at].length, caret_is_slur))
+            track.bars.append(
+                bar_notes(piece.rows, bars[at].length, caret_is_slur, next(piece_marks))
+            )
             if not track.bars[at] and any("%" in row for row in piece.rows):
                 repeat_bar(bars, track.bars, at, 1)
 

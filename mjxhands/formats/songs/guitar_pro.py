@@ -12,11 +12,12 @@ import guitarpro
 
 from mjxhands.files import read_bytes
 from mjxhands.formats.songs.gpif import add_direction, read_gpif
+from mjxhands.formats.songs.guitar_pro_marks import guitar_pro_marks
 from mjxhands.formats.songs.names import decode_name
 from mjxhands.formats.songs.score import Bar, Beats, Score, ScoreTrack, Written, bar_length
 
 _SWING = {"eighth": Beats(1, 2), "sixteenth": Beats(1, 4)}
-# PyGuitarPro refuses a file for a value that these do not list, though a song needs none of them.
+# PyGuitarPro refuses a file for a value that these do not list, though a song can do without it.
 _UNNEEDED: tuple[type[enum.Enum], ...] = (
     guitarpro.KeySignature,
     guitarpro.ChordAlteration,
@@ -61,11 +62,11 @@ def read_guitar_pro(path: Path) -> Score:
 
 @contextlib.contextmanager
 def _any_value_allowed() -> Iterator[None]:
-    """Within the block, an unknown value of an unneeded enumeration is read as its first member."""
+    """Within the block, an unknown value of an unneeded enumeration is read as a harmless one."""
     hook = "_missing_"
     strict = [kind for kind in _UNNEEDED if hook not in vars(kind)]
     for kind in strict:
-        setattr(kind, hook, classmethod(_first_member))
+        setattr(kind, hook, classmethod(_harmless_member))
     try:
         yield
     finally:
@@ -73,8 +74,8 @@ def _any_value_allowed() -> Iterator[None]:
             delattr(kind, hook)
 
 
-def _first_member(kind: type[enum.Enum], _: object) -> enum.Enum:
-    return next(iter(kind))
+def _harmless_member(kind: type[enum.Enum], _: object) -> enum.Enum:
+    return kind.__members__.get("none", next(iter(kind)))
 
 
 def _grace_notes(track: guitarpro.Track) -> collections.Counter[tuple[int, str]]:
@@ -116,7 +117,10 @@ def _notes(measure: guitarpro.Measure, bar: Bar) -> list[Written]:
             length *= Beats(value.tuplet.times, value.tuplet.enters)
             for note in beat.notes:
                 tied, dead = (note.type.name == kind for kind in ("tie", "dead"))
-                notes.append(Written(now, length, note.string, note.value, tied=tied, dead=dead))
+                marks = guitar_pro_marks(note, beat)
+                notes.append(
+                    Written(now, length, note.string, note.value, tied=tied, dead=dead, marks=marks)
+                )
             now += length
         if notes:  # a bar's rest is often a whole note, whatever the bar's length
             bar.length = max(bar.length, now)

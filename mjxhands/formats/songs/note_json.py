@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mjxhands.files import read_text
+from mjxhands.formats.songs.marks import UNMARKED, NoteMarks
 from mjxhands.formats.songs.score import (
     MOST_BARS,
     STANDARD_TUNING,
@@ -18,10 +19,12 @@ from mjxhands.formats.songs.score import (
     check_count,
     fraction,
 )
+from mjxhands.formats.songs.technique import Technique
 
 _BAR = Beats(4)
 _FINEST_TUPLET = 96  # the largest denominator that a rounded decimal is taken to stand for
 _ROUNDING = Beats(1, 500)  # of a length
+_SLURRED = NoteMarks(Technique(slur=True))  # the files flag the note that is reached
 
 
 def read_note_json(path: Path) -> Score:
@@ -62,14 +65,29 @@ def _notes(events: list[Any], stretch: Beats) -> tuple[dict[int, list[Written]],
             raise ValueError(f"event {number} needs six frets, each -1 or more")
         (at, start) = divmod(now, _BAR)
         tied = effects.get("tied") or [0] * 6
+        marks = _slurs(effects.get("hammer/pull"))
         for struck, each in ((True, frets), (False, shape)):
             notes[at] += [
-                Written(start, length, n + 1, fret, tied=bool(tied[n]), struck=struck)
+                Written(
+                    start,
+                    length,
+                    n + 1,
+                    fret,
+                    tied=bool(tied[n]),
+                    struck=struck,
+                    marks=marks.get(n, UNMARKED),
+                )
                 for n, fret in enumerate(each)
                 if fret >= 0
             ]
         now += length
     return notes, now
+
+
+def _slurs(flags: object) -> dict[int, NoteMarks]:
+    """By string, from 0."""
+    each = flags if isinstance(flags, list) else []
+    return {string: _SLURRED for string, flag in enumerate(each) if flag}
 
 
 def _length(written: object) -> Beats:

@@ -86,7 +86,9 @@ def _play(score: Score, chosen: list[ScoreTrack], within: range) -> Song:
     check_count(sum(len(track.bars[at]) for track in chosen for at in order))
     check_count(len(chosen) * sum(len(score.bars[at].tempos) for at in order))
     song = join([perform(score, track, order) for track in chosen])
-    return dataclasses.replace(song, left_out=count_left_out(score, chosen, within, order))
+    marks = (f"{kind}: {count}" for kind, count in song.unplayed)
+    left_out = (*count_left_out(score, chosen, within, order), *marks)
+    return dataclasses.replace(song, left_out=left_out)
 
 
 def _bar_range(bars: str | None, count: int, path: Path) -> range:

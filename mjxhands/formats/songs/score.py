@@ -5,6 +5,8 @@ import dataclasses
 import re
 from fractions import Fraction
 
+from mjxhands.formats.songs.marks import UNMARKED, NoteMarks
+
 STANDARD_TUNING = (64, 59, 55, 50, 45, 40)
 GUITAR_PROGRAMS = range(24, 32)  # of General MIDI, from 0
 MOST_BARS = 20_000
@@ -26,6 +28,8 @@ class Written:
     tied: bool = False  # goes on from the note before, and is not struck
     dead: bool = False
     struck: bool = True  # or only held down, as part of a chord's shape
+    marks: NoteMarks = UNMARKED
+    voice: str = ""  # within which a slur or a slide joins notes that have only a pitch
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,9 +1,12 @@
 """One track of a score as it is played: notes in seconds."""
 
 import bisect
+import collections
 import dataclasses
 from collections.abc import Callable, Sequence
 
+from mjxhands.formats.songs.marks import MISPLACED_HARMONIC
+from mjxhands.formats.songs.phrasing import Playing, resolve_techniques
 from mjxhands.formats.songs.score import (
     STANDARD_TUNING,
     Bar,
@@ -16,6 +19,7 @@ from mjxhands.formats.songs.score import (
 from mjxhands.formats.songs.technique import PLAIN, Technique
 
 _USUAL_TEMPO = 120.0
+_TRUE_HARMONICS = (12, 19, 24)  # the frets whose harmonic has the pitch of the stopped note
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Song:
     assumed: tuple[str, ...]  # what the file does not say
     left_out: tuple[str, ...] = ()  # messages that count what the file has and the song lacks
     program: int | None = None  # General MIDI, from 0
+    unplayed: tuple[tuple[str, int], ...] = ()  # marks that `left_out` counts, by their kind
 
 
 def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
@@ -62,6 +67,7 @@ def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
     seconds = _clock(changes)
 
     notes: list[Note] = []
+    playings: list[list[Playing]] = []  # of each note, with its tied continuations
     held: list[Note] = []
     latest: dict[tuple[str, int], int] = {}  # the index of the last note of a string or pitch
     for at, start in zip(order, starts, strict=True):
@@ -71,13 +77,20 @@ def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
             pitch = _pitch(written, tuning, track.capo)
             line = ("string", written.string) if written.string else ("pitch", pitch)
             note = Note(begin, end, pitch, written.string, written.fret, written.dead)
+            playing = Playing(written, start + written.start, begin, end)
             if not written.struck:
                 held.append(note)
             elif written.tied and line in latest:
                 notes[latest[line]] = dataclasses.replace(notes[latest[line]], end=end)
+                playings[latest[line]].append(playing)
             else:
                 latest[line] = len(notes)
                 notes.append(note)
+                playings.append([playing])
+    techniques, unplayed = resolve_techniques(playings)
+    for at, technique in enumerate(techniques):
+        if technique != PLAIN:
+            notes[at] = dataclasses.replace(notes[at], technique=technique)
     notes.sort(key=_playing_order)
     return Song(
         notes=tuple(notes),
@@ -91,6 +104,7 @@ def perform(score: Score, track: ScoreTrack, order: Sequence[int]) -> Song:
         tracks=tuple(each.name for each in score.tracks),
         assumed=tuple(assumed),
         program=track.program,
+        unplayed=tuple(sorted(unplayed.items())),
     )
 
 
@@ -99,19 +113,40 @@ def join(songs: Sequence[Song]) -> Song:
     first = songs[0]
     notes: list[Note] = []
     held: list[Note] = []
+    unplayed = collections.Counter[str]()
     for song in songs:
+        unplayed.update(dict(song.unplayed))
         if (song.tuning, song.capo) == (first.tuning, first.capo):
             notes += song.notes
             held += song.held
         else:
-            notes += [dataclasses.replace(note, string=None, fret=None) for note in song.notes]
+            notes += map(_without_fret, song.notes)
+            unplayed[MISPLACED_HARMONIC] += sum(map(_sounds_above_its_pitch, song.notes))
     return dataclasses.replace(
         first,
         notes=tuple(sorted(notes, key=_playing_order)),
         held=tuple(sorted(held, key=lambda note: note.start)),
         seconds=max(song.seconds for song in songs),
         track=" + ".join(song.track for song in songs),
+        unplayed=tuple(sorted((+unplayed).items())),
     )
+
+
+def count_techniques(song: Song) -> dict[str, int]:
+    """How many notes have each technique, and how many are dead."""
+    names = [field.name for field in dataclasses.fields(Technique)]
+    counts = {name: sum(bool(getattr(n.technique, name)) for n in song.notes) for name in names}
+    return counts | {"dead": sum(note.dead for note in song.notes)}
+
+
+def _without_fret(note: Note) -> Note:
+    harmonic = note.technique.harmonic and not _sounds_above_its_pitch(note)
+    technique = dataclasses.replace(note.technique, harmonic=harmonic)
+    return dataclasses.replace(note, string=None, fret=None, technique=technique)
+
+
+def _sounds_above_its_pitch(note: Note) -> bool:
+    return note.technique.harmonic and note.fret not in (None, *_TRUE_HARMONICS)
 
 
 def _playing_order(note: Note) -> tuple[float, int, int]:

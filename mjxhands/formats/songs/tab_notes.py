@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
+from mjxhands.formats.songs.marks import UNMARKED, NoteMarks
 from mjxhands.formats.songs.score import Beats, Written
 
 _NUMBER = r"(?:1\d|2[0-4]|\d)"
@@ -17,17 +19,36 @@ _CARET = re.compile(rf"\^({_NUMBER})")
 _WIDEST_BEND = 4  # frets
 _GRID = 12  # steps of a beat, to which notes are rounded
 
+BarMarks = dict[tuple[int, int], NoteMarks]  # by string and column
 
-def bar_notes(rows: list[str], length: Beats, caret_is_slur: bool) -> list[Written]:
+
+class TabFret(NamedTuple):
+    """A struck note on the line of a string."""
+
+    start: int  # its first column
+    end: int  # the column after its number
+    stop: int  # the column after its bends and releases
+    number: int
+    dead: bool
+
+    def moved(self, columns: int) -> "TabFret":
+        start, end, stop = (column + columns for column in (self.start, self.end, self.stop))
+        return TabFret(start, end, stop, self.number, self.dead)
+
+
+def bar_notes(
+    rows: list[str], length: Beats, caret_is_slur: bool, marks: BarMarks | None = None
+) -> list[Written]:
     """A note lasts until the next on any string."""
-    marks = sorted(
-        (found.start(), found.end(), string, found[0])
+    marks = marks or {}
+    frets = sorted(
+        (fret.start, fret.end, string, fret)
         for string, row in enumerate(rows, 1)
-        for found in _struck(row, caret_is_slur)
+        for fret in struck_frets(row, caret_is_slur)
     )
-    chords: dict[int, list[tuple[int, str]]] = {}
+    chords: dict[int, list[tuple[int, TabFret]]] = {}
     column = end = 0
-    for first, last, string, fret in marks:
+    for first, last, string, fret in frets:
         if first >= end:  # a one-digit fret may stand under either digit of another
             column, end = first, first
         end = max(end, last)
@@ -38,19 +59,26 @@ def bar_notes(rows: list[str], length: Beats, caret_is_slur: bool) -> list[Writt
     if len({*starts, length}) <= len(starts):
         starts = [length * (c - margin) / len(rows[0]) for c in chords]
     return [
-        Written(start, stop - start, string, int(fret) if fret.isdigit() else 0, dead=fret in "xX")
+        Written(
+            start,
+            stop - start,
+            string,
+            fret.number,
+            dead=fret.dead,
+            marks=marks.get((string, fret.start), UNMARKED),
+        )
         for start, stop, chord in zip(starts, [*starts[1:], length], chords.values(), strict=False)
         for string, fret in chord
     ]
 
 
-def _struck(row: str, caret_is_slur: bool) -> Iterator[re.Match[str]]:
+def struck_frets(row: str, caret_is_slur: bool) -> Iterator[TabFret]:
     at = 0
     while found := _FRET.search(row, at):
-        yield found
-        at = found.end()
-        if found[0].isdigit():
-            at = _after_bends(row, at, int(found[0]), caret_is_slur)
+        dead = not found[0].isdigit()
+        number = 0 if dead else int(found[0])
+        at = found.end() if dead else _after_bends(row, found.end(), number, caret_is_slur)
+        yield TabFret(found.start(), found.end(), at, number, dead)
 
 
 def _after_bends(row: str, start: int, fret: int, caret_is_slur: bool) -> int:

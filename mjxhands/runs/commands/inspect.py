@@ -15,6 +15,7 @@ from mjxhands.formats.captures.neighbours import files_in
 from mjxhands.formats.captures.read import capture_source
 from mjxhands.formats.captures.skeleton import find_hands, why_no_hand
 from mjxhands.formats.songs import read as songs
+from mjxhands.formats.songs.song import count_techniques
 from mjxhands.hands.clip import load_clip
 from mjxhands.hands.description import describe_hand, is_hand_file
 
@@ -68,6 +69,7 @@ def _song(path: Path, track: str | int | None, bars: str | None) -> JsonObject:
     return {
         "kind": "song",
         "notes": len(song.notes),
+        "techniques": count_techniques(song),
         "seconds": song.seconds,
         "tuning": list(song.tuning),
         "capo": song.capo,
