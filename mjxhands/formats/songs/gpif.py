@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element
 
 from mjxhands.formats.markup import parse_xml
 from mjxhands.formats.songs.containers import from_gpx, from_zip
+from mjxhands.formats.songs.gpif_marks import gpif_marks
 from mjxhands.formats.songs.score import (
     Bar,
     Beats,
@@ -127,12 +128,15 @@ def _add_notes(tables: Tables, written: Element, bar: Bar, track: ScoreTrack, at
         return [tables[table][each] for each in _words(parent, table) if each != "-1"]
 
     notes, strings = track.bars[at], len(track.tuning)
-    for voice in children(written, "Voices"):
+    for number, voice in enumerate(children(written, "Voices")):
         now = Beats(0)
         for beat in children(voice, "Beats"):
             if beat.find("GraceNotes") is None:
                 length = _length(tables["Rhythms"][beat.findall("Rhythm")[0].attrib["ref"]])
-                notes += [_note(note, now, length, strings) for note in children(beat, "Notes")]
+                notes += [
+                    _note(note, beat, now, length, strings, str(number))
+                    for note in children(beat, "Notes")
+                ]
                 now += length
             else:
                 track.left_out[at, "grace notes"] += len(children(beat, "Notes"))
@@ -149,7 +153,9 @@ def _length(rhythm: Element) -> Beats:
     return length
 
 
-def _note(note: Element, start: Beats, length: Beats, strings: int) -> Written:
+def _note(
+    note: Element, beat: Element, start: Beats, length: Beats, strings: int, voice: str
+) -> Written:
     string, fret, pitch, tone, octave = (
         next(map(int, _property(note, name)), None)
         for name in ("String", "Fret", "Midi", "Tone", "Octave")
@@ -164,4 +170,6 @@ def _note(note: Element, start: Beats, length: Beats, strings: int) -> Written:
         pitch=pitch,
         tied=note.find("Tie[@destination='true']") is not None,
         dead=note.find("Properties/Property[@name='Muted']") is not None,
+        marks=gpif_marks(note, beat, fretted=bool(strings) and None not in (string, fret)),
+        voice=voice,
     )

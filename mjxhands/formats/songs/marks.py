@@ -1,6 +1,7 @@
 """Techniques as a file marks them on one written note, before ties and repeats are resolved."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 
 from mjxhands.formats.songs.technique import PLAIN, Technique
@@ -32,6 +33,15 @@ UNMARKED = NoteMarks()
 
 def marks_unplayed(*kinds: str) -> NoteMarks:
     return NoteMarks(unplayed=frozenset(kinds))
+
+
+def marked_number(text: str | None, default: float) -> float:
+    """The number of a mark. A song is not refused for one that cannot be read."""
+    try:
+        number = float(text or default)
+    except ValueError:
+        return default
+    return number if math.isfinite(number) else default
 
 
 def merge_techniques(techniques: Iterable[Technique]) -> Technique:

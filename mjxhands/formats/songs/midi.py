@@ -8,7 +8,9 @@ from pathlib import Path
 import mido
 
 from mjxhands.files import read_bytes
+from mjxhands.formats.songs.midi_controls import channel_controls
 from mjxhands.formats.songs.midi_file import parse_midi
+from mjxhands.formats.songs.midi_marks import channel_marks
 from mjxhands.formats.songs.reach import Tone, playable_together
 from mjxhands.formats.songs.score import (
     GUITAR_PROGRAMS,
@@ -25,8 +27,10 @@ from mjxhands.formats.songs.score import (
 _DRUM_CHANNEL = 9
 _MOST_PLAYERS = 4  # in one track; more channels than that are strings
 _DRUMS = -1  # in the place of a program
+_CONTROLS = ("pitchwheel", "control_change")
 
 Events = list[tuple[Beats, mido.Message]]
+_Channels = dict[int, list[Tone]]
 
 
 def read_midi(path: Path) -> Score:
@@ -40,17 +44,31 @@ def read_midi(path: Path) -> Score:
                 bars[at].tempos[beat - starts[at]] = mido.tempo2bpm(message.tempo)
     programs = _programs(events)
     score = Score(bars, [], tracks_may_be_voices=file.simultaneous)
+    shared = channel_controls(_for_other_tracks(file.tracks) if file.simultaneous else [])
     for track in file.tracks:
-        for part, tones in _parts(track, programs | _programs(track)):
+        own = channel_controls(track)
+        for part, channels in _parts(track, programs | _programs(track)):
             check_count(len(score.tracks) * len(bars))
             part.bars = [[] for _ in bars]
-            for start, end, pitch in tones:
-                at = bisect.bisect_right(starts, start) - 1
-                part.bars[at].append(Written(start - starts[at], end - start, pitch=pitch))
+            for channel, tones in channels.items():
+                marks = channel_marks(tones, own[channel].over(shared[channel]))
+                for (start, end, pitch), each in zip(tones, marks, strict=True):
+                    at = bisect.bisect_right(starts, start) - 1
+                    note = Written(start - starts[at], end - start, pitch=pitch, marks=each)
+                    part.bars[at].append(note)
             score.tracks.append(part)
     if file.missing_tracks:
         score.left_out.append(f"tracks that the file announces but lacks: {file.missing_tracks}")
     return score
+
+
+def _for_other_tracks(tracks: list[Events]) -> Events:
+    """The events that a track has for the channels on which it has no notes itself."""
+    events: Events = []
+    for track in tracks:
+        played = {message.channel for _, message in track if message.type == "note_on"}
+        events += [(beat, m) for beat, m in track if not m.is_meta and m.channel not in played]
+    return sorted(events, key=lambda event: event[0])
 
 
 def _programs(events: Events) -> dict[int, int]:
@@ -67,10 +85,10 @@ def _programs(events: Events) -> dict[int, int]:
     return programs
 
 
-def _parts(track: Events, programs: dict[int, int]) -> Iterator[tuple[ScoreTrack, list[Tone]]]:
+def _parts(track: Events, programs: dict[int, int]) -> Iterator[tuple[ScoreTrack, _Channels]]:
     """The instruments of a track. One guitar may have a channel for each string or voice."""
     name = next((message.name for _, message in track if message.type == "track_name"), "")
-    instruments: dict[int, dict[int, list[Tone]]] = {}  # by program, and then by channel
+    instruments: dict[int, _Channels] = {}  # by program
     for channel, pitch, start, end in _notes(track):
         program = _DRUMS if channel == _DRUM_CHANNEL else programs.get(channel, 0)
         instruments.setdefault(program, {}).setdefault(channel, []).append(Tone(start, end, pitch))
@@ -79,11 +97,10 @@ def _parts(track: Events, programs: dict[int, int]) -> Iterator[tuple[ScoreTrack
         if several and not playable_together(list(channels.values())):
             for channel, tones in sorted(channels.items()):
                 own_name = f"{name} channel {channel + 1}".strip()
-                yield ScoreTrack(own_name, [], program=program), tones
+                yield ScoreTrack(own_name, [], program=program), {channel: tones}
         else:
             stated = programs.get(next(iter(channels)))
-            tones = [tone for each in channels.values() for tone in each]
-            yield ScoreTrack(name, [], program=stated, drums=program == _DRUMS), tones
+            yield ScoreTrack(name, [], program=stated, drums=program == _DRUMS), channels
 
 
 def _bars(events: Events) -> tuple[list[Bar], list[Beats]]:
@@ -118,4 +135,5 @@ def _notes(events: Events) -> list[tuple[int, int, Beats, Beats]]:
             starts.append(beat)
         elif starts:
             notes.append((message.channel, message.note, starts.popleft(), beat))
-    return notes + [(*key, at, events[-1][0]) for key, starts in sounding.items() for at in starts]
+    end = max((beat for beat, message in events if message.type not in _CONTROLS), default=Beats(0))
+    return notes + [(*key, at, end) for key, starts in sounding.items() for at in starts]

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 
 import mido
 
+from mjxhands.formats.songs.midi_controls import NEEDED_CONTROLLERS
 from mjxhands.formats.songs.names import decode_name
 from mjxhands.formats.songs.score import Beats
 
@@ -23,7 +24,8 @@ _SEPARATE_SONGS = 2  # the type of a file whose tracks are not played together
 _META = 0xFF
 _SYSTEM = 0xF0
 _EXCLUSIVE = (0xF0, 0xF7)
-_NEEDED = (0x80, 0x90, 0xC0)  # note off, note on and program change
+_NEEDED = (0x80, 0x90, 0xC0, 0xE0)  # note off, note on, program change and pitch wheel
+_CONTROL_CHANGE = 0xB0
 _DATA_BYTES = {0x80: 2, 0x90: 2, 0xA0: 2, 0xB0: 2, 0xC0: 1, 0xD0: 1, 0xE0: 2}
 _DATA_BYTES |= {0xF1: 1, 0xF2: 2, 0xF3: 1}
 _MOST_DATA = 0x7F
@@ -99,7 +101,7 @@ def _messages(chunk: bytes) -> Iterator[tuple[int, mido.Message]]:
         else:
             running_status, kind = status, status & 0xF0
             data = [min(byte, _MOST_DATA) for byte in _take(stream, _DATA_BYTES[kind])]
-            if kind in _NEEDED:
+            if kind in _NEEDED or (kind == _CONTROL_CHANGE and data[0] in NEEDED_CONTROLLERS):
                 yield tick, mido.Message.from_bytes([status, *data])
 
 

@@ -8,6 +8,9 @@ from xml.etree.ElementTree import Element
 from mjxhands.files import as_text, read_bytes
 from mjxhands.formats.markup import parse_xml
 from mjxhands.formats.songs.containers import from_zip
+from mjxhands.formats.songs.marks import UNMARKED, NoteMarks
+from mjxhands.formats.songs.musicxml_marks import musicxml_voice, part_marks, with_vibrato_elements
+from mjxhands.formats.songs.musicxml_muting import Moment, add_palm_mutes
 from mjxhands.formats.songs.score import (
     SEMITONES,
     Bar,
@@ -49,7 +52,7 @@ def _document(path: Path) -> Element:
     if raw.startswith(b"PK"):
         index = parse_xml(as_text(from_zip(raw, "META-INF/container.xml"), path, "latin-1"))
         raw = from_zip(raw, index.findall(".//{*}rootfile")[0].attrib["full-path"])
-    return parse_xml(as_text(raw, path, "latin-1").strip())
+    return parse_xml(with_vibrato_elements(as_text(raw, path, "latin-1").strip()))
 
 
 def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> ScoreTrack:
@@ -74,6 +77,8 @@ def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> ScoreTra
     signature = Beats(4)
     endings = frozenset[int]()
     simile = 0
+    marks = part_marks(part)
+    directions: list[tuple[Moment, Element]] = []
     for at, (measure, bar, notes) in enumerate(zip(measures, bars, track.bars, strict=False)):
         now = start = end = Beats(0)
         for item in measure:
@@ -88,9 +93,13 @@ def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> ScoreTra
                 if item.find("chord") is None:
                     start, now = now, now + length
                 if only in (None, item.findtext("staff", "1")) and item.find("cue") is None:
-                    notes += [_note(item, p, start, length, shift) for p in item.iterfind("pitch")]
+                    own = marks.get(item, UNMARKED)
+                    notes += [
+                        _note(item, p, start, length, shift, own) for p in item.iterfind("pitch")
+                    ]
             elif item.tag in ("direction", "sound"):
                 _add_sounds(item, bar, now)
+                directions.append(((at, now), item))
             end = max(end, now)
         bar.length = max(bar.length, end or signature)
         endings = _add_barlines(measure, bar, endings)
@@ -99,6 +108,7 @@ def _track(entry: Element, measures: list[Element], bars: list[Bar]) -> ScoreTra
         # Some programs write the repeated notes out, and others write rests under the sign.
         simile = 0 if notes else _simile(measure, simile)
         repeat_bar(bars, track.bars, at, simile)
+    add_palm_mutes(track.bars, directions)
     return track
 
 
@@ -144,7 +154,9 @@ def _signature(attributes: Element) -> Beats:
     return Beats(4 * beats, int(attributes.findtext("time/beat-type", "4")))
 
 
-def _note(note: Element, pitch: Element, start: Beats, length: Beats, shift: int) -> Written:
+def _note(
+    note: Element, pitch: Element, start: Beats, length: Beats, shift: int, marks: NoteMarks
+) -> Written:
     string, fret = (note.findtext(f"notations/technical/{name}") for name in ("string", "fret"))
     return Written(
         start,
@@ -153,7 +165,9 @@ def _note(note: Element, pitch: Element, start: Beats, length: Beats, shift: int
         fret=int(fret) if string and fret else None,
         pitch=_pitch(pitch) + shift,
         tied=any(note.find(f".//{tag}[@type='stop']") is not None for tag in ("tie", "tied")),
-        dead=note.findtext("notehead") == "x",
+        dead=note.findtext("notehead", "").strip() == "x",
+        marks=marks,
+        voice=musicxml_voice(note),
     )
 
 
