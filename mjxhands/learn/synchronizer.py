@@ -7,9 +7,11 @@ from collections.abc import Container, Iterable, Sequence
 import flax.linen as nn
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from mjxhands.errors import UserError
 from mjxhands.learn.agent import Parts, PpoConfig
+from mjxhands.learn.encoders import FEATURE_GAIN, CueReadout, LatentActor
 from mjxhands.learn.networks import Gaussian, Mlp
 from mjxhands.task import Observation
 
@@ -30,12 +32,23 @@ class Synchronizer(nn.Module):
         ends = np.cumsum([latent.shape[-1] for latent in latents])
         seen = jnp.concatenate([copy.encode(observation) for copy in self.copies], -1)
         mlp = Mlp(config.layers[-1:], int(ends[-1]), config.activation, 0.0, name="offsets")
-        moved = jnp.split(jnp.concatenate(latents, -1) + mlp(seen), ends[:-1], -1)
+        offsets = self._with_cues(mlp(seen), observation)
+        moved = jnp.split(jnp.concatenate(latents, -1) + offsets, ends[:-1], -1)
         each = [policy.decode(z) for policy, z in zip(self.policies, moved, strict=True)]
         mean = jnp.concatenate([one.mean for one in each], -1)
         log_std = jnp.concatenate([one.log_std for one in each], -1)
         noise = self.param("noise", nn.initializers.zeros, mean.shape[-1:], jnp.float32)
         return Gaussian(mean, log_std + config.noise_rate * noise)
+
+    def _with_cues(self, offsets: Array, observation: Observation) -> Array:
+        """Not in the paper: every policy's cues reach the last one's direct actions linearly."""
+        actors = [policy for policy in self.policies if isinstance(policy, LatentActor)]
+        cues = [each for actor in actors for each in actor.cues(observation)]
+        if not (direct := getattr(self.policies[-1], "direct", 0)) or not cues:
+            return offsets
+        heard = CueReadout(direct, name="direct_cues")(jnp.concatenate(cues, -1))
+        own = FEATURE_GAIN * offsets[..., -direct:] + heard
+        return jnp.concatenate([offsets[..., :-direct], own], -1)
 
 
 def synchronised(parts: Parts, config: PpoConfig) -> Parts:

@@ -11,8 +11,10 @@ from slider_task import Slider
 from support import make_slider
 
 from mjxhands import UserError
-from mjxhands.learn.agent import Policy, PpoConfig, initial_weights, parts_for
+from mjxhands.learn.agent import Policy, PpoConfig, Weights, initial_weights, parts_for
 from mjxhands.learn.encoders import LatentActor, WholeCritic
+from mjxhands.learn.networks import Actor
+from mjxhands.learn.normaliser import Normaliser
 from mjxhands.learn.ppo import Ppo
 from mjxhands.learn.synchronizer import adopted, synchronised
 from mjxhands.runs.export.onnx.models import named_observation, policy_model
@@ -91,3 +93,21 @@ def test_it_changes_nothing_at_first_never_moves_the_frozen_weights_and_exports(
 def test_a_task_with_one_agent_is_refused():
     with pytest.raises(UserError, match="two agents"):
         synchronised(parts_for(make_slider(), CONFIG), CONFIG)
+
+
+def latent_weights(observation, direct, layers=(8, 8)):
+    actor = LatentActor.like(Actor(layers, 1, "elu", 0.3), ("one",), 2, direct)
+    params = {"actor": actor.init(jax.random.PRNGKey(direct), observation)}
+    return actor, Weights(params, Normaliser.like(observation), Normaliser.like(jnp.zeros(1)))
+
+
+def test_a_policy_from_before_cues_and_direct_actions_does_what_it_did():
+    seen = {"one_pose": jnp.ones((2, 3)), "one_goal": jnp.arange(4.0)}
+    old = Policy(*latent_weights(seen, 0))
+    stored, cued = named_arrays({"weights": old.weights}), seen | {"one_cues": jnp.ones(5)}
+    actor, fresh = latent_weights(cued, 1)
+    new = Policy(actor, fill({"weights": fresh}, stored, "")["weights"])
+    np.testing.assert_allclose(new(cued), [*old(seen), 0], rtol=1e-5)
+    assert np.abs(old(seen)).min() > 0
+    with pytest.raises(UserError, match="does not fit"):
+        fill({"weights": latent_weights(cued, 1, (16, 8))[1]}, stored, "")

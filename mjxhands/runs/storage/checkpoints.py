@@ -14,7 +14,7 @@ from jax.tree_util import KeyPath
 from mjxhands.annotations import JsonObject
 from mjxhands.errors import UserError, check_version
 from mjxhands.files import atomic
-from mjxhands.runs.storage.migrations import NEWEST_VERSION, Arrays, migrated
+from mjxhands.runs.storage.migrations import NEWEST_VERSION, Arrays, migrated, with_cues
 
 FORMAT_VERSION = NEWEST_VERSION
 _KEPT = 3
@@ -30,6 +30,8 @@ def named_arrays(tree: object) -> Arrays:
 
 def fill(template: Tree, arrays: Arrays, where: object) -> Tree:
     """A tree shaped like `template`, from named arrays."""
+    shapes = {_name(path): like.shape for path, like in jax.tree.leaves_with_path(template)}
+    arrays = with_cues(arrays, shapes)
 
     def leaf(path: KeyPath, like: jax.ShapeDtypeStruct) -> np.ndarray:
         name = _name(path)

@@ -8,6 +8,11 @@ import numpy as np
 Arrays = dict[str, np.ndarray]
 
 _SNAPSHOT_FIELDS = ("weights", "optimiser", "learning_rate")
+# Of a `LatentActor`, its critic and its synchronizer: what cues and direct actions add or lengthen.
+_ADDED = re.compile(r".*(\.direct_(head|cues)\..*|\.observations\.(mean|variance)\.\w+_cues)")
+_LENGTHENED = re.compile(
+    r".*\.((goal|value)\.Dense_0\.kernel|offsets\.Dense_\d\.\w+|actor\.(.*\.)?params\.noise)"
+)
 
 
 def _from_version_1(arrays: Arrays) -> Arrays:
@@ -45,3 +50,22 @@ def with_renamed_fields(arrays: Arrays, renamed: Mapping[str, str]) -> Arrays:
         return name
 
     return {current(name): array for name, array in arrays.items()}
+
+
+def with_cues(arrays: Arrays, shapes: Mapping[str, tuple[int, ...]]) -> Arrays:
+    """The arrays of a latent actor from before it had cues and direct actions, at these shapes.
+
+    All new weights are zero, so the policy ignores the cues and does what it did.
+    """
+    observed = [name for name in arrays if name.startswith("weights.observations.mean.")]
+    endings = {name.rpartition("_")[2] for name in observed}
+    if "goal" not in endings or "cues" in endings:
+        return arrays
+    grown = dict(arrays)
+    for name, shape in shapes.items():
+        if name not in arrays and _ADDED.fullmatch(name):
+            grown[name] = np.full(shape, float(".variance." in name), np.float32)
+        elif name in arrays and _LENGTHENED.fullmatch(name) and arrays[name].ndim == len(shape):
+            lacking = np.subtract(shape, arrays[name].shape).clip(min=0)
+            grown[name] = np.pad(arrays[name], [(0, count) for count in lacking])
+    return grown
