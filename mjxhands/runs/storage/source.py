@@ -24,6 +24,7 @@ from mjxhands.runs.storage.migrations import Arrays
 from mjxhands.task import Task, find_task
 
 Learned = TypeVar("Learned", Weights, Params)
+_Weights = str | Path | tuple[str, ...] | None  # a source, a pair of them, or the baseline
 
 WEIGHTS_FILE = "weights.npz"
 _NOISE_SUFFIX = ".noise"  # of the arrays that hold the logarithm of a noise over `ppo.noise_rate`
@@ -39,7 +40,7 @@ class Trained:
 
 
 def open_source(source: str | Path, overrides: Overrides = None, baseline: bool = False) -> Trained:
-    """A launch file is a source too, for the baseline or with the policy of its `init`."""
+    """A launch file is a source too, for the baseline or with its `init` or its `pair`."""
     return _trained(*_launch_and_policy(source, overrides, baseline))
 
 
@@ -55,12 +56,15 @@ def open_to_step(
 
 def _launch_and_policy(
     source: str | Path, overrides: Overrides, baseline: bool
-) -> tuple[Launch, str | Path | None]:
-    """The settings, and the source that has the weights unless it is the baseline."""
+) -> tuple[Launch, _Weights]:
+    """The settings, and where the weights are."""
     if _is_launch(source):
         launch = read_launch(find_launch(source), overrides)
         if baseline:
             return launch, None
+        if launch.pair and launch.method == "synchronise":
+            _log.info("the policies are %s, with no synchronising", " and ".join(launch.pair))
+            return launch, launch.pair
         if launch.init:
             _log.info("the policy is %s, with no further training", launch.init)
             return launch, launch.init
@@ -76,12 +80,16 @@ def _is_launch(source: str | Path) -> bool:
     return launch_only or (Path(source).is_file() and Path(source).suffix.lower() != ".npz")
 
 
-def _trained(launch: Launch, source: str | Path | None) -> Trained:
+def _trained(launch: Launch, source: _Weights) -> Trained:
     task = launch.make_task()
     if source is None:
         return Trained(launch, task, None, 0)
     parts = launch.make_parts(task)
-    weights, steps = load_weights(source, task, parts, launch)
+    if isinstance(source, tuple):
+        fresh = jax.jit(lambda key: initial_weights(task, parts, key))(jax.random.PRNGKey(0))
+        weights, steps = starting_weights(launch, fresh), 0
+    else:
+        weights, steps = load_weights(source, task, parts, launch)
     return Trained(launch, task, Policy(parts.actor, weights), steps)
 
 
