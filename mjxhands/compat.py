@@ -74,6 +74,7 @@ _MOVED = {
     "tasks.chopsticks.tools": ".model.tools",
     "tasks.chopsticks.trace": ".envs.trace",
     "tasks.chopsticks.tracking": ".envs.tracking .planning.kinematics .grips.grip",
+    "tasks.guitar.fretting": ".fingertips .left_ik",
     "tasks.materials.cook": ".arm_animation",
     "tasks.materials.kitchen": ".particle_task",
     "tasks.materials.teachers": ".experts",

@@ -6,9 +6,15 @@ task:
   hands: both
   accuracy: 12
   pressure: 0.2
+  practice_chords: 0.2
 train:
-  steps: 1.5e6
+  steps: 2.5e6
+  envs: 128
 ppo:
-  target_kl: 0.01
+  minibatches: 4
+  discount: 0.85
+  gae_lambda: 0.9
+  target_kl: 0.03
+  noise_rate: 20
 gpu:
-  train.steps: 4e6
+  train.steps: 6e6

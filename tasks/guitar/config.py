@@ -26,6 +26,29 @@ class GuitarConfig:
     hands: Literal["left", "right", "both"] = setting(
         "both", "The hands that play. The left hand frets, and the right hand picks."
     )
+    techniques: bool = setting(
+        False,
+        "Whether slurs, slides, bends, vibrato, dead notes, palm mutes and harmonics are played as "
+        "they are marked. If not, every note is picked plainly.",
+    )
+    style: Literal["pick", "fingers", "auto"] = setting(
+        "pick",
+        "What plucks the strings. With auto it is the fingers for a nylon-string guitar or where a "
+        "pick would hop over a string, and generated music is played in both styles.",
+    )
+    lag: float = setting(
+        0.0,
+        "The most seconds by which the fretting hand is late. The lag drifts through the song, and "
+        "neither the plan nor the picking hand is told.",
+        least=0,
+        most=0.2,
+    )
+    rubato: bool = setting(
+        False, "Whether the picking hand can wait: its last action then delays its own plan."
+    )
+    pick_delay: float = setting(
+        0.0, "A fixed number of seconds by which the picking hand is late.", least=0, most=0.2
+    )
     left_handed: bool = setting(False, "Whether the guitar and the player are mirrored.")
     prior: Literal["plan", "none"] = setting(
         "plan",
@@ -44,4 +67,14 @@ class GuitarConfig:
     )
     practice_minutes: float = setting(
         12.0, "The length in minutes of the generated music.", above=0, most=120
+    )
+    practice_chords: float = setting(
+        0.0, "The share of the generated phrases that are chord progressions.", least=0, most=1
+    )
+    practice_lag: float = setting(
+        0.0,
+        "The fretting hand's most lag in training on generated music, if task.lag is less. One "
+        "episode in five has none.",
+        least=0,
+        most=0.2,
     )

@@ -1,14 +1,17 @@
 """Which finger presses which string, planned over the whole song."""
 
+import collections
 import dataclasses
 import functools
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from mjxhands.search.viterbi import cheapest_path
 
 from .neck import MIDDLES, WIRES
+from .techniques import PUSHED, SLID, TOUCHED, MarkedNote, Way
 
 FINGERS = 4
 _SPACING = (0.017, 0.027)  # m between relaxed fingertips, which follows the frets within this
@@ -27,6 +30,8 @@ _SHIFT_EXPONENT = 0.8
 _JUMP_COST = 0.7  # for a finger that goes from one place straight to another
 _LEISURE = 0.3  # the share of those costs with all the time in the world
 _HASTE = 0.04  # s, over the time that there is, which is added to that share
+_TECHNIQUE_COST = 10  # for a slur, slide or bend that the fingers cannot play so
+_SLUR_SHIFT_COST = 2  # beside the usual, for each `_SHIFT_LENGTH` during a slur
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +43,12 @@ class Fingering:
     last: tuple[int, ...]
     position: float  # x of the index finger, if the hand were relaxed
     cost: float
+
+    def finger_on(self, string: int, fret: int) -> int | None:
+        """The finger that holds this string at this fret."""
+        places = enumerate(zip(self.frets, self.first, self.last, strict=True))
+        holding = (n for n, (own, first, last) in places if own == fret and first <= string <= last)
+        return next(holding, None) if fret > 0 else None
 
 
 def spacing(x: float | np.ndarray) -> np.ndarray:
@@ -87,8 +98,13 @@ def _fingering(frets: tuple[int, ...], fingers: dict[int, int]) -> Fingering | N
     return Fingering(held, firsts, lasts, float(position), float(cost))
 
 
-def plan_fingering(edges: np.ndarray, frets: np.ndarray) -> list[Fingering]:
+def plan_fingering(
+    edges: np.ndarray, frets: np.ndarray, marked: Sequence[MarkedNote] = ()
+) -> list[Fingering]:
     """A fingering for each note. A change costs more, the less time there is for it."""
+    marks = collections.defaultdict[int, list[MarkedNote]](list)
+    for note in marked:
+        marks[note.at].append(note)
     options = [fingerings(tuple(row)) for row in frets.tolist()]
     pressing = np.flatnonzero((frets > 0).any(1))
 
@@ -105,8 +121,51 @@ def plan_fingering(edges: np.ndarray, frets: np.ndarray) -> list[Fingering]:
         swaps &= (a[:, :, 0, :, None] > 0) & ~np.eye(FINGERS, dtype=bool)
         shifting = (np.abs(shift) / _SHIFT_LENGTH) ** _SHIFT_EXPONENT
         effort = shifting + _JUMP_COST * jumps.sum(-1) + swaps.sum((-1, -2))
-        return effort * (_LEISURE + _HASTE / time)
+        costs = effort * (_LEISURE + _HASTE / time)
+        for note in marks[now] if was + 1 == now else ():
+            costs += _joining_costs(note, frets, options[was], options[now], shifting)
+        return costs
 
-    path = cheapest_path([np.array([g.cost for g in options[at]]) for at in pressing], moves)
+    def own_costs(at: int) -> np.ndarray:
+        return np.array([g.cost + _holding_cost(g, marks[at], frets[at]) for g in options[at]])
+
+    path = cheapest_path([own_costs(at) for at in pressing.tolist()], moves)
     choices = dict(zip(pressing.tolist(), path, strict=True))
     return [each[choices.get(at, 0)] for at, each in enumerate(options)]
+
+
+def _holding_cost(fingering: Fingering, marked: list[MarkedNote], frets: np.ndarray) -> float:
+    """A barre cannot bend one of its strings, nor press one and only touch another."""
+    touched = {note.string for note in marked if note.planned & TOUCHED}
+    spoilt = 0
+    for note in marked:
+        if note.string is None:
+            continue
+        finger = fingering.finger_on(note.string, frets[note.string])
+        under = {s for s, fret in enumerate(frets) if fingering.finger_on(s, fret) == finger}
+        if note.planned & PUSHED:
+            spoilt += len(under) > 1
+        if note.planned & TOUCHED:
+            spoilt += not under <= touched
+    return _TECHNIQUE_COST * spoilt
+
+
+def _joining_costs(
+    note: MarkedNote,
+    frets: np.ndarray,
+    before: Sequence[Fingering],
+    now: Sequence[Fingering],
+    shifting: np.ndarray,
+) -> np.ndarray:
+    """A slide keeps its finger. A slur takes another, in the frets' order, from a still hand."""
+    if note.string is None or not note.planned & (SLID | Way.SLUR):
+        return np.zeros_like(shifting)
+    start, end = frets[note.at - 1 : note.at + 1, note.string]
+    if not (start and end):
+        return np.zeros_like(shifting)
+    first = np.array([each.finger_on(note.string, start) for each in before])
+    second = np.array([each.finger_on(note.string, end) for each in now])
+    steps = second - first[:, None]
+    if note.planned & SLID:
+        return _TECHNIQUE_COST * (steps != 0)
+    return _TECHNIQUE_COST * (np.sign(steps) != np.sign(end - start)) + _SLUR_SHIFT_COST * shifting

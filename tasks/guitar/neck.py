@@ -4,8 +4,10 @@ The nut is at the origin and the bridge along -x. The strings lie in the plane y
 behind them at y > 0, and string 1, whose index is 0, is the lowest in z.
 """
 
+from math import gcd
 from typing import TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -18,6 +20,11 @@ STRINGS = 6
 BOARD = 0.0022  # m from the strings to the wood
 THICKNESS = 0.021  # m through the wood
 PRESS = 0.006  # m from a string to the axis of a finger, within which it is pressed
+TOUCH = 0.008  # m, the same, within which it is only touched
+_BESIDE = 0.0052  # m from the strings' plane, within which a part is beside a string, not on it
+BEND_SLACK = 0.002  # m that a fingertip rolls sideways before its string goes with it
+_WHOLE_TONE = 0.008  # m of a string's way sideways that raise it by two semitones
+_PARTIALS = 6  # the highest that a touch can single out
 WIRES = -SCALE * (1 - 2 ** (-np.arange(FRETS + 1) / 12))  # x, from the nut on
 MIDDLES = np.append(0.0, (WIRES[1:] + WIRES[:-1]) / 2)  # x, by fret
 _AT_NUT = 1e-3 * np.array([-17.65, -10.5, -3.6, 3.6, 10.5, 17.65])
@@ -55,13 +62,22 @@ def pressed_frets(parts: Array) -> Array:
     return jnp.where((distance < PRESS) & (fret <= FRETS), fret, 0).max(0)
 
 
-def margins(parts: Array, frets: Array) -> Array:
-    """For each string, how far in m it is from leaving its fret; if negative, from reaching it."""
+def may_touch(parts: Array) -> Array:
+    """(..., 1): whether each part is above the strings, and not down between them."""
+    return jnp.abs(parts[..., 1]).min(-1, keepdims=True) >= _BESIDE
+
+
+def margins(parts: Array, frets: Array, touches: bool | Array = False) -> Array:
+    """For each string, how far in m it is from leaving its fret; if negative, from reaching it.
+
+    If `touches` count, a string must also be clear of fingers that would deaden it.
+    """
     distance, x = to_strings(parts)
     wires, frets = jnp.asarray(WIRES), frets.clip(0)
     short_of = x - wires[frets]
     presses = jnp.minimum(PRESS - distance, jnp.minimum(short_of, wires[frets - 1] - x)).max(0)
-    clear = jnp.maximum(distance - PRESS, short_of).min(0)
+    room = jnp.where(touches & may_touch(parts), TOUCH, PRESS)
+    clear = jnp.maximum(distance - room, short_of).min(0)
     return jnp.where(frets > 0, jnp.minimum(presses, clear), clear)
 
 
@@ -79,3 +95,42 @@ def outside_neck(points: Array) -> Array:
     depth = points[..., 1] - BOARD
     round_ = jnp.hypot(points[..., 2] / half_width(points[..., 0]), depth.clip(1e-6) / THICKNESS)
     return jnp.maximum(-depth, (round_ - 1) * THICKNESS)
+
+
+def nodes(capo: int) -> tuple[np.ndarray, np.ndarray]:
+    """The partials of a free string, lowest first, and the x of each of their nodes."""
+    fractions = [(n, k / n) for n in range(2, _PARTIALS + 1) for k in range(1, n) if gcd(k, n) == 1]
+    partials, shares = np.transpose(fractions)
+    return partials.astype(int), WIRES[capo] - shares * (SCALE + WIRES[capo])
+
+
+def harmonic_at(fret: int, capo: int) -> tuple[int, float] | None:
+    """The partial that tablature means by a harmonic at this fret, and the x of its node."""
+    partials, places = nodes(capo)
+    nearest = np.abs(places - WIRES[fret]).argmin()
+    if abs(places[nearest] - WIRES[fret]) > abs(WIRES[fret] - MIDDLES[fret]):
+        return None
+    return int(partials[nearest]), float(places[nearest])
+
+
+def bent_semitones(travel: Numbers) -> Numbers:
+    """A string's stretch, and so its pitch, grows with the square of its way sideways."""
+    return 2 * ((abs(travel) - BEND_SLACK).clip(min=0) / _WHOLE_TONE) ** 2
+
+
+def bend_travel(semitones: np.ndarray) -> np.ndarray:
+    """The inverse of `bent_semitones`."""
+    return (semitones > 0) * (BEND_SLACK + _WHOLE_TONE * np.sqrt(semitones.clip(min=0) / 2))
+
+
+def touch_margins(parts: Array) -> Array:
+    """For each string, how far in m the nearest finger is from pressing it or from leaving it."""
+    distance = to_strings(parts)[0].min(0)
+    return jnp.minimum(distance - PRESS, TOUCH - distance)
+
+
+def plucks(before: Array, after: Array) -> tuple[Array, Array]:
+    """`picks` for several nails (n, 3). Two that pass one string in a step count as one."""
+    ways, shares = jax.vmap(picks)(before, after)
+    first = (ways != 0) & (jnp.cumsum(ways != 0, 0) == 1)
+    return (first * ways).sum(0), (first * shares).sum(0)

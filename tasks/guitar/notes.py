@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -12,10 +13,23 @@ from mjxhands.search.viterbi import cheapest_path
 
 from .fingering import fingerings
 from .neck import FRETS, MIDDLES, STRINGS
+from .techniques import (
+    PUSHED,
+    SLID,
+    TOUCHED,
+    UNPICKED,
+    MarkedNote,
+    Way,
+    possible_ways,
+    spelled_out,
+    ways_of,
+)
 
 MUTE = -1
 LEAD_IN = 0.5  # s of rest before the song
 TAIL = 0.5  # s after it
+PICK_DELAY = 0.018  # s from a note's start to its first pick
+_NYLON = 24  # the General MIDI program, from 0
 _TOGETHER = 0.03  # s within which notes are one chord
 _CANDIDATES = 12
 # The costs of a voicing, beside that of its fingering and 1 for a string that is skipped.
@@ -23,6 +37,7 @@ _FRET_COST = 0.03  # for each fret of its highest
 _MOVED_COST = 2  # for each note on another string than the written one
 _SHIFT_COST = 10  # for each metre along the neck from the voicing before
 _HASTE_COST = 3  # the same, over the seconds between them
+_TECHNIQUE_COST = 3  # for a slur that changes its string, or an open string that is bent
 
 Frets = tuple[int, ...]
 
@@ -37,10 +52,48 @@ class Notes:
     dropped: np.ndarray  # (notes,) how many more the song has there
     open_pitches: np.ndarray  # (strings,) without the capo
     capo: int
+    marked: tuple[MarkedNote, ...] = ()
+    techniques: bool = False  # whether the strings follow the rules that techniques need
+    fingers: bool = False  # whether they are plucked with the fingers, and not with a pick
+    delay: float = PICK_DELAY
+
+    def played(self, ways: Way) -> np.ndarray:
+        """(notes, strings): whether the hands attempt one of these ways there."""
+        if ways not in self._played:
+            found = self._played[ways] = np.zeros(self.frets.shape, bool)
+            for note in self.marked:
+                if note.planned & ways:
+                    found[note.at, note.string] = True
+        return self._played[ways]
+
+    def has(self, ways: Way) -> np.ndarray:
+        """(notes,): the same, on any string."""
+        return np.asarray(self.played(ways).any(1))
+
+    @functools.cached_property
+    def sounded(self) -> np.ndarray:
+        """(notes, strings): by either hand."""
+        return self.picked | self.played(UNPICKED)
+
+    @functools.cached_property
+    def _played(self) -> dict[Way, np.ndarray]:
+        return {}
 
 
-def playable(song: Song, speed: float = 1.0) -> tuple[Notes, list[str]]:
-    """What six strings, four fingers and a pick can do of it, and messages that count the rest."""
+def suits_fingers(song: Song) -> bool:
+    """It is for a nylon-string guitar, or has chords that skip a string and no palm mutes."""
+    if song.program == _NYLON:
+        return True
+    if any(note.technique.palm_mute for note in song.notes):
+        return False
+    return any(_skips(tuple(np.where(row, 0, MUTE))) for row in playable(song)[0].picked)
+
+
+def playable(
+    song: Song, speed: float = 1.0, techniques: bool = False, fingers: bool = False
+) -> tuple[Notes, list[str]]:
+    """What six strings and two hands can do of it, and messages that count the rest."""
+    song = spelled_out(song) if techniques else song
     chords: list[list[Note]] = []
     for note in song.notes:
         if chords and note.start - chords[-1][0].start < _TOGETHER * speed:
@@ -52,15 +105,18 @@ def playable(song: Song, speed: float = 1.0) -> tuple[Notes, list[str]]:
 
     def shifts(at: int) -> np.ndarray:
         time = chords[at][0].start - chords[at - 1][0].start
-        return np.nan_to_num(np.abs(places[at - 1][:, None] - places[at])) * (
-            _SHIFT_COST + _HASTE_COST / time
-        )
+        way = np.nan_to_num(np.abs(places[at - 1][:, None] - places[at]))
+        costs = way * (_SHIFT_COST + _HASTE_COST / time)
+        if techniques:
+            costs += _TECHNIQUE_COST * _spoilt(chords[at], options[at - 1], options[at], song)
+        return costs
 
     path = cheapest_path([np.array([cost for _, cost in each]) for each in options], shifts)
     counts = collections.Counter[str]()
     rows = [(-LEAD_IN * speed, (MUTE,) * STRINGS, (MUTE,) * STRINGS, 0)]
     ringing: dict[int, tuple[int, float]] = {}  # by string: the fret, and when it ends
     shapes = collections.deque(song.held)
+    marked: list[MarkedNote] = []
     for at, (chord, choice) in enumerate(zip(chords, path, strict=True)):
         struck, start = options[at][choice][0], chord[0].start
         stop = chords[at + 1][0].start if at + 1 < len(chords) else np.inf
@@ -72,6 +128,18 @@ def playable(song: Song, speed: float = 1.0) -> tuple[Notes, list[str]]:
         for string in np.flatnonzero(np.array(struck) >= 0).tolist():
             pitch = song.tuning[string] + (struck[string] or song.capo)
             ringing[string] = (struck[string], ends[pitch])
+        for note in filter(ways_of, chord):
+            on, planned = _string_of(note, struck, song), Way(0)
+            if techniques and on is not None:
+                planned = possible_ways(note, struck[on], rows[-1][1][on], song.capo, fingers)
+                if planned & TOUCHED:
+                    ringing.pop(on, None)
+            until = note.end / speed + LEAD_IN
+            bend = note.technique.bend
+            marked.append(MarkedNote(len(rows), on, until, ways_of(note), planned, bend))
+        counts["chords that skip a string, which the pick hops over"] += not fingers and _skips(
+            struck
+        )
         rows.append((start, frets, struck, _count(chord, struck, song, counts)))
         end = max([start + _TOGETHER * speed, *ends.values(), *(e for _, e in ringing.values())])
         if end < stop - _TOGETHER * speed:
@@ -79,7 +147,15 @@ def playable(song: Song, speed: float = 1.0) -> tuple[Notes, list[str]]:
     starts, shape, picked, dropped = map(np.array, zip(*rows, strict=True))
     edges = np.append(starts, starts[-1] + TAIL * speed) / speed + LEAD_IN
     tuning = np.pad(song.tuning[:STRINGS], (0, max(0, STRINGS - len(song.tuning))), "edge")
-    notes = Notes(edges, shape, picked >= 0, dropped, tuning, song.capo)
+    notes = Notes(
+        edges, shape, picked >= 0, dropped, tuning, song.capo, tuple(marked), techniques, fingers
+    )
+    notes = dataclasses.replace(notes, picked=notes.picked & ~notes.played(UNPICKED))
+    unplanned = sum(note.planned != note.written for note in marked)
+    if techniques:
+        counts["notes whose technique cannot be played there, and is scored as a miss"] = unplanned
+    else:
+        counts["notes with a technique, which are picked plainly (task.techniques)"] = unplanned
     return notes, [f"{what}: {count}" for what, count in counts.items() if count]
 
 
@@ -119,6 +195,38 @@ def _voicings(chord: Sequence[Note], song: Song) -> list[tuple[Frets, float]]:
         if found:
             return sorted(found, key=lambda each: each[1])[:_CANDIDATES]
     return [((MUTE,) * STRINGS, 0.0)]
+
+
+def _string_of(note: Note, struck: Frets, song: Song) -> int | None:
+    """The string that plays its pitch, and of two the written one."""
+    strings = [
+        string
+        for string, fret in enumerate(struck)
+        if fret >= 0 and song.tuning[string] + (fret or song.capo) == note.pitch
+    ]
+    return min(strings, key=lambda string: string + 1 != note.string, default=None)
+
+
+def _spoilt(
+    chord: Sequence[Note],
+    before: list[tuple[Frets, float]],
+    now: list[tuple[Frets, float]],
+    song: Song,
+) -> np.ndarray:
+    """For each pair of voicings, how many of the chord's techniques it rules out."""
+    spoilt = np.zeros((len(before), len(now)))
+    earlier = np.array([frets for frets, _ in before])
+    for note in filter(ways_of, chord):
+        for choice, (frets, _) in enumerate(now):
+            if (string := _string_of(note, frets, song)) is None:
+                continue
+            if ways_of(note) & Way.SLUR:
+                spoilt[:, choice] += earlier[:, string] < 0
+            if ways_of(note) & SLID:
+                spoilt[:, choice] += earlier[:, string] <= 0
+            if ways_of(note) & (SLID | PUSHED | TOUCHED):
+                spoilt[:, choice] += frets[string] == 0
+    return spoilt
 
 
 def _position(frets: Frets) -> float:
@@ -163,6 +271,4 @@ def _count(
         bool(n.string and played.get(n.string) != n.pitch) for n in kept
     )
     counts["notes that double another, played once"] += len(kept) - len(played)
-    counts["dead notes, played at their frets"] += sum(note.dead for note in kept)
-    counts["chords that skip a string, which the pick hops over"] += _skips(struck)
     return len(chord) - len(kept)

@@ -15,7 +15,9 @@ from mjxhands.sim import rotations
 
 from .neck import string_heights
 from .notes import Notes
-from .player import PICK, POSE, THUMB, PlayerHand
+from .player import EDGE_RADIUS, PICK, THUMB, PlayerHand
+from .techniques import Way
+from .timing import pick_times
 
 _HAND = PlayerHand("right")
 PICKING_PLACE = -0.54  # x, between the pickups
@@ -23,15 +25,14 @@ _STRINGS = string_heights(np.array(PICKING_PLACE))
 _DEPTH = 0.003  # m below a string that is picked
 _HEIGHT = 0.004  # m above one that is not
 _RUN_UP = 0.0045  # m beside a string, where a stroke begins
-_DELAY = 0.018  # s from a note's start to its first pick
-_PER_STRING = 0.005  # s from one string of a strum to the next
-_PER_HOP = 0.03  # s if there are others between them
-_DELAY_SHARE = 0.14  # of a note that the delay takes, at most
-_STRUM_SHARE = 0.15  # of a note that the strum takes, at most
 _REPEAT_COST = 0.004  # m of travel that a stroke in the same direction as the last is worth
 _UPSTROKE_COST = 1e-3
 _AIM_WEIGHT = 0.01  # m of error at the tip that a pick which points askew is worth
 _HAND_HEIGHT = 0.018  # m over the strings, at least
+_MUTING_HEIGHT = 0.013  # the same, for the fingers of a hand that mutes
+_MUTING_PLACE = -0.608  # x of the middle of the hand's side
+_MUTING_WEIGHT = 0.3  # of its error along and across the strings
+_MUTING_MOVE = 0.2  # s in which the hand comes down or rises, at most
 _STROKE = 0.06  # s from beside a string to the string, if there is the time
 _SWING = 0.6  # of a stroke comes from turning the wrist
 _FINE = 1e-3  # s
@@ -39,8 +40,11 @@ _CURLED = [0.8, 0.0, 1.3, 0.7, 0.7, 0.0, 1.5, 0.9, 0.7, 0.0, 1.5, 0.9, 0.7, 0.0,
 
 
 @functools.cache
-def holding_pose() -> np.ndarray:
-    """The pick lies between thumb and index finger, and points into the middle of the strings."""
+def holding_pose(muting: bool = False) -> np.ndarray:
+    """The pick lies between thumb and index finger, and points into the middle of the strings.
+
+    If the hand is `muting`, its side lies across the strings at the bridge.
+    """
     rest = np.array([PICKING_PLACE - 0.1, -0.07, 0.05, 0, 0, 0, 0.1, 0.0, 0.0, 0.3, 0.2, *_CURLED])
     habit = np.array([0.0] * 3 + [0.01] * 3 + [0.002] * (THUMB + 4) + [0.01] * 12)
 
@@ -53,9 +57,13 @@ def holding_pose() -> np.ndarray:
             bones[1, 2, 1] - pinch,
             _AIM_WEIGHT * (points[1:2] - 1),
             _AIM_WEIGHT * (faces[2:] + 1),
-            (bones[:, :, 1, 1] + _HAND_HEIGHT).clip(min=0).ravel(),
+            (bones[:, :, 1, 1] + (_MUTING_HEIGHT if muting else _HAND_HEIGHT)).clip(min=0).ravel(),
             habit * (pose - rest),
         ]
+        if muting:
+            edge = _HAND.edge(pose)
+            terms.append(edge[:, 1] + EDGE_RADIUS + _DEPTH)
+            terms.append(_MUTING_WEIGHT * (edge.mean(0)[::2] - np.array([_MUTING_PLACE, 0])))
         return 1e3 * jnp.concatenate(terms)
 
     return np.array(jax.jit(lambda: least_squares(errors, jnp.asarray(rest), *_HAND.limits, 60))())
@@ -63,23 +71,36 @@ def holding_pose() -> np.ndarray:
 
 def picking_poses(notes: Notes, times: np.ndarray) -> np.ndarray:
     """(times, POSE): the wrist turns and slides so that the tip follows its path."""
-    hold, (y, z) = holding_pose(), pick_path(notes, times)
-    arm = np.array(jax.jit(_HAND.pick_tip)(hold)) - hold[:3]
-    turned = Rotation.from_rotvec(hold[3:6])
-    axis = np.cross(arm, [0, 0, 1])
-    swing = Rotation.from_rotvec(_SWING * z[:, None] * axis / (axis @ axis))
-    poses = np.broadcast_to(hold, (len(times), POSE)).copy()
-    poses[:, :3] = np.stack([np.full_like(y, PICKING_PLACE), y, z], 1) - swing.apply(arm)
+    (y, z), muting = pick_path(notes, times), _muting(notes, times)
+    poses = np.tile(holding_pose(), (len(times), 1))
+    if muting.any():
+        poses += muting[:, None] * (holding_pose(muting=True) - holding_pose())
+    distinct, back = np.unique(poses, axis=0, return_inverse=True)
+    arms = np.array(jax.jit(jax.vmap(_HAND.pick_tip))(distinct))[back] - poses[:, :3]
+    axes = np.cross(arms, [0, 0, 1])
+    # A hand that lies on the strings slides over them, and does not swing.
+    angles = _SWING * z * (1 - muting) / np.sum(axes**2, 1)
+    swing, turned = (
+        Rotation.from_rotvec(angles[:, None] * axes),
+        Rotation.from_rotvec(poses[:, 3:6]),
+    )
+    poses[:, :3] = np.stack([np.full_like(y, PICKING_PLACE), y, z], 1) - swing.apply(arms)
     poses[:, 3:6] = (_HAND.mount.inv() * swing * _HAND.mount * turned).as_rotvec()
     return poses
 
 
-def pick_times(notes: Notes, at: int, strings: np.ndarray) -> np.ndarray:
-    """When the strings of a note are picked, in the order given. A rest has one time."""
-    length = notes.edges[at + 1] - notes.edges[at]
-    gaps = np.where(np.abs(np.diff(strings)) > 1, _PER_HOP, _PER_STRING)
-    spread = np.append(0, gaps.cumsum()) * min(1, _STRUM_SHARE * length / (gaps.sum() + 1e-9))
-    return notes.edges[at] + min(_DELAY, _DELAY_SHARE * length) + spread
+def _muting(notes: Notes, times: np.ndarray) -> np.ndarray:
+    """(times,) from 0 to 1. The hand comes down, or rises, between two strokes."""
+    muted = notes.has(Way.PALM_MUTE)
+    if not muted.any():
+        return np.zeros_like(times)
+    struck = np.flatnonzero(notes.sounded.any(1))
+    strokes = [pick_times(notes, int(at), np.flatnonzero(notes.picked[at])) for at in struck]
+    knots = [(-1.0, muted[struck[0]]), (notes.edges[-1] + 1, muted[struck[-1]])]
+    for n in np.flatnonzero(np.diff(muted[struck])):
+        start = max(strokes[n][-1], strokes[n + 1][0] - _MUTING_MOVE)
+        knots += [(start, muted[struck[n]]), (strokes[n + 1][0], muted[struck[n + 1]])]
+    return PchipInterpolator(*np.transpose(sorted(dict(knots).items())))(times)
 
 
 def pick_path(notes: Notes, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

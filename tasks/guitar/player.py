@@ -41,6 +41,10 @@ _LENGTHS = {
 }
 # Where the fingers point and where the palm faces, with the wrist unturned.
 _MOUNTS = {"left": ((0, -0.7, 0.7), (0, 0.7, 0.7)), "right": ((0.8, 0, -0.6), (0.3, 0.85, 0.4))}
+# The side of the picking hand, which mutes strings: two ends in the palm's frame, and its radius.
+_HAND_EDGE = np.array([[0.004, 0.015, 0.0], [0.06, 0.034, 0.003]])
+EDGE_RADIUS = 0.012
+_THUMB_RADII = (0.012, 0.009, 0.008)
 _MIRRORED = np.append([-1.0, 1, 1, -1, 1, -1], np.ones(POSE - 6))
 
 
@@ -57,7 +61,7 @@ class PlayerHand:
             dataclasses.replace(
                 BONES[name],
                 lengths=lengths,
-                radii=(0.012, 0.009, 0.008) if name == "thumb" else RADII,
+                radii=_THUMB_RADII if name == "thumb" else RADII,
             )
             for name, lengths in _LENGTHS.items()
         )
@@ -72,7 +76,7 @@ class PlayerHand:
     def signs(self) -> np.ndarray:
         return _MIRRORED if self.mirrored else np.ones(POSE)
 
-    def add_to(self, spec: mujoco.MjSpec) -> None:
+    def add_to(self, spec: mujoco.MjSpec, pick: bool = True) -> None:
         name = self.hand.side
         add_hand(spec, self.hand, self.mount, self_collision=True, servos=SERVOS)
         # The paper's thumb also rolls at its base.
@@ -85,7 +89,7 @@ class PlayerHand:
         )
         servo = dataclasses.replace(SERVOS.finger, damping=SERVOS.finger.damping - roll.damping[0])
         add_servo(spec, roll.name, roll.name, servo).ctrlrange = roll.range
-        if self.side == "right":
+        if self.side == "right" and pick:
             corners = [
                 (0, 0),
                 *((-x, s * y) for x, y in ((0.018, 0.012), (0.028, 0.01)) for s in (-1, 1)),
@@ -149,6 +153,11 @@ class PlayerHand:
         pos, quat = self.links(pose)
         return pos[3] + rotations.rotate(quat[3], PICK)
 
+    def edge(self, pose: Array) -> Array:
+        """(2 ends, 3): the axis of the palm's side below the little finger."""
+        pos, quat = self.links(pose)
+        return pos[0] + rotations.rotate(quat[0], _HAND_EDGE)
+
     def targets(self, poses: np.ndarray, dt: float) -> np.ndarray:
         """PD targets that carry the hand from pose to pose, with its inertia fed forward."""
         servos = [SERVOS.slide] * 3 + [SERVOS.turn] * 3 + [SERVOS.finger] * (POSE - 6)
@@ -158,6 +167,12 @@ class PlayerHand:
         speed = (then - now) / dt
         gain = (after - then - now + before) / (2 * dt**2)
         return (now + then) / 2 + (damping * speed + self.model.dof_M0 * gain) / stiffness
+
+
+def nails(bones: Array) -> Array:
+    """(4, 3): the points of the thumb and of three fingers that are deepest among the strings."""
+    radii = np.array([_THUMB_RADII[2], *[RADII[2]] * 3])
+    return bones[:4, 2, 1] + radii[:, None] * np.array([0, 1, 0])
 
 
 def _qpos(pose: Array) -> Array:

@@ -12,6 +12,10 @@ from mjxhands.formats.songs.read import read_song
 from mjxhands.formats.songs.score import STANDARD_TUNING
 from mjxhands.formats.songs.song import Note, Song
 
+from .ornaments import ornamented
+from .progressions import progression
+
+_MARKED = 0.4  # the share of the phrases that have techniques, if any have
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 11), (0, 3, 5, 6, 7, 10), tuple(range(12)))
 # From string 6 to string 1. The first are open; the others move along the neck.
 _OPEN = "x32010 x02220 320003 022100 xx0232 x02210 022000 xx0231 x21202 xx3211"
@@ -26,9 +30,17 @@ PIECES = Path(str(resources.files("mjxhands.assets"))) / "songs"
 Chord = dict[int, int]  # frets by string, from 1
 
 
-def practice_song(minutes: float, seed: int = 0) -> Song:
+def practice_song(
+    minutes: float, seed: int = 0, chords: float = 0.0, techniques: bool = False
+) -> Song:
+    """`chords` is the share of the phrases that are progressions."""
     random, notes, now = np.random.default_rng(seed), [], 0.0
     while now < 60 * minutes:
+        if chords and random.random() < chords:
+            notes += progression(random, now)
+            now = notes[-1].end
+            continue
+        first = len(notes)
         kind = random.choice(5, p=(0.36, 0.2, 0.2, 0.12, 0.12))
         pulse = np.exp(random.uniform(*np.log([_SHORTEST * (1, 1.3, 1.8, 1, 1.5)[kind], _LONGEST])))
         phrase = (_run, _arpeggios, _strums, _tune, _two_voices)[kind](random)
@@ -39,6 +51,8 @@ def practice_song(minutes: float, seed: int = 0) -> Song:
                 Note(now, end + rings, STANDARD_TUNING[s - 1] + f, s, f) for s, f in chord.items()
             ]
             now = end
+        if techniques and random.random() < _MARKED:
+            notes[first:] = ornamented(notes[first:], random)
         now += random.choice((0, 0.2))
     return Song(tuple(notes), (), now, STANDARD_TUNING, 0, 60.0, (), "practice", (), ())
 

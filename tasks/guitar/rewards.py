@@ -99,6 +99,11 @@ def pick_reward(tip: Array, waiting: Array, picks: Array, wrong: Array, ready: A
     )
 
 
+def pluck_reward(wrong: Array) -> Array:
+    """Not in the paper: Eq. 13 for the fingers, without its term for the pick's place."""
+    return 0.4 + 0.1 * (~wrong).sum() + 0.5 * ~wrong.any()
+
+
 def right_reward(
     on_strings: Array, holds: Array, energy: Array, velocity: Array, before: Array
 ) -> Array:

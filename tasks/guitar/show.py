@@ -13,8 +13,10 @@ from mjxhands.sim.stage import DECORATION
 from .instrument import string_ends
 from .neck import STRINGS
 from .notes import Notes
-from .scoring import Marks, Performance
+from .performance import Performance
+from .scoring import Marks
 from .sound import RATE, synthesise
+from .techniques import TOUCHED, UNPICKED
 
 # As in Figures 1 and 12: fretted and waiting, played rightly, and played wrongly.
 _COLOURS = ((1.0, 0.85, 0.1, 1), (0.1, 0.85, 0.25, 1), (1.0, 0.1, 0.1, 1))
@@ -52,14 +54,14 @@ def string_colours(notes: Notes, performance: Performance, times: np.ndarray) ->
     frets, picks = performance.frets, performance.picks
 
     def fretted(when: np.ndarray, note: np.ndarray) -> np.ndarray:
-        wanted = notes.frets[note]
+        wanted = np.where(notes.played(TOUCHED), 0, notes.frets)[note]
         return (
             wanted >= 0
             if frets is None
             else frets[(when / performance.dt).astype(int).clip(max=len(frets) - 1)] == wanted
         )
 
-    colours = np.where(fretted(times, at), int(picks is None), -1)
+    colours = np.where(fretted(times, at), (picks is None) | notes.played(UNPICKED)[at], -1)
     for time, string, _ in [] if picks is None else picks:
         note, string = np.searchsorted(notes.edges[1:-1], time, "right"), int(string)
         right = notes.picked[note, string] and fretted(time, note)[string]

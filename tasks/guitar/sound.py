@@ -1,38 +1,69 @@
 """Plucked strings (Karplus and Strong), driven by what the pick and the fingers really did."""
 
+import dataclasses
+
 import numpy as np
 from scipy.signal import lfilter
 
 from .notes import Notes
-from .scoring import Performance
+from .performance import RING, Performance, Tone, bend_of, tones_of
 
 RATE = 44_100
-_RING = 4.0  # s in which a free string falls silent
-_DAMPED = 0.04  # s in which a string does whose fret has changed
+_DAMPED = 0.04  # s in which a string falls silent whose fret has changed
 _PICK_PLACE = 0.13  # of the string's length
+_LOUDNESS = {"pick": 1.0, "hammer": 0.6, "pull": 0.7, "slide": 0.55}
+_SOFT_ATTACK = {"pick": 0.0, "hammer": 0.003, "pull": 0.002, "slide": 0.02}  # s
+_MUTED_DECAY = 0.07  # s in which a tone under the palm falls to 1/e
+_MUTED_POLE = 0.9  # of the low-pass filter that dulls it
+_DEAD_DECAY = 0.008  # s
+_HARMONIC_POLE = 0.8
 
 
 def synthesise(notes: Notes, performance: Performance, seconds: float) -> np.ndarray:
     """Samples within ±1. A hand that is not there is taken to do as the song says."""
-    picks, frets, dt = performance.picks, performance.frets, performance.dt
-    if picks is None:
+    dt = performance.dt
+    if performance.picks is None:
         at, strings = np.nonzero(notes.picked)
-        picks = np.column_stack([notes.edges[at] + 0.01, strings, np.ones(len(at))])
-    if frets is None:
+        picks = np.column_stack([notes.edges[at] + notes.delay, strings, np.ones(len(at))])
+        performance = dataclasses.replace(performance, picks=picks)
+    if performance.frets is None:
         at = np.searchsorted(notes.edges[1:-1], np.arange(0, seconds + dt, dt), "right")
-        frets = notes.frets[at].clip(0)
+        performance = dataclasses.replace(performance, frets=notes.frets[at].clip(0))
     out = np.zeros(round(seconds * RATE))
     random = np.random.default_rng(0)
-    for string, open_pitch in enumerate(notes.open_pitches):
-        times = picks[(picks[:, 1] == string) & (picks[:, 0] < seconds), 0]
-        for start, again in zip(times, [*times[1:], seconds], strict=False):
-            held = frets[min(round(start / dt), len(frets) - 1) :, string][: round(_RING / dt)]
-            kept = dt * np.append(held != held[0], True).argmax()
-            pitch = open_pitch + max(held[0], notes.capo)
-            tone = pluck(440 * 2 ** ((pitch - 69) / 12), min(kept, again - start), random)
-            room = out[round(start * RATE) :][: len(tone)]
-            room += tone[: len(room)]
+    for tone in tones_of(performance, notes.capo):
+        pitch = notes.open_pitches[tone.string] + max(tone.fret, notes.capo)
+        sound = _sound(tone, 440 * 2 ** ((pitch - 69) / 12), bend_of(performance, tone), random)
+        room = out[round(tone.start * RATE) :][: len(sound)]
+        room += sound[: len(room)]
     return 0.9 * out / max(np.abs(out).max(initial=0), 1.0)
+
+
+def _sound(
+    tone: Tone, frequency: float, bend: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """`bend` is in semitones, at even steps through the tone."""
+    seconds = max(tone.stop - tone.start, 0)
+    time = np.arange(round((seconds + _DAMPED) * RATE)) / RATE
+    # A string that is bent is read faster.
+    speed = 2 ** (np.interp(time, np.linspace(0, seconds, len(bend)), bend) / 12)
+    read = np.cumsum(speed) - speed
+    string = pluck(frequency * max(tone.partial, 1), read[-1] / RATE, random)
+    sound = np.interp(read, np.arange(len(string)), string)
+    sound *= _LOUDNESS[tone.cause] * ((seconds + _DAMPED - time) / _DAMPED).clip(0, 1)
+    if attack := _SOFT_ATTACK[tone.cause]:
+        sound *= (time / attack).clip(max=1)
+    if tone.partial == 0:
+        return (sound + np.abs(sound).max() * random.uniform(-1, 1, len(time))) * np.exp(
+            -time / _DEAD_DECAY
+        )
+    if tone.partial > 1:
+        sound = _dulled(sound, _HARMONIC_POLE)
+    return _dulled(sound, _MUTED_POLE) * np.exp(-time / _MUTED_DECAY) if tone.muted else sound
+
+
+def _dulled(sound: np.ndarray, pole: float) -> np.ndarray:
+    return lfilter([1 - pole], [1, -pole], sound)
 
 
 def pluck(frequency: float, seconds: float, random: np.random.Generator) -> np.ndarray:
@@ -40,7 +71,7 @@ def pluck(frequency: float, seconds: float, random: np.random.Generator) -> np.n
     delay, fraction = divmod(RATE / frequency - 0.6, 1)
     delay = int(delay)
     allpass = (0.9 - fraction) / (1.1 + fraction)
-    loop = 0.001 ** (1 / (frequency * _RING)) * np.convolve([0.5, 0.5], [allpass, 1])
+    loop = 0.001 ** (1 / (frequency * RING)) * np.convolve([0.5, 0.5], [allpass, 1])
     feedback = np.concatenate([[1, allpass], np.zeros(max(0, delay - 2)), -loop])
     time = np.arange(round((seconds + _DAMPED) * RATE)) / RATE
     burst = np.where(np.arange(delay) < _PICK_PLACE * delay, 1 - _PICK_PLACE, -_PICK_PLACE)

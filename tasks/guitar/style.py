@@ -1,6 +1,7 @@
 """Reference motion for the discriminators: synthesised, or a user's capture."""
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from mjxhands.formats.hand_json import read_hand_capture
 from mjxhands.learn.discriminator import Style
 
 from .neck import Numbers
-from .notes import playable
+from .notes import Notes, playable
 from .picking import holding_pose
 from .plan import planned_poses
 from .player import POSE, THUMB, PlayerHand
@@ -25,14 +26,26 @@ _MINUTES = 1.0
 _SEED = 1
 
 
-def styles(limb: PlayerHand, capture: Path | None, dt: float) -> tuple[Style, ...]:
-    """Two frames of each group of joints. A capture is of the picking hand."""
+def _plain_music(minutes: float, seed: int) -> list[Notes]:
+    return [playable(practice_song(minutes, seed))[0]]
+
+
+def styles(
+    limb: PlayerHand,
+    capture: Path | None,
+    dt: float,
+    music: Callable[[float, int], list[Notes]] = _plain_music,
+) -> tuple[Style, ...]:
+    """Two frames of each group of joints. A capture is of the picking hand.
+
+    Without one, the reference is the plan of the `music` of some minutes and a seed.
+    """
 
     @functools.cache
     def poses() -> np.ndarray:
         if capture and limb.side == "right":
             return captured_poses(capture, dt)
-        return planned_poses(playable(practice_song(_MINUTES, _SEED))[0], limb, dt)
+        return np.vstack([planned_poses(notes, limb, dt) for notes in music(_MINUTES, _SEED)])
 
     def style(group: slice) -> Style:
         def scaled(frames: Numbers) -> Numbers:

@@ -21,7 +21,7 @@ CASES = {
     "reorient": ("reorient/cube", {}, 10),
     "randomised": ("reorient/cube", RANDOM, 10),
     "imitate": ("imitate/cube", {"task.push": 1.0, "task.push_seconds": 9}, 10),
-    "guitar": ("guitar/duet", SONG, 60),
+    "guitar": (STORED.with_name("guitar") / "duet", SONG, 60),
     "gather": ("materials/gather", FEW_PARTICLES, 10),
     "spread": ("materials/spread", FEW_PARTICLES, 10),
     "flip": ("materials/flip", {"task.prior": "teacher"}, 10),

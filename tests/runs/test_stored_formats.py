@@ -95,6 +95,21 @@ def test_a_version_1_relocation_goes_on_with_the_move_that_it_had_planned(tmp_pa
         np.testing.assert_array_equal(*knots)
 
 
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_a_guitar_run_from_before_the_cues_resumes_and_picks_every_note(tmp_path):
+    run = shutil.copytree(SAMPLES.with_name("v2") / "guitar", tmp_path / "run")
+    before, _ = load_newest(run / "checkpoints")
+    assert mjxhands.train(run, {"train.steps": 64}, resume=True)["steps"] == 64
+    after, _ = load_newest(run / "checkpoints")
+    name = "weights.params.actor.params.encoder.goal.Dense_0.kernel"
+    known = len(before[name])
+    assert len(after[name]) > known
+    np.testing.assert_allclose(after[name][:known], before[name], atol=0.01)
+    config = mjxhands.load_policy(run)[0].config
+    assert (config.techniques, config.style, config.rubato) == (False, "pick", False)
+
+
 def test_a_newer_format_is_refused(tmp_path):
     export = shutil.copytree(SAMPLES / "export", tmp_path / "export")
     meta = json.loads((export / "meta.json").read_text())

@@ -67,6 +67,6 @@ def test_practice_is_planned_once_for_each_setting(tmp_path, monkeypatch):
 
     monkeypatch.setenv("MJXHANDS_CACHE", str(tmp_path))
     short, long = practice(0.1), practice(0.5)
-    monkeypatch.delattr("mjxhands.tasks.guitar.task.practice_song")
+    monkeypatch.delattr("mjxhands.tasks.guitar.arranging.practice_song")
     assert len(short.poses) < len(long.poses)
     np.testing.assert_equal(vars(practice(0.1)), vars(short))
