@@ -20,6 +20,10 @@ _MOST_FINGERINGS = 12
 _MOST_STRETCH = 1.5  # times `_SPREAD`
 # The cost of a fingering.
 _BARRE_COSTS = (0.6, 1.5, 1.2, 2.0)  # for each finger, from the index
+# A `careful` fingering has these instead. Fingertips that crowd together hold their strings more
+# surely than a short barre, which also deadens the strings beside it.
+_CAREFUL_BARRE_COSTS = (0.6, 3.0, 3.0, 3.5)
+_CAREFUL_STRETCH = 1.65
 _COVERED_COST = 0.5  # for each string under a barre that is not played
 _STRETCH_COST = 0.5  # for each finger's squared stretch, in units of `_SPREAD`
 _LITTLE_FINGER_COST = 0.15
@@ -56,19 +60,21 @@ def spacing(x: float | np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=100_000)
-def fingerings(frets: tuple[int, ...]) -> tuple[Fingering, ...]:
+def fingerings(frets: tuple[int, ...], careful: bool = False) -> tuple[Fingering, ...]:
     """The easiest ways to hold these frets, best first. Fingers never cross (Figure 4)."""
     order = sorted((s for s, f in enumerate(frets) if f > 0), key=lambda s: (frets[s], -s))
     if not order:
         return (Fingering((0,) * FINGERS, (0,) * FINGERS, (0,) * FINGERS, np.nan, 0.0),)
     ways = itertools.combinations_with_replacement(range(FINGERS), len(order))
-    found = (_fingering(frets, dict(zip(order, fingers, strict=True))) for fingers in ways)
+    found = (_fingering(frets, dict(zip(order, fingers, strict=True)), careful) for fingers in ways)
     return tuple(
         sorted(filter(None, found), key=lambda fingering: fingering.cost)[:_MOST_FINGERINGS]
     )
 
 
-def _fingering(frets: tuple[int, ...], fingers: dict[int, int]) -> Fingering | None:
+def _fingering(frets: tuple[int, ...], fingers: dict[int, int], careful: bool) -> Fingering | None:
+    barre_costs = _CAREFUL_BARRE_COSTS if careful else _BARRE_COSTS
+    most_stretch = _CAREFUL_STRETCH if careful else _MOST_STRETCH
     rows, cost = [(0, 0, 0)] * FINGERS, 0.0
     for finger in set(fingers.values()):
         strings = [string for string in fingers if fingers[string] == finger]
@@ -81,13 +87,13 @@ def _fingering(frets: tuple[int, ...], fingers: dict[int, int]) -> Fingering | N
             under = frets[first : last + 1]
             if any(0 <= other < fret for other in under) or (finger and last - first > 2):
                 return None
-            cost += _BARRE_COSTS[finger] + _COVERED_COST * sum(other < 0 for other in under)
+            cost += barre_costs[finger] + _COVERED_COST * sum(other < 0 for other in under)
         rows[finger] = (fret, first, last)
     used = np.array(sorted(set(fingers.values())))
     x, lasts_used = MIDDLES[[rows[f][0] for f in used]], np.array([rows[f][2] for f in used])
     positions = x + used * spacing(x.mean())
     position = (positions.max() + positions.min()) / 2
-    if np.abs(positions - position).max() > _MOST_STRETCH * _SPREAD:
+    if np.abs(positions - position).max() > most_stretch * _SPREAD:
         return None
     cost += np.sum(
         ((positions - position) / _SPREAD) ** 2
@@ -99,13 +105,13 @@ def _fingering(frets: tuple[int, ...], fingers: dict[int, int]) -> Fingering | N
 
 
 def plan_fingering(
-    edges: np.ndarray, frets: np.ndarray, marked: Sequence[MarkedNote] = ()
+    edges: np.ndarray, frets: np.ndarray, marked: Sequence[MarkedNote] = (), careful: bool = False
 ) -> list[Fingering]:
     """A fingering for each note. A change costs more, the less time there is for it."""
     marks = collections.defaultdict[int, list[MarkedNote]](list)
     for note in marked:
         marks[note.at].append(note)
-    options = [fingerings(tuple(row)) for row in frets.tolist()]
+    options = [fingerings(tuple(row), careful) for row in frets.tolist()]
     pressing = np.flatnonzero((frets > 0).any(1))
 
     def moves(step: int) -> np.ndarray:

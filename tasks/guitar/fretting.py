@@ -31,7 +31,7 @@ _VIBRATO_DEPTH = 0.4  # semitones
 
 def fretting_poses(notes: Notes, times: np.ndarray) -> np.ndarray:
     """(times, POSE). Each move takes the time between one hold and the next."""
-    fingerings = plan_fingering(notes.edges, notes.frets, notes.marked)
+    fingerings = plan_fingering(notes.edges, notes.frets, notes.marked, notes.techniques)
     targets = with_techniques(finger_targets(fingerings, notes.frets), fingerings, notes)
     poses, lifts = solve_poses(targets)
     starts, windows = moves(notes)

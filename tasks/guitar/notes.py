@@ -100,7 +100,7 @@ def playable(
             chords[-1].append(note)
         else:
             chords.append([note])
-    options = [_voicings(chord, song) for chord in chords]
+    options = [_voicings(chord, song, techniques) for chord in chords]
     places = [np.array([_position(frets) for frets, _ in each]) for each in options]
 
     def shifts(at: int) -> np.ndarray:
@@ -123,7 +123,7 @@ def playable(
         while shapes and shapes[0].start < start + 1e-6:
             if (held := shapes.popleft()).string and held.fret is not None:
                 ringing[held.string - 1] = (held.fret and held.fret + song.capo, held.end)
-        frets = _with_ringing(struck, ringing, start, counts)
+        frets = _with_ringing(struck, ringing, start, counts, techniques)
         ends = {note.pitch: note.end for note in sorted(chord, key=lambda note: note.end)}
         for string in np.flatnonzero(np.array(struck) >= 0).tolist():
             pitch = song.tuning[string] + (struck[string] or song.capo)
@@ -159,7 +159,7 @@ def playable(
     return notes, [f"{what}: {count}" for what, count in counts.items() if count]
 
 
-def _voicings(chord: Sequence[Note], song: Song) -> list[tuple[Frets, float]]:
+def _voicings(chord: Sequence[Note], song: Song, careful: bool) -> list[tuple[Frets, float]]:
     """The ways to play as many of its pitches as a hand can, each with its cost."""
     written = {n.pitch: n.string - 1 for n in chord if n.string}
     spots: dict[int, list[tuple[int, int]]] = {}
@@ -170,7 +170,9 @@ def _voicings(chord: Sequence[Note], song: Song) -> list[tuple[Frets, float]]:
     for note in chord:
         for string, fret in spots[note.pitch]:
             as_written[string] = fret if note.string == string + 1 else as_written[string]
-    if sum(fret >= 0 for fret in as_written) == len(chord) and fingerings(tuple(as_written)):
+    if sum(fret >= 0 for fret in as_written) == len(chord) and fingerings(
+        tuple(as_written), careful
+    ):
         return [(tuple(as_written), 0.0)]
     # The tune and the bass are kept longest.
     pitches = [pitch for pitch in spots if spots[pitch]]
@@ -179,7 +181,7 @@ def _voicings(chord: Sequence[Note], song: Song) -> list[tuple[Frets, float]]:
         found = []
         for places in itertools.product(*(spots[pitch] for pitch in pitches[:kept])):
             voicing = tuple(dict(places).get(string, MUTE) for string in range(STRINGS))
-            if len(dict(places)) == kept and (ways := fingerings(voicing)):
+            if len(dict(places)) == kept and (ways := fingerings(voicing, careful)):
                 moved = sum(
                     written.get(p, s) != s for p, (s, _) in zip(pitches, places, strict=False)
                 )
@@ -243,6 +245,7 @@ def _with_ringing(
     ringing: dict[int, tuple[int, float]],
     now: float,
     counts: collections.Counter[str],
+    careful: bool,
 ) -> Frets:
     """The struck frets with as many as a hand can keep of those that still sound."""
     frets = struck
@@ -250,7 +253,7 @@ def _with_ringing(
         both = (*frets[:string], fret, *frets[string + 1 :])
         if end < now + _TOGETHER or struck[string] != MUTE:
             del ringing[string]
-        elif fret <= FRETS and fingerings(both):
+        elif fret <= FRETS and fingerings(both, careful):
             frets = both
         else:
             del ringing[string]

@@ -82,3 +82,8 @@ def test_every_note_of_the_real_songs_is_played_at_its_pitch_or_counted(real):
         pitches = notes.open_pitches + notes.frets.clip(min=notes.capo)
         assert set(pitches[notes.picked]) <= {note.pitch for note in song.notes}, path.name
         assert np.isfinite(pick_path(notes, notes.edges)).all() and (np.diff(notes.edges) > 0).all()
+
+
+def test_a_careful_fingering_has_four_fingertips_for_b7():
+    b7 = (2, 0, 2, 1, 2, -1)
+    assert not fingerings(b7) and fingerings(b7, careful=True)[0].frets == (1, 2, 2, 2)
