@@ -23,7 +23,9 @@ _SLUR_MOVE = 0.035  # s, at most
 _SLIDE_MOVE = 0.08  # s, at most
 _SOLVED_TRAVEL = 0.011  # m sideways for which a bending pose is solved; others are in proportion
 _PULLED_FROM = 4  # the index from which strings are bent towards string 1, to stay on the neck
-_BEND_SECONDS = 0.05  # that a whole tone takes, at least
+_BEND_SECONDS = 0.04  # that a whole tone takes, at least
+_BEND_WAIT = 0.035  # s after the pick, in which the finger takes hold of its string
+_BEND_WAIT_SHARE = 0.12  # of a note that this takes, at most
 _BEND_SETTLES = 0.03  # s before the finger leaves, by which the bend is complete
 _VIBRATO_HZ = 5.5
 _VIBRATO_DEPTH = 0.4  # semitones
@@ -137,7 +139,8 @@ def _pushes(
 
 def _travel(notes: Notes, times: np.ndarray, now: np.ndarray, leaves: np.ndarray) -> np.ndarray:
     """(times,) m sideways. Strings that are bent together all go as far as the farthest."""
-    travel, due = np.zeros(len(times)), holds(notes)[:, 0]
+    waits = (_BEND_WAIT_SHARE * np.diff(notes.edges)).clip(max=_BEND_WAIT)
+    travel, due = np.zeros(len(times)), holds(notes)[:, 0] + waits
     for note in (note for note in notes.marked if note.planned & PUSHED):
         through = ringing_through(notes, note)
         during = np.isin(now, through) & (times > due[note.at])
