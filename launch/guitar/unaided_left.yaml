@@ -3,8 +3,8 @@ extends: unaided.yaml
 task:
   song: null
 train:
-  steps: 8e6
+  steps: 6e6
 ppo:
   layers: [192, 128]
 gpu:
-  train.steps: 2e7
+  train.steps: 1.6e7

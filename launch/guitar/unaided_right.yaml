@@ -4,10 +4,6 @@ task:
   hands: right
   imitation: 0.1
   practice_minutes: 12
-train:
-  steps: 6e6
 ppo:
   initial_noise: 0.2
   target_kl: 0.05
-gpu:
-  train.steps: 2e7

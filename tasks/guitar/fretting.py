@@ -76,20 +76,8 @@ def articulating(notes: Notes, times: np.ndarray) -> np.ndarray:
     active = notes.has(SLID | UNPICKED)[now] & arriving
     for note in notes.marked:
         if note.planned & PUSHED:
-            active |= np.isin(now, ringing_through(notes, note)) & ~arriving
+            active |= np.isin(now, notes.ringing_through(note)) & ~arriving
     return active
-
-
-def ringing_through(notes: Notes, note: MarkedNote) -> range:
-    """The paper's notes through which this one keeps its string."""
-    stop = note.at + 1
-    while (
-        stop < len(notes.frets)
-        and notes.frets[stop, note.string] == notes.frets[note.at, note.string]
-        and not notes.sounded[stop, note.string]
-    ):
-        stop += 1
-    return range(note.at, stop)
 
 
 def waiting_pose() -> np.ndarray:
@@ -123,7 +111,7 @@ def _pushes(
     directions = np.zeros((len(poses), FINGERS))
     for note in notes.marked:
         if note.planned & PUSHED and note.string is not None:
-            for at in ringing_through(notes, note):
+            for at in notes.ringing_through(note):
                 finger = fingerings[at].finger_on(note.string, notes.frets[at, note.string])
                 directions[at, finger] = 1 if note.string < _PULLED_FROM else -1
     rows = np.flatnonzero(directions.any(1))
@@ -142,7 +130,7 @@ def _travel(notes: Notes, times: np.ndarray, now: np.ndarray, leaves: np.ndarray
     waits = (_BEND_WAIT_SHARE * np.diff(notes.edges)).clip(max=_BEND_WAIT)
     travel, due = np.zeros(len(times)), holds(notes)[:, 0] + waits
     for note in (note for note in notes.marked if note.planned & PUSHED):
-        through = ringing_through(notes, note)
+        through = notes.ringing_through(note)
         during = np.isin(now, through) & (times > due[note.at])
         since = times[during] - due[note.at]
         length = min(note.end, leaves[through[-1]] - _BEND_SETTLES) - due[note.at]

@@ -10,22 +10,23 @@ import numpy as np
 from jax import Array
 
 from .neck import STRINGS, picks, pressed_frets
+from .notes import Notes
 from .performance import Performance
 from .player import PlayerHand, nails
-from .strings import NO_FINGER, follow_strings, palm_muted
+from .strings import NO_FINGER, follow_strings, grippable_strings, palm_muted
 
 FINER = 4
 _BLOCK = 2048
 
 
 def listen(
-    poses: np.ndarray,
-    limbs: tuple[PlayerHand, ...],
-    dt: float,
-    techniques: bool = False,
-    fingers: bool = False,
+    poses: np.ndarray, limbs: tuple[PlayerHand, ...], dt: float, notes: Notes | None = None
 ) -> Performance:
-    """`poses` is (frames, hands, POSE). Between two frames, joints move in a straight line."""
+    """`poses` is (frames, hands, POSE). Between two frames, joints move in a straight line.
+
+    The `notes` say which rules the strings follow. By default those are the paper's.
+    """
+    techniques, fingers = (notes.techniques, notes.fingers) if notes else (False, False)
     count = FINER * (len(poses) - 1) + 1
     at = np.arange(count + -count % _BLOCK + 1).clip(max=count - 1) / FINER
     early = at.astype(int)
@@ -40,8 +41,8 @@ def listen(
             strokes = strokes[strokes[:, 0].argsort()]
             times, muted = strokes[:, :3] * [heard.dt, 1, 1], techniques & (strokes[:, 3] > 0)
             heard = dataclasses.replace(heard, picks=times, muted=muted)
-        elif techniques:
-            heard = _with_contacts(heard, limb, blocks, count)
+        elif notes and techniques:
+            heard = _with_contacts(heard, limb, blocks, grippable_strings(notes, at * dt), count)
         else:
             frets = np.vstack([_frets(limb, block[:-1]) for block in blocks])[:count]
             heard = dataclasses.replace(heard, frets=frets)
@@ -49,13 +50,17 @@ def listen(
 
 
 def _with_contacts(
-    heard: Performance, limb: PlayerHand, blocks: list[np.ndarray], count: int
+    heard: Performance,
+    limb: PlayerHand,
+    blocks: list[np.ndarray],
+    grippable: np.ndarray,
+    count: int,
 ) -> Performance:
     holders, parts = jnp.full(STRINGS, NO_FINGER, jnp.int32), []
-    for block in blocks:
-        bones = _bones(limb, block)
-        holders, contacts = follow_strings(holders, bones, heard.dt)
-        parts.append((contacts, bones[:-1, 1:, 2, 1]))
+    for index, block in enumerate(blocks):
+        bones = _bones(limb, block[:-1])
+        holders, contacts = follow_strings(holders, bones, grippable[index * _BLOCK :][:_BLOCK])
+        parts.append((contacts, bones[:, 1:, 2, 1]))
     contacts, tips = jax.tree.map(lambda *each: np.concatenate(each)[:count], *parts)
     return dataclasses.replace(heard, frets=contacts.frets, contacts=contacts, tips=tips)
 

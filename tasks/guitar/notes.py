@@ -70,6 +70,14 @@ class Notes:
         """(notes,): the same, on any string."""
         return np.asarray(self.played(ways).any(1))
 
+    def ringing_through(self, note: MarkedNote) -> range:
+        """Those of these notes through which a marked one keeps its string."""
+        frets, sounded = self.frets[:, note.string], self.sounded[:, note.string]
+        stop = note.at + 1
+        while stop < len(frets) and frets[stop] == frets[note.at] and not sounded[stop]:
+            stop += 1
+        return range(note.at, stop)
+
     @functools.cached_property
     def sounded(self) -> np.ndarray:
         """(notes, strings): by either hand."""

@@ -18,13 +18,15 @@ from .neck import (
     string_heights,
     to_strings,
 )
+from .notes import Notes
 from .player import EDGE_RADIUS
+from .techniques import PUSHED
 
 NO_FINGER = -1
 _FIRM = 0.0046  # m from the strings' plane to a fingertip's axis, within which it keeps its string
 _GRIP = 0.004  # m to the side of a string, within which a fingertip takes hold of it
-_SETTLED = 0.1  # m/s across the strings, below which it does so
 _FARTHEST = 0.02  # m to the side, at which the string slips from under it
+_LET_GO = 0.05  # s after its note, until which a hand that is late keeps its grip
 _MUTING = EDGE_RADIUS + 0.006  # m from a string to the axis of the hand's side, which mutes it
 
 
@@ -40,18 +42,18 @@ class Contacts(struct.PyTreeNode):
 def contacts(holders: Array, sample: tuple[Array, Array]) -> tuple[Array, Contacts]:
     """A step of `scan`. `holders` are the fingertips that have hold of each string.
 
-    The sample has the hand's bones, and each fingertip's speed across the strings. A string is
-    pressed as in the paper, but it also goes along with a fingertip that has settled on it.
+    The sample has the hand's bones, and the strings that can be gripped. A string is pressed as in
+    the paper, but one that is gripped also goes along with its fingertip.
     """
-    bones, speeds = sample
+    bones, grippable = sample
     fingers, strings = bones[1:], np.arange(STRINGS)
     distance, x = to_strings(fingers)  # (fingers, segments, strings)
     by_finger = jnp.where(distance < PRESS, _fret_at(x), 0).max(1)
     tips = fingers[:, 2, 1]
     aside = tips[:, 2:] - string_heights(tips[:, 0])  # (fingers, strings)
     held = np.arange(len(tips))[:, None] == holders
-    grips = (jnp.abs(aside) < _GRIP) & (speeds[:, None] < _SETTLED)
-    holds = (tips[:, 1:2] > -_FIRM) & (grips | (held & (jnp.abs(aside) < _FARTHEST)))
+    near = jnp.abs(aside) < jnp.where(held, _FARTHEST, _GRIP)
+    holds = grippable & near & (tips[:, 1:2] > -_FIRM)
     by_finger = jnp.maximum(by_finger, holds * _fret_at(tips[:, :1]))
     frets, finger = by_finger.max(0), (2 * by_finger + (held & holds)).argmax(0)
     carried = holds[finger, strings] & (frets > 0)
@@ -70,10 +72,19 @@ def contacts(holders: Array, sample: tuple[Array, Array]) -> tuple[Array, Contac
 
 
 @jax.jit
-def follow_strings(holders: Array, bones: Array, dt: float) -> tuple[Array, Contacts]:
-    """`contacts` for each sample but the last, and the holders after them."""
-    speeds = jnp.abs(jnp.diff(bones[:, 1:, 2, 1, 2], axis=0)) / dt
-    return jax.lax.scan(contacts, holders, (bones[:-1], speeds))
+def follow_strings(holders: Array, bones: Array, grippable: Array) -> tuple[Array, Contacts]:
+    """`contacts` for each of many samples, and the holders after the last."""
+    return jax.lax.scan(contacts, holders, (bones, grippable))
+
+
+def grippable_strings(notes: Notes, times: np.ndarray) -> np.ndarray:
+    """(times, strings): those of a bend or a vibrato. A fingertip slides over all others."""
+    grippable = np.zeros((len(times), STRINGS), bool)
+    for note in (note for note in notes.marked if note.planned & PUSHED):
+        through = notes.ringing_through(note)
+        start, end = notes.edges[through.start], notes.edges[through.stop] + _LET_GO
+        grippable[(start <= times) & (times < end), note.string] = True
+    return grippable
 
 
 def palm_muted(edge: Array) -> Array:

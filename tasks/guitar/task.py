@@ -300,8 +300,8 @@ class Guitar(
         return decorated(replay, self.notes, self._listen(replay.qpos), self.limbs[0].signs[:3])
 
     def _listen(self, qpos: np.ndarray) -> Performance:
-        poses, notes = np.asarray(jax.jit(jax.vmap(self._poses))(qpos)), self.notes
-        return listen(poses, self.limbs, self.physics.dt, notes.techniques, notes.fingers)
+        poses = np.asarray(jax.jit(jax.vmap(self._poses))(qpos))
+        return listen(poses, self.limbs, self.physics.dt, self.notes)
 
     def _plan(self, state: GuitarState) -> SongPlan:
         return self.song_plan if state.stop is None else self.training_plan

@@ -55,9 +55,9 @@ def song_of(*notes, program=None):
     return Song(notes, (), 1, STANDARD_TUNING, 0, 60, (), "", (), (), program=program)
 
 
-def performed(notes):
+def performed(notes, rules=None):
     poses = np.stack([planned_poses(notes, hand, DT) for hand in HANDS], 1)
-    return listen(poses, HANDS, DT, True, notes.fingers)
+    return listen(poses, HANDS, DT, rules or notes)
 
 
 def during(sound, beat, start, stop):
@@ -94,7 +94,7 @@ def test_every_technique_is_played_as_it_is_marked(lick):
 def test_hands_that_pick_every_note_plainly_get_no_credit_for_a_technique(lick):
     song, notes, _, _ = lick
     plain = playable(song)[0]
-    heard = Heard(notes, performed(dataclasses.replace(plain, techniques=True)))
+    heard = Heard(notes, performed(plain, rules=notes))
     assert not any(heard.as_marked(each) for each in notes.marked)
 
 
