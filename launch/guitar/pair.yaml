@@ -8,7 +8,7 @@ task:
   pressure: 0.2
   practice_chords: 0.2
 train:
-  steps: 2.5e6
+  steps: 2e6
   envs: 128
 ppo:
   minibatches: 4
@@ -17,4 +17,4 @@ ppo:
   target_kl: 0.03
   noise_rate: 20
 gpu:
-  train.steps: 6e6
+  train.steps: 5e6

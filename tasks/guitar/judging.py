@@ -20,6 +20,8 @@ _STRAY = 0.15  # what a finger on a string that is not played costs, beside a wr
 _ON_PATH = 0.002  # m from its planned path within which a fingertip plays a technique as planned
 _OFF_PATH = 0.006  # m from which it costs as much as a wrong fret
 _APART = 2.0  # frames between the hands at which a pick costs half as much as a wrong fret
+_OUT_OF_STEP = 0.1  # what each frame between the hands costs in each step, beside a wrong fret
+_AHEAD = 0.4  # frames by which the picking hand may lead for nothing
 _LATE = 0.05  # what each frame between a pick and its written time costs, beside a wrong fret
 
 
@@ -109,6 +111,14 @@ def picked(
         rewards.pick_reward(after.pick[0], waiting, ways, after.wrong, ready),
     )
     return after, on_strings, slips
+
+
+def out_of_step(state: GuitarState) -> Array:
+    """The cost of a step in which the picking hand is behind the other, or well ahead of it."""
+    if state.drift is None:
+        return jnp.zeros(())
+    ahead = state.clock("right") - state.clock("left")
+    return _OUT_OF_STEP * jnp.abs(ahead - ahead.clip(0, _AHEAD))
 
 
 def _margins(plan: SongPlan, note: Array, parts: Array) -> Array:

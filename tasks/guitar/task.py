@@ -34,7 +34,7 @@ from .clocks import WAIT_UNIT, Drift, at_frame, at_time, next_wait
 from .config import GuitarConfig
 from .episodes import next_drift, next_frames
 from .instrument import add_guitar
-from .judging import GuitarState, kept, picked, strayed
+from .judging import GuitarState, kept, out_of_step, picked, strayed
 from .listening import listen
 from .neck import STRINGS, WIRES
 from .performance import Performance
@@ -238,7 +238,7 @@ class Guitar(
         thumb, index = after.bones[-1, :2, 2, 1]
         holds = (jnp.linalg.norm(thumb - index) < _PINCH) | plan.fingers[plan.note[after.frame]]
         reward = rewards.right_reward(on_strings, holds, energy, after.pick[1], state.pick[1])
-        return after, reward[None] - self.config.accuracy * slips, slips >= 1
+        return after, reward[None] - self.config.accuracy * (slips + out_of_step(after)), slips >= 1
 
     def observe(self, state: GuitarState) -> dict[str, Array]:
         seen = {}
