@@ -34,7 +34,7 @@ class Drift(struct.PyTreeNode):
 
     def lag(self, frame: Array) -> Array:
         periods = self.phase + self.rate * frame
-        return self.most * jnp.abs(2 * (periods - jnp.floor(periods)) - 1)
+        return self.most * jnp.abs(2 * (periods - periods.astype(int)) - 1)
 
 
 def next_wait(wait: Array, asked: Array, dt: float) -> Array:

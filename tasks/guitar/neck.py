@@ -132,5 +132,5 @@ def touch_margins(parts: Array) -> Array:
 def plucks(before: Array, after: Array) -> tuple[Array, Array]:
     """`picks` for several nails (n, 3). Two that pass one string in a step count as one."""
     ways, shares = jax.vmap(picks)(before, after)
-    first = (ways != 0) & (jnp.cumsum(ways != 0, 0) == 1)
+    first = np.arange(len(ways))[:, None] == jnp.abs(ways).argmax(0)
     return (first * ways).sum(0), (first * shares).sum(0)

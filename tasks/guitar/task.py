@@ -195,7 +195,8 @@ class Guitar(
         motion = jnp.stack([at_frame(plan.motion, time)[hand] for hand, time in clocks])
         if self.config.prior == "none" and self.config.hands != "right":
             # No one range suits both a fret and the neck, so the wrist goes on from where it is.
-            targets = targets.at[0, 0].set(state.poses[1, 0, 0].clip(WIRES[-1], 0.05))
+            along = np.arange(targets.size).reshape(targets.shape) == 0
+            targets = jnp.where(along, state.poses[1, 0, 0].clip(WIRES[-1], 0.05), targets)
         # Large corrections are needed where the plan moves fast, and a steady hand elsewhere.
         targets += (self.scale + motion) * action[: targets.size].reshape(-1, POSE)
         pairs = zip(self.limbs, targets, strict=True)

@@ -21,14 +21,17 @@ class Case(NamedTuple):
 
 # The plans of the guitar and the chopsticks work by themselves on easy cases. So the guitar gets
 # quick music and weak servos, and the chopsticks get a plan that is a few millimetres out.
-WEAK = {"task.speed": 1.5, "randomise.gains": 0.3}
+QUICK = {"task.speed": 1.5, "task.style": "pick"}
+WEAK = QUICK | {"randomise.gains": 0.3}
 POLICIES = {
     "imitate/cube": Case({}, 100, "success", 0.95, 0.2),
     "imitate/transfer": Case({}, 100, "success", 0.85, 0.2),
     "reorient/cube": Case({}, 100, "success", 0.9, 0.2),
-    "guitar/left": Case({}, 2, "left_f1", 0.99, 0.975),
+    "guitar/left": Case(QUICK, 2, "left_f1", 0.99, 0.975),
     "guitar/right": Case(WEAK, 2, "right_f1", 0.915, 0.89),
-    "guitar/duet": Case({}, 2, "f1", 0.955, 0.93),
+    "guitar/duet": Case({"task.lag": 0.08}, 2, "f1", 0.8, 0.6),
+    "guitar/unaided_left": Case({}, 2, "left_f1", 0.7, 0.3),
+    "guitar/unaided_right": Case({}, 2, "right_f1", 0.7, 0.3),
     "materials/gather": Case({"task.seconds": 20}, 3, "success", 0.6, 0.1),
     "materials/spread": Case({}, 3, "success", 0.6, 0.1),
     "materials/flip": Case({"task.direction": "forward"}, 20, "success", 0.9, 0.1),
@@ -38,7 +41,8 @@ POLICIES = {
     "chopsticks/throw": Case({"task.noise": 0.005}, 96, "success", 0.68, 0.58),
     "chopsticks/brush": Case({"task.width": 0.05}, 1, "curve_error_mm", 0.15, 0.25),
 }
-THOROUGH = {"chopsticks/hard"}  # shares its code with chopsticks/relocate, but not its program
+# They share their code with others, but not their programs.
+THOROUGH = {"chopsticks/hard", "guitar/unaided_left", "guitar/unaided_right"}
 # For these, the untrained networks take the place of zero actions.
 NETWORKS = {
     "chopsticks/grasping": Case({}, 100, "success", 0.9, 0.6),
