@@ -17,4 +17,4 @@ ppo:
   target_kl: 0.03
   noise_rate: 20
 gpu:
-  train.steps: 5e6
+  train: {envs: 4096, steps: 5e6}

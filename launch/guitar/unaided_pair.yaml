@@ -12,4 +12,4 @@ ppo:
   minibatches: 4
   target_kl: 0.05
 gpu:
-  train.steps: 4e6
+  train: {envs: 2048, steps: 4e6}

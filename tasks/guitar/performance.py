@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from .neck import STRINGS, nodes
-from .strings import Contacts
+from .strings import StringContacts
 
 Cause = Literal["pick", "hammer", "pull", "slide"]
 
@@ -26,12 +26,12 @@ class Performance:
     frets: np.ndarray | None  # (samples, strings) pressed, or 0
     picks: np.ndarray | None  # (picks, 3): time, string and direction, in order of time
     muted: np.ndarray | None = None  # (picks,) by the palm
-    contacts: Contacts | None = None
+    contacts: StringContacts | None = None
     tips: np.ndarray | None = None  # (samples, fingers, 3) of the left hand
 
 
 @dataclasses.dataclass(frozen=True)
-class Tone:
+class StringTone:
     """A string that sounds at one fret, until it is damped or sounded anew."""
 
     string: int
@@ -43,12 +43,12 @@ class Tone:
     muted: bool = False  # by the palm
 
 
-def tones_of(performance: Performance, capo: int) -> list[Tone]:
+def tones_of(performance: Performance, capo: int) -> list[StringTone]:
     """By string, and then by time. Both hands must be there."""
     return [tone for string in range(STRINGS) for tone in _tones(performance, string, capo)]
 
 
-def bend_of(performance: Performance, tone: Tone) -> np.ndarray:
+def bend_of(performance: Performance, tone: StringTone) -> np.ndarray:
     """Semitones above the tone's fret, at each sample of it."""
     first, last = (round(time / performance.dt) for time in (tone.start, tone.stop))
     if performance.contacts is None or first >= last:
@@ -56,7 +56,7 @@ def bend_of(performance: Performance, tone: Tone) -> np.ndarray:
     return np.asarray(performance.contacts.bends[first:last, tone.string])
 
 
-def _tones(performance: Performance, string: int, capo: int) -> Iterator[Tone]:
+def _tones(performance: Performance, string: int, capo: int) -> Iterator[StringTone]:
     assert performance.frets is not None and performance.picks is not None
     frets, dt = performance.frets[:, string], performance.dt
     changes = np.flatnonzero(np.diff(frets)) + 1
@@ -72,10 +72,12 @@ def _tones(performance: Performance, string: int, capo: int) -> Iterator[Tone]:
         if stroke >= 0:
             muted = performance.muted is not None and bool(performance.muted[stroke])
             partial = _partial(performance, sample, string, capo)
-            tone = Tone(string, time, time, int(frets[sample]), "pick", partial, muted)
+            tone = StringTone(string, time, time, int(frets[sample]), "pick", partial, muted)
         elif tone and tone.partial == 1 and time < tone.start + RING:
             cause = _slurred(performance, sample, string)
-            tone = cause and Tone(string, time, time, int(frets[sample]), cause, 1, tone.muted)
+            tone = cause and StringTone(
+                string, time, time, int(frets[sample]), cause, 1, tone.muted
+            )
         else:
             tone = None
     if tone:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from .notes import Notes
-from .performance import RING, Performance, Tone, bend_of, tones_of
+from .performance import RING, Performance, StringTone, bend_of, tones_of
 
 RATE = 44_100
 _DAMPED = 0.04  # s in which a string falls silent whose fret has changed
@@ -40,7 +40,7 @@ def synthesise(notes: Notes, performance: Performance, seconds: float) -> np.nda
 
 
 def _sound(
-    tone: Tone, frequency: float, bend: np.ndarray, random: np.random.Generator
+    tone: StringTone, frequency: float, bend: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
     """`bend` is in semitones, at even steps through the tone."""
     seconds = max(tone.stop - tone.start, 0)

@@ -30,7 +30,7 @@ _LET_GO = 0.05  # s after its note, until which a hand that is late keeps its gr
 _MUTING = EDGE_RADIUS + 0.006  # m from a string to the axis of the hand's side, which mutes it
 
 
-class Contacts(struct.PyTreeNode):
+class StringContacts(struct.PyTreeNode):
     """Leading axes are (samples, strings)."""
 
     frets: np.ndarray | Array  # pressed, or 0
@@ -39,7 +39,7 @@ class Contacts(struct.PyTreeNode):
     touches: np.ndarray | Array  # x of a touch on the part of it that would sound, or NaN
 
 
-def contacts(holders: Array, sample: tuple[Array, Array]) -> tuple[Array, Contacts]:
+def contacts(holders: Array, sample: tuple[Array, Array]) -> tuple[Array, StringContacts]:
     """A step of `scan`. `holders` are the fingertips that have hold of each string.
 
     The sample has the hand's bones, and the strings that can be gripped. A string is pressed as in
@@ -62,7 +62,7 @@ def contacts(holders: Array, sample: tuple[Array, Array]) -> tuple[Array, Contac
     touching = jnp.where(sounding & may_touch(fingers) & (distance < TOUCH), distance, jnp.inf)
     nearest = touching.reshape(-1, STRINGS).argmin(0)
     touch = x.reshape(-1, STRINGS)[nearest, strings]
-    found = Contacts(
+    found = StringContacts(
         frets=frets,
         fingers=jnp.where(frets > 0, finger, NO_FINGER),
         bends=carried * bent_semitones(aside[finger, strings]),
@@ -72,7 +72,7 @@ def contacts(holders: Array, sample: tuple[Array, Array]) -> tuple[Array, Contac
 
 
 @jax.jit
-def follow_strings(holders: Array, bones: Array, grippable: Array) -> tuple[Array, Contacts]:
+def follow_strings(holders: Array, bones: Array, grippable: Array) -> tuple[Array, StringContacts]:
     """`contacts` for each of many samples, and the holders after the last."""
     return jax.lax.scan(contacts, holders, (bones, grippable))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .neck import STRINGS, harmonic_at
 from .notes import Notes
-from .performance import Performance, Tone, bend_of, tones_of
+from .performance import Performance, StringTone, bend_of, tones_of
 from .techniques import UNPICKED, MarkedNote, Way
 
 EARLY = 0.06  # s before its written time from which a slur or a slide may arrive
@@ -21,11 +21,11 @@ class Heard:
 
     def __init__(self, notes: Notes, performance: Performance) -> None:
         self.notes, self.performance = notes, performance
-        self.tones: list[list[Tone]] = [[] for _ in range(STRINGS)]
+        self.tones: list[list[StringTone]] = [[] for _ in range(STRINGS)]
         for tone in tones_of(performance, notes.capo):
             self.tones[tone.string].append(tone)
 
-    def tone(self, at: int, string: int) -> Tone | None:
+    def tone(self, at: int, string: int) -> StringTone | None:
         """The first pick within the note, or else the left hand's longest tone at its fret."""
         start, end = self.notes.edges[at : at + 2]
         tones = self.tones[string]
@@ -55,7 +55,7 @@ class Heard:
         picked_as_written = (tone.cause == "pick") != bool(note.written & UNPICKED)
         return picked_as_written and all(done.get(way, True) for way in note.written)
 
-    def has_pitch(self, at: int, tone: Tone) -> bool:
+    def has_pitch(self, at: int, tone: StringTone) -> bool:
         """It is at the note's fret; or it is dead, or the harmonic, if the note is."""
         place, notes = (at, tone.string), self.notes
         if notes.played(Way.DEAD)[place]:
@@ -65,7 +65,7 @@ class Heard:
             return node is not None and tone.partial == node[0]
         return tone.partial == 1 and tone.fret == notes.frets[place]
 
-    def _before(self, tone: Tone) -> Tone | None:
+    def _before(self, tone: StringTone) -> StringTone | None:
         """The tone that rang until this one."""
         tones = self.tones[tone.string]
         before = tones[: bisect.bisect_left(tones, tone.start, key=_start)][-1:]
@@ -97,9 +97,9 @@ def _wavers(played: np.ndarray) -> bool:
     return bool(np.minimum(rise, fall).max() >= _VIBRATO_DEPTH)
 
 
-def _start(tone: Tone) -> float:
+def _start(tone: StringTone) -> float:
     return tone.start
 
 
-def _length(tone: Tone) -> float:
+def _length(tone: StringTone) -> float:
     return tone.stop - tone.start
