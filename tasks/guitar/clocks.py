@@ -7,7 +7,7 @@ from flax import struct
 from jax import Array
 
 WAIT_UNIT = 0.05  # s of waiting that an action of 1 asks for
-_WAITS = (-0.02, 0.2)  # s, at least and at most
+_WAITS = (0.0, 0.2)  # s, at least and at most: ahead of its plan it would pick before the note
 _WAIT_GAIN = 0.25  # the share of the way to the wait that is asked for, which a step goes
 _MOST_CHANGE = 0.6  # frames of waiting in a step, so that the hand never goes backwards
 _PERIODS = (4.0, 12.0)  # s in which the lag rises and falls once, at least and at most

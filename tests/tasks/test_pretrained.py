@@ -29,7 +29,7 @@ POLICIES = {
     "reorient/cube": Case({}, 100, "success", 0.9, 0.2),
     "guitar/left": Case(QUICK, 2, "left_f1", 0.955, 0.953),
     "guitar/right": Case(WEAK, 2, "right_f1", 0.74, 0.7),
-    "guitar/duet": Case({"task.lag": 0.08}, 2, "f1", 0.8, 0.6),
+    "guitar/duet": Case({"task.lag": 0.08}, 2, "f1", 0.88, 0.75),
     "guitar/unaided_left": Case({}, 2, "left_f1", 0.75, 0.3),
     "guitar/unaided_right": Case({}, 2, "right_f1", 0.85, 0.3),
     "materials/gather": Case({"task.seconds": 20}, 3, "success", 0.6, 0.1),
