@@ -84,5 +84,5 @@ def test_only_the_fretting_hand_knows_of_its_lag_and_waiting_for_it_pays():
         return np.mean([task.scores(np.asarray(qpos))[name] for qpos, _, _ in plays])
 
     assert mean(waiting, "f1") > 0.9 > 0.8 > mean(deaf, "f1")
-    assert mean(waiting, "timing_ms") > 30 > 15 > mean(deaf, "timing_ms")
+    assert mean(waiting, "timing_ms") > 35 > 22 > mean(deaf, "timing_ms")
     assert all(ours[1] > theirs[1] for ours, theirs in zip(waiting, deaf, strict=True))

@@ -54,7 +54,8 @@ def test_the_pretrained_hands_are_synchronised_on_a_song_and_stay_as_they_are(so
     trained = load_newest(tmp_path / "run" / "checkpoints")[0]
     for index, side in enumerate(("left", "right")):
         with np.load(ROOT / "assets" / "policies" / "guitar" / side / "weights.npz") as own:
-            for name in (name for name in own if ".actor." in name):
+            # A noise is stored over `ppo.noise_rate`, which differs between the launch files.
+            for name in (n for n in own if ".actor." in n and not n.endswith(".noise")):
                 ours = name.replace("actor.params.", f"actor.params.policies_{index}.")
                 np.testing.assert_array_equal(trained[ours], own[name])
     assert trained["weights.params.actor.params.offsets.Dense_1.kernel"].any()
