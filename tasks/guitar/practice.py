@@ -10,10 +10,10 @@ import numpy as np
 
 from mjxhands.formats.songs.read import read_song
 from mjxhands.formats.songs.score import STANDARD_TUNING
-from mjxhands.formats.songs.song import Note, Song
+from mjxhands.formats.songs.song import Song
 
 from .ornaments import ornamented
-from .progressions import progression
+from .progressions import chord_notes, progression, shape_frets
 
 _MARKED = 0.4  # the share of the phrases that have techniques, if any have
 _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 11), (0, 3, 5, 6, 7, 10), tuple(range(12)))
@@ -47,9 +47,7 @@ def practice_song(
         rings = 3 * pulse * (kind == 1 and random.random() < 0.5)
         for chord in itertools.islice(phrase, 16):
             end = now + pulse * random.choice((1, 2, 3), p=(0.8, 0.15, 0.05))
-            notes += [
-                Note(now, end + rings, STANDARD_TUNING[s - 1] + f, s, f) for s, f in chord.items()
-            ]
+            notes += chord_notes(chord, now, end + rings)
             now = end
         if techniques and random.random() < _MARKED:
             notes[first:] = ornamented(notes[first:], random)
@@ -106,7 +104,7 @@ def _chords(random: np.random.Generator) -> Iterator[Chord]:
     while True:
         fret = np.clip(fret + random.integers(-3, 4), 1, 12) * movable
         shape = random.choice((_MOVABLE if movable else _OPEN).split())
-        yield {s: int(fret + int(sign)) for s, sign in enumerate(shape[::-1], 1) if sign != "x"}
+        yield shape_frets(shape, int(fret))
 
 
 def _arpeggios(random: np.random.Generator) -> Iterator[Chord]:

@@ -29,12 +29,15 @@ def progression(random: np.random.Generator, start: float) -> list[Note]:
         shape = random.choice((_BARRE if barre else _OPEN).split())
         for _ in range(random.integers(1, 3)):
             end = start + beat * random.choice((0.5, 1), p=(0.7, 0.3))
-            notes += strum(shape, fret * barre, start, end)
+            notes += chord_notes(shape_frets(shape, fret * barre), start, end)
             start = end
     return notes
 
 
-def strum(shape: str, fret: int, start: float, end: float) -> list[Note]:
-    """The shape, moved up the neck by so many frets."""
-    frets = {s: fret + int(sign) for s, sign in enumerate(shape[::-1], 1) if sign != "x"}
+def shape_frets(shape: str, fret: int) -> dict[int, int]:
+    """Frets by string, from 1, of a shape that is moved up the neck by so many frets."""
+    return {s: fret + int(sign) for s, sign in enumerate(shape[::-1], 1) if sign != "x"}
+
+
+def chord_notes(frets: dict[int, int], start: float, end: float) -> list[Note]:
     return [Note(start, end, STANDARD_TUNING[s - 1] + f, s, f) for s, f in frets.items()]
