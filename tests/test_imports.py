@@ -7,8 +7,8 @@ import pytest
 from support import ROOT
 
 # Each may import only those before it.
-ORDER = "errors annotations compat packages files config formats sim particles hands render task"
-ORDER = [*ORDER.split(), "learn", "search", "runs", "cli", "__main__"]
+ORDER = "errors annotations compat packages files workers config formats sim particles hands"
+ORDER = [*ORDER.split(), "render", "task", "learn", "search", "runs", "cli", "__main__"]
 MODULES = sorted(p for top in ("mjxhands", "tasks") for p in (ROOT / top).rglob("*.py"))
 
 
