@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import csv
 import hashlib
 import io
 import os
@@ -10,7 +11,7 @@ import sys
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -149,6 +150,11 @@ def parse_array(data: bytes) -> np.ndarray:
         raise ValueError(error) from None
 
 
+def names_folder(path: str | Path) -> bool:
+    """Whether the user means a folder by it: one that exists, or a name with no ending."""
+    return str(path).endswith(("/", os.sep)) or Path(path).is_dir() or not Path(path).suffix
+
+
 def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
     with atomic(path) as draft, draft.open("wb") as file:
         np.savez_compressed(file, allow_pickle=False, **arrays)
@@ -157,6 +163,18 @@ def write_arrays(path: Path, arrays: dict[str, np.ndarray]) -> None:
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def write_table(rows: Sequence[Mapping[str, object]], path: Path) -> None:
+    """As CSV. A name that a spreadsheet would take for a formula gets an apostrophe before it."""
+
+    def cell(value: object) -> object:
+        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+
+    with atomic(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
+        writer.writeheader()
+        writer.writerows({name: cell(value) for name, value in row.items()} for row in rows)
 
 
 @contextlib.contextmanager

@@ -16,10 +16,12 @@ from mjxhands.hands.anatomy import AnatomyConfig
 from mjxhands.hands.bones import Hand
 from mjxhands.hands.imported import import_hand
 from mjxhands.hands.model import AnyHand
+from mjxhands.sim.convex import SplitMesh
 
 FORMAT_VERSION = 1
 FPS = 60.0
 MIN_FRAMES = 2
+_PARTS = "parts_"  # begins the names of the arrays of the object's convex parts
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -28,7 +30,8 @@ class Track:
 
     hand: AnyHand
     pose: np.ndarray  # (frames, 7 + joints), clear of the object: where episodes start
-    target: np.ndarray  # the same as captured, a little inside the object: a natural squeeze
+    target: np.ndarray  # the same, a little inside the object: a natural squeeze
+    moved: np.ndarray | None = None  # (frames,) m from the captured links to those of `pose`
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -46,7 +49,16 @@ class Clip:
         return len(self.object_pose)
 
 
+def is_repaired(clip: Clip) -> bool:
+    """Whether its poses are known to be clear of its object, its table and themselves."""
+    return all(track.moved is not None for track in clip.tracks)
+
+
 def save_clip(clip: Clip, path: Path) -> None:
+    write_arrays(path, clip_arrays(clip))
+
+
+def clip_arrays(clip: Clip) -> dict[str, np.ndarray]:
     header = {
         "format": "mjxhands clip",
         "version": FORMAT_VERSION,
@@ -59,13 +71,17 @@ def save_clip(clip: Clip, path: Path) -> None:
         "vertices": clip.mesh.vertices,
         "faces": clip.mesh.faces,
     }
+    if isinstance(clip.mesh, SplitMesh):
+        arrays |= {f"{_PARTS}{name}": array for name, array in clip.mesh.arrays().items()}
     for track in clip.tracks:
+        if track.moved is not None:
+            arrays[f"{track.hand.side}_moved"] = track.moved
         arrays[f"{track.hand.side}_pose"] = track.pose
         arrays[f"{track.hand.side}_target"] = track.target
         if not isinstance(track.hand, Hand):
             for name, data in track.hand.file.assets.items():
                 arrays[f"{track.hand.side}_asset_{name}"] = np.frombuffer(data, np.uint8)
-    write_arrays(path, arrays)
+    return arrays
 
 
 def _hand_fields(hand: AnyHand) -> JsonObject:
@@ -86,6 +102,17 @@ def _stored_hand(fields: JsonObject, arrays: dict[str, np.ndarray]) -> AnyHand:
     return import_hand(file, AnatomyConfig(**fields["anatomy"]))
 
 
+def _stored_track(hand: AnyHand, arrays: dict[str, np.ndarray]) -> Track:
+    pose, target = (arrays[f"{hand.side}_{name}"] for name in ("pose", "target"))
+    return Track(hand, pose, target, arrays.get(f"{hand.side}_moved"))
+
+
+def _stored_mesh(arrays: dict[str, np.ndarray]) -> Mesh:
+    mesh = Mesh(arrays["vertices"], arrays["faces"])
+    parts = {k.removeprefix(_PARTS): v for k, v in arrays.items() if k.startswith(_PARTS)}
+    return SplitMesh.from_arrays(mesh, parts) if parts else mesh
+
+
 def load_clip(path: Path) -> Clip:
     advice = "Make one with `mjxhands retarget CAPTURE --out clip.npz`."
     if path.exists() and path.suffix.lower() != ".npz":
@@ -98,9 +125,9 @@ def load_clip(path: Path) -> Clip:
         check_version(path, header["version"], FORMAT_VERSION)
         hands = [_stored_hand(fields, arrays) for fields in header["hands"]]
         clip = Clip(
-            tuple(Track(h, arrays[f"{h.side}_pose"], arrays[f"{h.side}_target"]) for h in hands),
+            tuple(_stored_track(hand, arrays) for hand in hands),
             arrays["object_pose"],
-            Mesh(arrays["vertices"], arrays["faces"]),
+            _stored_mesh(arrays),
             **{name: header[name] for name in ("fps", "mass", "table", "origin")},
         )
         _check(clip)
@@ -120,6 +147,8 @@ def _check(clip: Clip) -> None:
     for track in clip.tracks:
         width = 7 + track.hand.joint_count
         expected += [("pose", track.pose, width), ("target", track.target, width)]
+        if track.moved is not None:
+            expected.append(("moved", track.moved[..., None], 1))
     for name, array, width in expected:
         if array.shape != (clip.frames, width) or not np.isfinite(array).all():
             raise ValueError(f"{name} must be {clip.frames} rows of {width} finite numbers")

@@ -4,6 +4,7 @@ Only joint positions are used, so the skeleton's own joint axes and rest pose do
 """
 
 import dataclasses
+import math
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +18,7 @@ from mjxhands.hands.ik import least_squares
 from mjxhands.sim import rotations
 
 _SHAPE_FRAMES = 64
+_CHUNK = 128  # frames at a time, so that captures of all lengths share one compiled program
 # A digit's shape as a vector: base, turn, gap and lengths, the four axes.
 _BASE = slice(0, 3)
 _TURN = slice(3, 6)
@@ -52,7 +54,9 @@ def fit_poses(hand: Hand, captured: CapturedHand) -> tuple[np.ndarray, np.ndarra
     palm, local = _in_palm_frame(hand, captured)
     angles, errors = [], []
     for digit, points in zip(hand.digits, local, strict=True):
-        found, error = _fit_angles(_as_vector(digit), points[:, 2:], *_limits(digit))
+        padded = np.resize(points[:, 2:], (math.ceil(len(points) / _CHUNK), _CHUNK, 3, 3))
+        fits = [_fit_angles(_as_vector(digit), chunk, *_limits(digit)) for chunk in padded]
+        found, error = (np.vstack(each)[: len(points)] for each in zip(*fits, strict=True))
         angles.append(found)
         errors.append(error)
     rows = np.concatenate([captured.wrist, palm.as_quat(scalar_first=True), *angles], axis=1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import mujoco
 import numpy as np
+from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from mjxhands.errors import UserError
@@ -14,11 +15,17 @@ from mjxhands.hands.model import AnyHand, add_hand
 from mjxhands.sim.objects import add_object
 from mjxhands.sim.stage import add_table, empty_stage
 
-_WRIST_REACH = np.radians(150)  # from the mount; beyond it, PD on a rotation vector rings
+WRIST_REACH = np.radians(150)  # from the mount; beyond it, PD on a rotation vector rings
 
 
 def as_rotation(quats: np.ndarray) -> Rotation:
     return Rotation.from_quat(quats, scalar_first=True)
+
+
+def lowest_heights(mesh: Mesh, poses: np.ndarray) -> np.ndarray:
+    """Of the object's underside in each frame."""
+    hull = mesh.vertices[ConvexHull(mesh.vertices).vertices]
+    return poses[:, 2] + (as_rotation(poses[:, 3:]).as_matrix()[:, 2] @ hull.T).min(1)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,6 +85,7 @@ def build_scene(
     mounts: Sequence[Rotation] | None = None,
     table: float | None = None,
     self_collision: bool = False,
+    table_contact: bool = False,
 ) -> Scene:
     """Build a scene of hands and one free object.
 
@@ -93,6 +101,7 @@ def build_scene(
         mounts: For each hand, the orientation that it has when its wrist is not turned.
         table: The height in metres of a table for the object, if there is one.
         self_collision: Whether a hand's fingers collide with each other.
+        table_contact: Whether the hands collide with the table.
     """
     spec = empty_stage() if spec is None else spec
     mounts = mounts or [Rotation.identity()] * len(hands)
@@ -100,15 +109,20 @@ def build_scene(
         add_hand(spec, hand, mount, self_collision=self_collision)
     parts = add_object(spec, mesh, mass)
     if table is not None:
-        add_table(spec, table)
+        add_table(spec, table, table_contact)
     # Our hand has 16 geoms that collide; a robot's flat links make more contacts each.
     solids = sum(bool(geom.conaffinity) for geom in spec.geoms) - (table is not None)
     contacts = 2 * solids + (12 * self_collision + 5 * (parts - 1)) * len(hands)
+    contacts += solids * table_contact
     return Scene(spec, tuple(hands), tuple(mounts), mesh, mass, table, contacts)
 
 
 def clip_scene(
-    clip: Clip, spec: mujoco.MjSpec | None = None, *, self_collision: bool = False
+    clip: Clip,
+    spec: mujoco.MjSpec | None = None,
+    *,
+    self_collision: bool = False,
+    table_contact: bool = False,
 ) -> Scene:
     """The hands, object and table of a clip."""
     return build_scene(
@@ -119,6 +133,7 @@ def clip_scene(
         mounts=[_central_mount(track) for track in clip.tracks],
         table=clip.table,
         self_collision=self_collision,
+        table_contact=table_contact,
     )
 
 
@@ -129,7 +144,7 @@ def _central_mount(track: Track) -> Rotation:
     for step in range(2, 60):
         away = (mount.inv() * wrist).as_rotvec()
         mount = mount * Rotation.from_rotvec(away[np.linalg.norm(away, axis=1).argmax()] / step)
-    if (mount.inv() * wrist).magnitude().max() > _WRIST_REACH:
+    if (mount.inv() * wrist).magnitude().max() > WRIST_REACH:
         raise UserError(
             f"the {track.hand.side} wrist makes a full turn in this clip. Retarget fewer --frames."
         )

@@ -15,7 +15,7 @@ from mjxhands.hands.clip import FPS, MIN_FRAMES
 
 _TOUCHING = 0.011  # m from a joint to the surface
 _TOUCHING_SHARE = 0.02  # of the frames
-_CARRYING = 0.04  # m, within which a hand of a rough capture may still be what moves the object
+CARRYING = 0.04  # m, within which a hand of a rough capture may still be what moves the object
 NEAR_TABLE = 0.05  # m; a table farther than this from the object plays no part
 
 
@@ -49,10 +49,10 @@ def choose_hands(capture: Capture, mesh: Mesh, wanted: str | None) -> tuple[list
         return [sides.index(side) for side in chosen], f"{wanted} (as given)"
     surface, gaps = SurfaceDistance(mesh), {}
     for side, hand in zip(sides, capture.hands, strict=True):
-        gaps[side] = surface.hand_gaps(capture, hand, _CARRYING)
+        gaps[side] = surface.hand_gaps(capture, hand, CARRYING)
         if hand.lost is not None:
             gaps[side][hand.lost] = np.inf
-    for verb, reach in (("touching", _TOUCHING), (f"within {1e3 * _CARRYING:g} mm", _CARRYING)):
+    for verb, reach in (("touching", _TOUCHING), (f"within {1e3 * CARRYING:g} mm", CARRYING)):
         shares = {side: (own < reach).mean() for side, own in gaps.items()}
         if chosen := tuple(side for side in SIDES if shares.get(side, 0) >= _TOUCHING_SHARE):
             listed = ", ".join(f"{side} {share:.0%}" for side, share in shares.items())
@@ -78,7 +78,7 @@ def tracked_window(capture: Capture, window: slice, given: bool) -> tuple[slice,
     tracked = np.zeros(len(capture.positions), bool)
     tracked[window] = ~np.any(list(lost.values()), axis=0)[window]
     runs = stretches(tracked)
-    gaps = "; ".join(f"{name} is missing in frames {_spans(mask)}" for name, mask in lost.items())
+    gaps = "; ".join(f"{name} is missing in frames {spans(mask)}" for name, mask in lost.items())
     if len(runs) == 1 and not given:
         return runs[0], gaps
     longest = max(runs, key=lambda run: run.stop - run.start, default=None)
@@ -101,7 +101,7 @@ def window_above_table(lowest: np.ndarray, table: float, window: slice) -> tuple
     above = np.flatnonzero(lowest[run] >= lowest[rests] - _TOUCHING) + run.start
     depth = 100 * (table - lowest[window].min())
     note = (
-        f"in frames {_spans(below)} the object is up to {depth:.0f} cm below the table's top, "
+        f"in frames {spans(below)} the object is up to {depth:.0f} cm below the table's top, "
         "which in simulation has no edge; --table none keeps them"
     )
     return slice(int(above[0]), min(int(above[-1]) + 1, window.stop)), note
@@ -124,6 +124,6 @@ def choose_table(given: float | str | None, rest: float | None, lowest: np.ndarr
     return height
 
 
-def _spans(mask: np.ndarray) -> str:
+def spans(mask: np.ndarray) -> str:
     spans = [f"{run.start}:{run.stop}" for run in stretches(mask)]
     return ", ".join(spans[:5]) + (f" and {len(spans) - 5} more places" if spans[5:] else "")

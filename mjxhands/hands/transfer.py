@@ -1,7 +1,9 @@
 """Carry a motion from one hand to another, by inverse kinematics on the fingertips."""
 
 import dataclasses
+import functools
 import logging
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +15,10 @@ from mjxhands.hands.clearance import push_out
 from mjxhands.hands.clip import Clip, Track
 from mjxhands.hands.ik import least_squares
 from mjxhands.hands.model import AnyHand
+from mjxhands.hands.scene import as_rotation
 from mjxhands.hands.transmission import WRIST, transmission
 from mjxhands.sim import kinematics, rotations
+from mjxhands.sim.poses import body_poses
 
 _PAD = 0.02  # m behind the tip lies a second point, which gives the last link its direction
 _PAD_WEIGHT = 0.35
@@ -25,6 +29,7 @@ _BEND = 0.002
 _JERK = 0.003
 _PACE = 0.2  # rad per frame, so that a digit cannot leap to another solution
 _SETTLE = 12  # repeats of the first frame, from which the others start
+_CHUNK = 16  # frames at a time, so that clips of all lengths share one compiled program
 _log = logging.getLogger(__name__)
 
 
@@ -39,6 +44,16 @@ def fingertip_points(hand: AnyHand, pose: Array) -> Array:
     return pos + rotations.rotate(quat, model.site_pos[sites, None] + back)
 
 
+def _points_along(hand: AnyHand, rows: np.ndarray) -> np.ndarray:
+    """`fingertip_points` of all rows of a track, with nothing to compile."""
+    model = transmission(hand).model
+    sites = np.array([model.site(name).id for name in hand.tips])
+    positions, turns = (each[:, model.site_bodyid[sites]] for each in body_poses(model, rows))
+    pads = model.site_pos[sites] + as_rotation(model.site_quat[sites]).apply([-_PAD, 0, 0])
+    offsets = np.stack([model.site_pos[sites], pads], 1)
+    return positions[:, :, None] + np.einsum("fdij,dpj->fdpi", turns, offsets)
+
+
 def reach(
     hand: AnyHand, points: np.ndarray, wrists: np.ndarray, free: tuple[bool, ...] = (True,) * WRIST
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -47,8 +62,23 @@ def reach(
     The wrist stays near `wrists` (frames, 7), and leaves it only along the axes that are `free`.
     A hand with fewer digits leaves out the last; one with more shares them out.
     """
-    gears, digits = transmission(hand), len(hand.tips)
+    digits = len(hand.tips)
     order = np.arange(digits) if digits <= points.shape[1] else _shared_out(digits, points.shape[1])
+    frames = np.append(np.zeros(_SETTLE, int), np.arange(len(wrists)))
+    padded = np.pad(frames, (0, -len(frames) % _CHUNK), "edge").reshape(-1, _CHUNK)
+    x, solve = _solver(hand, free)
+    results = []
+    for chunk in padded:
+        x, result = solve(x, points[chunk][:, order], wrists[chunk])
+        results.append(result)
+    rows, errors = (np.vstack(each)[_SETTLE : len(frames)] for each in zip(*results, strict=True))
+    return rows.astype(float), errors[:, :, 0].astype(float)
+
+
+@functools.lru_cache(maxsize=4)
+def _solver(hand: AnyHand, free: tuple[bool, ...]) -> tuple[Array, Callable[..., tuple]]:
+    """A first guess, and what goes on from a guess through some frames' points and wrists."""
+    gears, digits = transmission(hand), len(hand.tips)
     slack = np.where(free, np.inf, 0.0)
     lower, upper = np.append(-slack, gears.lower), np.append(slack, gears.upper)
     middle = np.append(np.zeros(WRIST), (gears.lower + gears.upper) / 2)
@@ -75,10 +105,7 @@ def reach(
             jnp.linalg.norm(residual(x)[: 6 * digits].reshape(-1, 2, 3), axis=2),
         )
 
-    frames = np.append(np.zeros(_SETTLE, int), np.arange(len(wrists)))
-    solve = jax.jit(lambda *frames: jax.lax.scan(fit, jnp.asarray(middle), frames)[1])
-    rows, errors = solve(points[frames][:, order], wrists[frames])
-    return np.asarray(rows[_SETTLE:], float), np.asarray(errors[_SETTLE:, :, 0], float)
+    return jnp.asarray(middle), jax.jit(lambda x, *frames: jax.lax.scan(fit, x, frames))
 
 
 def transfer_clip(clip: Clip, hand: AnyHand) -> Clip:
@@ -86,9 +113,7 @@ def transfer_clip(clip: Clip, hand: AnyHand) -> Clip:
     sides = [track.hand.side for track in clip.tracks]
     index = sides.index(hand.side) if hand.side in sides else 0
     source = clip.tracks[index]
-    points = np.asarray(
-        jax.jit(jax.vmap(fingertip_points, (None, 0)), static_argnums=0)(source.hand, source.target)
-    )
+    points = _points_along(source.hand, source.target)
     wrists = source.target[:, :7]
     if hand.side not in sides:
         flip = np.array([1, -1, 1, 1, -1, 1, -1])

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from mjxhands.formats.bvh import Joint, Motion, format_bvh
 from mjxhands.formats.captures.up_axis import UP
-from mjxhands.render.poses import body_poses
 from mjxhands.render.replay import Replay
+from mjxhands.sim.poses import body_poses
 
 _TO_FILE = UP["y"].T
 _TRAVEL = ("xposition", "yposition", "zposition")

@@ -62,7 +62,7 @@ def _environment(platform: str) -> dict[str, str]:
 def _draw(folder: Path, width: int, height: int) -> None:
     import mujoco
 
-    from mjxhands.render.poses import pose
+    from mjxhands.sim.poses import pose
 
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # drivers print, too

@@ -7,8 +7,8 @@ import numpy as np
 import warp as wp
 from mujoco.mjx.third_party import mujoco_warp
 
-from mjxhands.render.poses import pose
 from mjxhands.render.replay import BACKDROP
+from mjxhands.sim.poses import pose
 from mjxhands.sim.warp_runtime import start_warp
 
 

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from mjxhands.hands.bones import mirror
 from mjxhands.hands.scene import Scene, as_rotation
-from mjxhands.render.poses import body_poses
 from mjxhands.sim.objects import draw_object
+from mjxhands.sim.poses import body_poses
 from mjxhands.sim.stage import DECORATION
 
 _FIELD_OF_VIEW = 32.0  # degrees, vertical

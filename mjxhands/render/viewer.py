@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from mjxhands.render.poses import body_poses
 from mjxhands.render.replay import Replay
 from mjxhands.render.viser_scene import ViserScene, local_server
+from mjxhands.sim.poses import body_poses
 
 _TICK = 1 / 30
 _SPEEDS = {"1": 1.0, "1/4": 0.25, "1/16": 0.0625}

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import mujoco
 import numpy as np
 
-from mjxhands.render.poses import pose
 from mjxhands.render.replay import Grains, Replay, make_shot
+from mjxhands.sim.poses import pose
 from mjxhands.sim.stage import HIDDEN
 
 if TYPE_CHECKING:

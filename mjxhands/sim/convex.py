@@ -37,6 +37,21 @@ class SplitMesh(Mesh):
     moments: np.ndarray  # (4, 4) the integral of p pᵀ over its volume, with p = (x, y, z, 1)
     error: float  # m, as `collision_error` has it
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What it has beyond a mesh."""
+        parts = {str(index): part for index, part in enumerate(self.parts)}
+        return parts | {"moments": self.moments, "error": np.array(self.error)}
+
+    @classmethod
+    def from_arrays(cls, mesh: Mesh, arrays: dict[str, np.ndarray]) -> "SplitMesh":
+        """The inverse of `arrays`. It raises a KeyError or a ValueError for other arrays."""
+        parts = [arrays[str(index)] for index in range(max(1, len(arrays) - 2))]
+        solid = all(part.ndim == 2 and part.shape[1] == 3 and len(part) > 3 for part in parts)
+        finite = all(np.isfinite(array).all() for array in arrays.values())
+        if not (solid and finite and arrays["moments"].shape == (4, 4)):
+            raise ValueError("its convex parts are damaged")
+        return cls(mesh.vertices, mesh.faces, parts, arrays["moments"], float(arrays["error"]))
+
 
 def directions(count: int) -> np.ndarray:
     """Unit vectors spread evenly over the sphere."""

@@ -5,6 +5,7 @@ ones, identically on every back end.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import jax.numpy as jnp
 import mujoco
@@ -13,20 +14,31 @@ from jax import Array
 
 from mjxhands.sim import rotations
 
+FIELDS = ("body_pos", "body_quat", "jnt_axis", "jnt_pos")  # of the model, which give its shape
 _JOINT = mujoco.mjtJoint
 
+Fields = Mapping[str, Array | np.ndarray]
 
-def body_poses(model: mujoco.MjModel, qpos: Array) -> tuple[Array, Array]:
-    """World positions (nbody, 3) and orientations (nbody, 4) at `qpos`."""
+
+def body_poses(
+    model: mujoco.MjModel, qpos: Array, own: Fields | None = None
+) -> tuple[Array, Array]:
+    """World positions (nbody, 3) and orientations (nbody, 4) at `qpos`.
+
+    `own` are a world's values of some of the `FIELDS`.
+    """
+    fields = {name: getattr(model, name) for name in FIELDS} | dict(own or {})
     positions = jnp.zeros((1, 3))
     quats = jnp.array([[1.0, 0.0, 0.0, 0.0]])
     order = [0]
     for kinds, bodies in _alike_bodies(model):
         parents = np.array([order.index(parent) for parent in model.body_parentid[bodies]])
-        pos = positions[parents] + rotations.rotate(quats[parents], model.body_pos[bodies])
-        quat = rotations.multiply(quats[parents], model.body_quat[bodies])
+        ids = np.array(bodies)
+        pos = positions[parents] + rotations.rotate(quats[parents], fields["body_pos"][ids])
+        quat = rotations.multiply(quats[parents], fields["body_quat"][ids])
         for offset, kind in enumerate(kinds):
-            pos, quat = _move(model, kind, model.body_jntadr[bodies] + offset, qpos, pos, quat)
+            joints = model.body_jntadr[ids] + offset
+            pos, quat = _move(model, fields, kind, joints, qpos, pos, quat)
         positions, quats = jnp.concatenate([positions, pos]), jnp.concatenate([quats, quat])
         order += bodies
     return positions[np.argsort(order)], quats[np.argsort(order)]
@@ -44,19 +56,25 @@ def _alike_bodies(model: mujoco.MjModel) -> list[tuple[tuple[int, ...], list[int
 
 
 def _move(
-    model: mujoco.MjModel, kind: int, joints: np.ndarray, qpos: Array, pos: Array, quat: Array
+    model: mujoco.MjModel,
+    fields: Fields,
+    kind: int,
+    joints: np.ndarray,
+    qpos: Array,
+    pos: Array,
+    quat: Array,
 ) -> tuple[Array, Array]:
     address = model.jnt_qposadr[joints][:, None]
     if kind == _JOINT.mjJNT_FREE:
         return qpos[address + np.arange(3)], qpos[address + np.arange(3, 7)]
-    travel = model.jnt_axis[joints] * (qpos[address] - model.qpos0[address])
+    travel = fields["jnt_axis"][joints] * (qpos[address] - model.qpos0[address])
     if kind == _JOINT.mjJNT_SLIDE:
         return pos + rotations.rotate(quat, travel), quat
     ball = kind == _JOINT.mjJNT_BALL
     turned = rotations.multiply(
         quat, qpos[address + np.arange(4)] if ball else rotations.from_rotvec(travel)
     )
-    anchor = model.jnt_pos[joints]
-    if anchor.any():
+    anchor = fields["jnt_pos"][joints]
+    if isinstance(anchor, Array) or anchor.any():
         pos = pos + rotations.rotate(quat, anchor) - rotations.rotate(turned, anchor)
     return pos, turned

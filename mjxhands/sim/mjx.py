@@ -1,5 +1,6 @@
 """The `warp` and `jax` engines: MJX in its two implementations."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from mujoco.mjx.third_party.mujoco_warp import DeterminismType, OverflowType
 from mjxhands.errors import UserError
 from mjxhands.sim import devices, sensors
 from mjxhands.sim.batching import map_batch
+from mjxhands.sim.scene_fields import SCENE, differing_fields, with_all_meshes
 from mjxhands.sim.warp_runtime import start_warp
 from mjxhands.sim.world import Drive, Fault, World
 
@@ -40,11 +42,18 @@ class WarpEngine:
         links: Sequence[str],
         substeps: int,
         max_contacts: int,
+        scenes: Sequence[mujoco.MjSpec] = (),
+        *,
         graph_mode: str,
         deterministic: bool = False,
     ) -> None:
+        self._scene_fields: dict[str, np.ndarray] = {}
+        if scenes:
+            spec, self._scene_fields = _union(scenes)
         self._host_model = sensors.compile_with_sensors(spec, links)
         self._model = warp_model(self._host_model, max_contacts, graph_mode, deterministic)
+        if scenes:
+            self._model = _OwnMeshes.of(self._model)
         self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
 
     def __call__(self, worlds: World, drives: Drive) -> World:
@@ -52,7 +61,8 @@ class WarpEngine:
             blank = warp_data(self._host_model, self._max_contacts, len(worlds.qpos))
 
         def advance(world: World, drive: Drive) -> tuple[World, Array, Array]:
-            model, data = _load(self._model, jax.tree.map(_as_zeros, blank), world, drive)
+            start = jax.tree.map(_as_zeros, blank)
+            model, data = _load(self._model, start, self._with_scene(world), drive)
             data, _ = jax.lax.scan(
                 lambda data, _: (mjx.step(model, data), None), data, length=self._substeps
             )
@@ -62,6 +72,34 @@ class WarpEngine:
         force, _, depth = sensors.read(sensordata, self._links)
         full = (overflow & _DROPS_CONTACTS) != 0
         return worlds.replace(contact_force=force, penetration=depth, fault=_fault(full))
+
+    def _with_scene(self, world: World) -> World:
+        """With its scene's fields among its parameters."""
+        if SCENE not in world.parameters:
+            return world
+        own = dict(world.parameters)
+        scene = own.pop(SCENE).astype(int)
+        fields = {name: jnp.asarray(rows)[scene] for name, rows in self._scene_fields.items()}
+        return world.replace(parameters=fields | own)
+
+
+class _OwnMeshes(mjx.Model):
+    """MuJoCo Warp takes mesh ids for each world, but MJX declares them as a constant."""
+
+    geom_dataid: Array
+
+    @classmethod
+    def of(cls, model: mjx.Model) -> "_OwnMeshes":
+        fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+        return cls(**fields | {"geom_dataid": jnp.asarray(model.geom_dataid)})
+
+
+def _union(scenes: Sequence[mujoco.MjSpec]) -> tuple[mujoco.MjSpec, dict[str, np.ndarray]]:
+    """One scene that can become any of these, and the fields that make it each of them."""
+    models = [scene.compile() for scene in scenes]
+    union, meshes = with_all_meshes(scenes)
+    active = np.array([(model.geom_contype | model.geom_conaffinity) > 0 for model in models])
+    return union, differing_fields(models) | {"geom_dataid": meshes, "geom_active": active}
 
 
 def warp_model(
@@ -95,8 +133,18 @@ def warp_data(host: mujoco.MjModel, max_contacts: int, worlds: int) -> mjx.Data:
 
 class JaxEngine:
     def __init__(
-        self, spec: mujoco.MjSpec, links: Sequence[str], substeps: int, max_contacts: int
+        self,
+        spec: mujoco.MjSpec,
+        links: Sequence[str],
+        substeps: int,
+        max_contacts: int,
+        scenes: Sequence[mujoco.MjSpec] = (),
     ) -> None:
+        if scenes:
+            raise UserError(
+                "backend=jax cannot give each world meshes of its own, as several clips need. "
+                "Use backend=warp or backend=native."
+            )
         spec = spec.copy()
         # MJX keeps the deepest contacts and drops the rest. The spare slot shows when it has to.
         spec.add_numeric(name="max_contact_points", data=[max_contacts + 1], size=1)
@@ -174,13 +222,15 @@ def _load(
     # Only the C engine reads dof_M0.
     fields = {name: value for name, value in world.parameters.items() if name != "dof_M0"}
     if "geom_active" in fields:
-        # Neither implementation takes collision masks or mesh ids per world, but both take margins.
+        # Neither implementation takes collision masks per world, but both take margins.
         fields["geom_margin"] = jnp.where(
             fields.pop("geom_active"), model.geom_margin, _OUT_OF_REACH
         )
     data = blank.replace(
         qpos=world.qpos, qvel=world.qvel, qacc_warmstart=world.warmstart, ctrl=drive.ctrl
     )
+    if "geom_dataid" in fields and "geom_pos" in fields:  # Warp never moves the world's own geoms
+        data = data.replace(geom_xpos=fields["geom_pos"])
     if drive.wrench is not None:
         data = data.replace(xfrc_applied=drive.wrench)
     shaped = {name: value.reshape(getattr(model, name).shape) for name, value in fields.items()}

@@ -13,6 +13,7 @@ from mujoco.batch import Batch, SimulationError
 
 from mjxhands.sim import host, sensors, variants
 from mjxhands.sim.devices import usable_cores
+from mjxhands.sim.scene_fields import SCENE, WorldModels, with_equal_trees
 from mjxhands.sim.world import Drive, Fault, World
 
 _WARNING = mujoco.mjtWarning
@@ -22,7 +23,12 @@ _BAD = [getattr(_WARNING, f"mjWARN_BAD{name}").value for name in ("QPOS", "QVEL"
 
 class NativeEngine:
     def __init__(
-        self, spec: mujoco.MjSpec, links: Sequence[str], substeps: int, max_contacts: int
+        self,
+        spec: mujoco.MjSpec,
+        links: Sequence[str],
+        substeps: int,
+        max_contacts: int,
+        scenes: Sequence[mujoco.MjSpec] = (),
     ) -> None:
         # Faults are counted in the run's log; MuJoCo would also leave a file in the working folder.
         logging = mujoco.MjLogConfig.get()
@@ -30,6 +36,7 @@ class NativeEngine:
         logging.set()
         self._spec, self._model = spec, sensors.compile_with_sensors(spec, links)
         self._links, self._substeps, self._max_contacts = links, substeps, max_contacts
+        self._scenes = [sensors.compile_with_sensors(s, links) for s in with_equal_trees(scenes)]
         self._variants: dict[bytes, mujoco.MjModel] = {}
         self._calls: dict[tuple[object, ...], Callable[[Array], Array]] = {}
 
@@ -73,13 +80,18 @@ class NativeEngine:
                 batches[key] = Batch(model, count, nthread=min(count, usable_cores()))
             return batches[key]
 
-        model = copy.copy(self._model)
+        model = copy.copy(self._scenes[0] if self._scenes else self._model)
         if {"geom_size", "body_ipos"} & set(widths):  # its bounding boxes would be out of date
             model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MIDPHASE
+
+        own_models = WorldModels(self._scenes or [model], count)
 
         def step(rows: np.ndarray, out: np.ndarray) -> None:
             fields = dict(zip(widths, np.split(rows, edges, axis=1), strict=True))
             with lock:
+                if SCENE in fields:
+                    own = {n: fields.pop(n) for n in widths if n not in mujoco.batch.DATA_FIELDS}
+                    batch_of(b"", model).set_models(own_models.update(own))
                 if not variants.have_variants(fields):
                     out[...] = self._advance(batch_of(b"", model), fields)
                     return

@@ -63,7 +63,7 @@ def add_collision(
         "group": HIDDEN,
         "name": f"{name}_0",
     }
-    if primitive := _primitive(mesh):
+    if primitive := primitive_of(mesh):
         body.add_geom(pos=mesh.centre, mass=mass, **primitive, **solid)
         return 1
     if isinstance(mesh, SplitMesh) and mass:
@@ -76,7 +76,7 @@ def add_collision(
     return len(parts)
 
 
-def _primitive(mesh: Mesh) -> dict[str, Any] | None:
+def primitive_of(mesh: Mesh) -> dict[str, Any] | None:
     """The type and size of the box or the sphere that the mesh is."""
     if isinstance(mesh, SplitMesh):
         return None

@@ -31,6 +31,8 @@ class Physics:
         substeps: The number of the engine's steps in a control step.
     """
 
+    scenes: Sequence[mujoco.MjSpec] = ()  # those of a `SceneSet`
+
     def __init__(
         self,
         spec: mujoco.MjSpec,
@@ -49,7 +51,7 @@ class Physics:
             links: The names of the bodies whose contact forces are reported.
             max_contacts: The scene's estimate for one world, which `sim.max_contacts` overrules.
         """
-        self.spec, spec = spec, _without_decoration(spec)
+        self.spec, spec = spec, without_decoration(spec)
         add_resized_meshes(spec, backend.sizes)
         self.simulated, self.model = spec, spec.compile()
         self.backend = backend
@@ -57,7 +59,8 @@ class Physics:
         self.substeps = max(1, round(1 / (control_hz * self.model.opt.timestep)))
         self.dt = self.substeps * self.model.opt.timestep
         self.max_contacts = backend.config.max_contacts or max_contacts
-        engine = _engine_class(backend)(spec, links, self.substeps, self.max_contacts)
+        scenes = self.scenes if len(self.scenes) > 1 else ()
+        engine = _engine_class(backend)(spec, links, self.substeps, self.max_contacts, scenes)
         self._advance = for_one_world(engine)
         self._stand_in: Callable[[World, Drive], World] | None = None
 
@@ -135,7 +138,7 @@ def _engine_class(backend: Backend) -> Callable[..., Engine]:
     )
 
 
-def _without_decoration(spec: mujoco.MjSpec) -> mujoco.MjSpec:
+def without_decoration(spec: mujoco.MjSpec) -> mujoco.MjSpec:
     spec = spec.copy()
     needed = {name for pair in spec.pairs for name in (pair.geomname1, pair.geomname2)}
     wraps = (wrap.target for tendon in spec.tendons for wrap in tendon.path)

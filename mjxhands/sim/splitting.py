@@ -79,15 +79,14 @@ def split_near(mesh: Mesh, fingers: np.ndarray) -> Mesh:
         has_lids = closed.to_trimesh().area > (1 + _LIDS) * rounded.to_trimesh().area
         if has_lids and best.error > _MEAN_ERROR:  # it may be a cup with no thickness
             best = min(best, _fewest_parts(rounded, rounded, fingers), key=lambda each: each.error)
-        parts = {str(index): part for index, part in enumerate(best.parts)}
-        return parts | {"moments": best.moments, "error": np.array(best.error)}
+        return best.arrays()
 
     recipe = b"".join(x.tobytes() for x in (rounded.vertices, rounded.faces, fingers))
-    arrays = dict(cached_arrays("split", _VERSION + recipe, split))
-    moments, error = arrays.pop("moments"), float(arrays.pop("error"))
-    if mesh.watertight:  # voxels overrate a thin wall
-        moments = moments * min(1.0, mesh.volume / moments[3, 3])
-    return SplitMesh(mesh.vertices, mesh.faces, list(arrays.values()), moments, error)
+    found = SplitMesh.from_arrays(mesh, cached_arrays("split", _VERSION + recipe, split))
+    if not mesh.watertight:
+        return found
+    share = min(1.0, mesh.volume / found.moments[3, 3])  # voxels overrate a thin wall
+    return dataclasses.replace(found, moments=share * found.moments)
 
 
 def _fewest_parts(filled: Mesh, mesh: Mesh, fingers: np.ndarray) -> SplitMesh:

@@ -53,14 +53,14 @@ def delete_unused_meshes(spec: mujoco.MjSpec) -> None:
         spec.delete(mesh)
 
 
-def add_table(spec: mujoco.MjSpec, height: float) -> None:
-    """A table top that objects rest on. Hands pass through it, as in the imitation paper."""
+def add_table(spec: mujoco.MjSpec, height: float, stops_hands: bool = False) -> None:
+    """A table top that objects rest on. In the imitation paper, hands pass through it."""
     spec.worldbody.add_geom(
         name="table",
         type=mujoco.mjtGeom.mjGEOM_PLANE,
         pos=(0, 0, height),
         size=(3, 3, 0.1),
-        contype=0,
+        contype=OBJECT_BIT * stops_hands,
         conaffinity=OBJECT_BIT,
         rgba=(0.42, 0.46, 0.52, 1),
     )

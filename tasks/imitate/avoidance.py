@@ -18,9 +18,9 @@ from mjxhands.formats.mesh import Mesh
 from mjxhands.hands.bones import JOINTS, SEGMENTS, Digit, Hand
 from mjxhands.hands.clip import Clip, Track
 from mjxhands.hands.scene import Scene, clip_scene
-from mjxhands.render.poses import body_poses
 from mjxhands.search.viterbi import cheapest_path
 from mjxhands.sim.convex import convex_parts
+from mjxhands.sim.poses import body_poses
 
 _STEP = 0.16  # rad between neighbours in the lattice
 _STEPS = (range(-5, 3), range(-3, 4), range(-3, 4))  # of flexion, of spread, and of curl

@@ -7,13 +7,15 @@ from collections.abc import Callable, Sequence
 from mjxhands.errors import UserError
 from mjxhands.formats.mesh import Mesh, read_solid
 from mjxhands.hands.clearance import push_out
-from mjxhands.hands.clip import Clip, load_clip
+from mjxhands.hands.clip import Clip, is_repaired, load_clip
 from mjxhands.hands.imported import load_hand
+from mjxhands.hands.parts import hand_points, with_parts
 from mjxhands.hands.transfer import transfer_clip
+from mjxhands.sim.convex import SplitMesh
 from mjxhands.sim.splitting import split_near
 
 from .config import ImitateConfig
-from .fit import ease_of, fit_target, hand_points
+from .fit import ease_of, fit_target
 from .morphs import grown, morph, with_shape
 from .room import with_room
 
@@ -26,14 +28,16 @@ def shaped_clips(config: ImitateConfig, shares: Sequence[float]) -> list[Clip]:
     target = read_solid(config.target) if config.target else None
     stored_mesh = clip.mesh
     if config.parts == "near_fingers":
-        clip = dataclasses.replace(clip, mesh=split_near(clip.mesh, hand_points(clip)))
+        clip = with_parts(clip)
+    elif isinstance(clip.mesh, SplitMesh):
+        clip = dataclasses.replace(clip, mesh=Mesh(clip.mesh.vertices, clip.mesh.faces))
     if config.hand:
         clip = transfer_clip(clip, load_hand(config.hand, config.anatomy))
     shape_at = _path(config, clip, target, shares)
     heavier = config.mass / with_shape(clip, shape_at(1)).mass if config.mass else 1.0
 
     def cleared(shaped: Clip) -> Clip:
-        if shaped.mesh is stored_mesh and not config.self_collision:
+        if shaped.mesh is stored_mesh and (is_repaired(shaped) or not config.self_collision):
             return shaped
         return push_out(shaped, self_collision=config.self_collision)[0]
 

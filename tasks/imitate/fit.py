@@ -1,20 +1,19 @@
 """Put a user's mesh in the place of a clip's object."""
 
 import dataclasses
-import functools
 import logging
 from collections.abc import Callable
 
 import numpy as np
 import trimesh
-from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from mjxhands.errors import UserError
-from mjxhands.formats.mesh import UNITS, Mesh, box_mesh
+from mjxhands.formats.mesh import UNITS, Mesh
 from mjxhands.hands.clip import Clip
-from mjxhands.hands.scene import as_rotation, clip_scene
-from mjxhands.render.poses import body_poses
+from mjxhands.hands.parts import hand_points
+from mjxhands.hands.scene import as_rotation, lowest_heights
 from mjxhands.sim.convex import directions, support_points
 
 from .config import TargetFitConfig
@@ -22,7 +21,6 @@ from .config import TargetFitConfig
 _CLEAR = 0.014  # m from the middle of a link, within which the object is in its way
 _NEAR = 0.02  # m from the object, within which a link should keep its distance
 _KEEPING = 0.1  # what that counts for, beside not being struck
-_FRAMES = 60
 _RAYS = 1000
 _SAMPLES = 20_000
 _TILTS = 60
@@ -99,12 +97,6 @@ def _scale(target: Mesh, clip: Clip, config: TargetFitConfig) -> tuple[float, st
 
 def _equal_volume(target: Mesh, clip: Clip) -> float:
     return float(_hull(clip.mesh).volume / _hull(target).volume) ** (1 / 3)
-
-
-def lowest_heights(mesh: Mesh, poses: np.ndarray) -> np.ndarray:
-    """Of the object's underside in each frame."""
-    hull = mesh.vertices[ConvexHull(mesh.vertices).vertices]
-    return poses[:, 2] + (as_rotation(poses[:, 3:]).as_matrix()[:, 2] @ hull.T).min(1)
 
 
 def _hull(mesh: Mesh) -> trimesh.Trimesh:
@@ -187,17 +179,3 @@ def _heights(mesh: Mesh) -> Callable[[np.ndarray], np.ndarray]:
         return radii - reach[nearest]
 
     return heights
-
-
-@functools.lru_cache(maxsize=1)
-def hand_points(clip: Clip) -> np.ndarray:
-    """The middle of each link over the clip, in the object's frame."""
-    # With a box for the object, so that its mesh need not be split for this.
-    scene = clip_scene(dataclasses.replace(clip, mesh=box_mesh(_CLEAR)))
-    model = scene.spec.compile()
-    frames = np.linspace(0, clip.frames - 1, _FRAMES).astype(int)
-    qpos = scene.to_qpos([track.pose for track in clip.tracks], clip.object_pose)[frames]
-    positions, turns = body_poses(model, qpos)
-    links, held = [model.body(name).id for name in scene.links], model.body("object").id
-    middles = positions + np.einsum("tbij,bj->tbi", turns, model.body_ipos)
-    return ((middles[:, links] - positions[:, held, None]) @ turns[:, held]).reshape(-1, 3)

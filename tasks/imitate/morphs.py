@@ -10,9 +10,10 @@ from scipy.spatial import ConvexHull
 from mjxhands.formats.mesh import Mesh
 from mjxhands.formats.meshes.triangles import joined
 from mjxhands.hands.clip import Clip
+from mjxhands.hands.scene import lowest_heights
 from mjxhands.sim.convex import SplitMesh, convex_parts, solid_volume, thickness, volume_moments
 
-from .fit import Ease, lowest_heights
+from .fit import Ease
 
 _EDGE = 1 / 12  # of the mesh's length, at most, so that a flat face can bend round a corner
 _THINNEST = 2e-4  # m; a part that has not grown thicker yet is left out

@@ -9,12 +9,13 @@ import mujoco
 import numpy as np
 from flax import struct
 from jax import Array
-from scipy.linalg import block_diag
 
 from mjxhands.hands.clip import Clip
-from mjxhands.hands.scene import Scene, as_rotation
-from mjxhands.hands.transmission import WRIST, servo_lag, transmission
+from mjxhands.hands.controls import following
+from mjxhands.hands.scene import Scene, lowest_heights
 from mjxhands.sim.physics import Physics
+
+_DIP = 1e-3  # m by which an object may begin in the table
 
 
 class Pose(struct.PyTreeNode):
@@ -29,7 +30,7 @@ class Pose(struct.PyTreeNode):
 
 class Frame(struct.PyTreeNode):
     pose: Pose
-    qpos: Array
+    qpos: Array  # from which an episode begins
     qvel: Array
     ctrl: Array  # PD targets that carry the hands from this frame to the next
 
@@ -56,38 +57,31 @@ class ModelIndices:
         )
 
     def pose(self, qpos: Array) -> Pose:
-        pos, quat = self.physics.body_poses(qpos)
+        return self.pose_from(qpos, *self.physics.body_poses(qpos))
+
+    def pose_from(self, qpos: Array, pos: Array, quat: Array) -> Pose:
+        """Given the poses of all bodies."""
         return Pose(qpos[-7:-4], qpos[-4:], pos[self.links], quat[self.links], qpos[self.joints])
 
 
 def reference_frames(clips: Sequence[Clip], scene: Scene, indices: ModelIndices) -> Frame:
     """Every frame of one clip after another."""
-    arrays = [_arrays(clip, scene, indices.physics.model) for clip in clips]
-    qpos, qvel, ctrl = (jnp.asarray(np.vstack(rows)) for rows in zip(*arrays, strict=True))
-    return Frame(jax.jit(jax.vmap(indices.pose))(qpos), qpos, qvel, ctrl)
+    arrays = [reference_arrays(clip, scene, indices.physics.model) for clip in clips]
+    qpos, starts, qvel, ctrl = (jnp.asarray(np.vstack(rows)) for rows in zip(*arrays, strict=True))
+    return Frame(jax.jit(jax.vmap(indices.pose))(qpos), starts, qvel, ctrl)
 
 
-def _arrays(clip: Clip, scene: Scene, model: mujoco.MjModel) -> tuple[np.ndarray, ...]:
+def reference_arrays(clip: Clip, scene: Scene, model: mujoco.MjModel) -> tuple[np.ndarray, ...]:
+    """The clip's qpos, and a frame's `qpos`, `qvel` and `ctrl`."""
     qpos = scene.to_qpos([track.pose for track in clip.tracks], clip.object_pose)
     target = scene.to_qpos([track.target for track in clip.tracks], clip.object_pose)
-    speeds = _speeds_to_next(model, target, clip.fps)
-    to_ctrl = block_diag(
-        *(block for hand in scene.hands for block in (np.eye(WRIST), transmission(hand).to_targets))
-    )
-    held = np.hstack([_with_rotvec(hand) for hand in scene.split(target)[0]]) @ to_ctrl.T
-    midway = (held + np.vstack([held[1:], held[-1:]])) / 2
-    lag = np.concatenate([servo_lag(hand) for hand in scene.hands])
-    qvel = (speeds + np.vstack([speeds[:1], speeds[:-1]])) / 2
-    return qpos, qvel, midway + lag * (speeds[:, :-6] @ to_ctrl.T)
+    return qpos, _out_of_table(qpos, clip), *following(scene, model, target, clip.fps)
 
 
-def _speeds_to_next(model: mujoco.MjModel, qpos: np.ndarray, fps: float) -> np.ndarray:
-    speeds = np.zeros((len(qpos), model.nv))
-    for speed, now, then in zip(speeds, qpos, qpos[1:], strict=False):
-        mujoco.mj_differentiatePos(model, speed, 1 / fps, now, then)
-    speeds[-1] = speeds[-2]
-    return speeds
-
-
-def _with_rotvec(qpos: np.ndarray) -> np.ndarray:
-    return np.hstack([qpos[:, :3], as_rotation(qpos[:, 3:7]).as_rotvec(), qpos[:, 7:]])
+def _out_of_table(qpos: np.ndarray, clip: Clip) -> np.ndarray:
+    """A captured object may dip into the table, where no episode can begin."""
+    if clip.table is None:
+        return qpos
+    depths, raised = clip.table - lowest_heights(clip.mesh, clip.object_pose), qpos.copy()
+    raised[:, -5] += np.where(depths > _DIP, depths, 0)
+    return raised

@@ -17,6 +17,7 @@ from mjxhands.formats.captures.from_gltf import GLTF_ENDINGS, holds_capture, rea
 from mjxhands.formats.captures.from_keypoints import holds_keypoints, read_keypoint_capture
 from mjxhands.formats.captures.neighbours import files_in
 
+OTHER_ENDINGS = (".fbx", ".c3d", ".usd", ".usdz", ".blend")  # of captures that we cannot read
 _LISTED = 5
 
 
@@ -50,7 +51,7 @@ def capture_source(source: Path) -> Path:
     """The file of a folder's only capture. A folder of BVH or NPY files is a capture itself."""
     if not source.exists():
         raise UserError(f"{source}: no such folder or file")
-    if source.is_file() and source.suffix.lower() in (".fbx", ".c3d", ".usd", ".usdz", ".blend"):
+    if source.is_file() and source.suffix.lower() in OTHER_ENDINGS:
         raise UserError(f"{source}: we do not read this format. Export it as .glb or .bvh.")
     if source.is_file() or files_in(source, (".bvh",)):
         return source
@@ -70,7 +71,14 @@ def capture_source(source: Path) -> Path:
     return found[0]
 
 
-def is_keypoint_file(path: Path) -> bool:
+def check_replaceable(out: Path) -> None:
+    if _is_keypoint_file(out):
+        raise UserError(
+            f"{out} holds keypoints, which the clip would replace. Choose another --out."
+        )
+
+
+def _is_keypoint_file(path: Path) -> bool:
     try:
         return path.is_file() and "header" not in stored_arrays(path) and holds_keypoints(path)
     except UserError:

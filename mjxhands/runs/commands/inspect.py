@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from mjxhands.annotations import JsonObject
 from mjxhands.errors import UserError
 from mjxhands.formats import cloud, mesh
@@ -18,10 +20,16 @@ from mjxhands.formats.songs import read as songs
 from mjxhands.formats.songs.song import count_techniques
 from mjxhands.hands.clip import load_clip
 from mjxhands.hands.description import describe_hand, is_hand_file
+from mjxhands.hands.doubts import doubtful_spans, find_doubts
+from mjxhands.render.doubts import plot_doubts
 
 
 def inspect(
-    file: str | Path, *, track: str | int | None = None, bars: str | None = None
+    file: str | Path,
+    *,
+    track: str | int | None = None,
+    bars: str | None = None,
+    plot: str | Path | None = None,
 ) -> JsonObject:
     """Say what a mesh, point cloud, capture, clip, hand or song holds.
 
@@ -30,6 +38,7 @@ def inspect(
         track: The track of a song, by name or by number from 1. Several, as in "1,2" or "all", are
             joined into one guitar. By default it is the first guitar.
         bars: The bars of a song, as "FIRST:LAST". They count from 1, and include the last.
+        plot: A PNG file that shows where a clip is doubtful.
 
     Returns:
         The key `kind`, and the facts of that kind of file.
@@ -37,6 +46,12 @@ def inspect(
     path = Path(file)
     if not path.exists():
         raise UserError(f"{path}: no such file")
+    if plot is not None:
+        if Path(plot).suffix.lower() != ".png":
+            raise UserError(f"--plot {plot}: the name must end in .png")
+        if (track, bars) != (None, None):
+            raise UserError("--plot is for clips, and --track and --bars are for songs")
+        return _clip(path, Path(plot))
     if path.is_dir() and _may_hold_capture(path):
         path = capture_source(path)
     if path.is_file() and path.suffix.lower() in songs.ENDINGS and not is_hand_file(path):
@@ -152,8 +167,11 @@ def _bvh(path: Path) -> JsonObject:
     }
 
 
-def _clip(path: Path) -> JsonObject:
+def _clip(path: Path, plot: Path | None = None) -> JsonObject:
     clip = load_clip(path)
+    doubts = find_doubts(clip)
+    if plot:
+        plot_doubts(doubts, plot)
     return {
         "kind": "clip",
         "frames": clip.frames,
@@ -164,4 +182,6 @@ def _clip(path: Path) -> JsonObject:
         "object_mass": clip.mass,
         "table": clip.table,
         "origin": clip.origin,
+        "doubtful_frames": int(np.any([each.frames for each in doubts.values()], axis=0).sum()),
+        "doubts": doubtful_spans(doubts),
     }

@@ -1,4 +1,4 @@
-"""Where bodies are in each frame of a replay."""
+"""Where bodies are in each frame of a motion."""
 
 import mujoco
 import numpy as np
