@@ -12,6 +12,7 @@ from mjxhands import config
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.sweeps.spec import SweepConfig
 from mjxhands.task import find_task
+from mjxhands.tasks.imitate.config import ImitateConfig
 
 DOCS = Path(__file__).parent
 MARK = "<!-- `make docs` writes all that follows this line. -->"
@@ -27,7 +28,7 @@ SECTIONS = {
     "randomise": "Randomisation",
 }
 SYSTEMS = {
-    "imitate": ["imitate"],
+    "imitate": ["imitate", "imitate_many"],
     "reorient": ["reorient"],
     "guitar": ["guitar"],
     "materials": ["gather", "spread", "flip"],
@@ -37,7 +38,7 @@ SYSTEMS = {
 PROTOCOLS = (
     "Staged DrawsStages HasDesigns DesignSpace ScoresEpisodes DrawsEpisodes HasPeaks HasFacts "
     "DescribesObservation DescribesActions ShowsGoal ShowsReference HasSnapshots HasOwnScenes "
-    "AnimatesJoints DecoratesReplays RenamesFields ScoresDesigns HasMedians"
+    "AnimatesJoints DecoratesReplays RenamesFields ScoresDesigns HasMedians HasCases"
 )
 ROTATIONS = "multiply inverse rotate from_rotvec to_rotvec difference angle_between"
 # The public interface: for each heading, the modules with their names.
@@ -91,7 +92,11 @@ def keys_page() -> Iterator[str]:
 
 
 def _task_keys(kind: type) -> Iterator[str]:
-    yield _key_table(config.keys(kind(), "task."))
+    keys = config.keys(kind(), "task.")
+    if (parent := kind.__bases__[0]) is ImitateConfig:
+        yield "It has the keys of `imitate`, and these."
+        keys = {n: key for n, key in keys.items() if key != config.keys(parent(), "task.").get(n)}
+    yield _key_table(keys)
     for name, hint in typing.get_type_hints(kind).items():
         if entry := _entry_type(hint):
             yield f"Each entry of `task.{name}` has these fields:"

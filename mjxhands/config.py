@@ -20,6 +20,7 @@ from mjxhands.files import read_text
 T = TypeVar("T")
 _Limits = Mapping[str, Any]  # the metadata of a `setting`
 _MOST_VALUES = 200_000
+_NONE = ("none", "null")
 
 
 def setting(
@@ -65,12 +66,17 @@ class Key:
     copy: Callable[[Path, Path], object]
 
     def content(self) -> object:
-        """The value; for a file, a digest of what a run would store, wherever the file lies."""
-        if not (isinstance(self.value, Path) and self.value.is_file()):
+        """The value; for a path, a digest of what a run would store, wherever it lies."""
+        copies_folders = self.copy is not shutil.copyfile
+        if not (
+            isinstance(self.value, Path)
+            and (self.value.is_file() or (copies_folders and self.value.is_dir()))
+        ):
             return str(self.value) if isinstance(self.value, Path) else self.value
         with tempfile.TemporaryDirectory() as folder:
             self.copy(self.value, Path(folder) / "0")
-            stored = b"".join(path.read_bytes() for path in sorted(Path(folder).iterdir()))
+            files = sorted(path for path in Path(folder).rglob("*") if path.is_file())
+            stored = b"".join(path.read_bytes() for path in files)
         return hashlib.sha256(stored).hexdigest()
 
 
@@ -226,7 +232,7 @@ def _key_names(cls: Any, prefix: str, field_types: Mapping[str, type]) -> Iterab
 
 
 def _build(cls: Any, given: Mapping[str, Given], prefix: str, kinds: Mapping[str, type]) -> Any:
-    values = {}
+    given, values = _one_of(getattr(cls, "alternatives", ()), given, prefix), {}
     for field, kind in _fields(cls, kinds):
         key = prefix + field.name
         if dataclasses.is_dataclass(kind):
@@ -239,12 +245,21 @@ def _build(cls: Any, given: Mapping[str, Given], prefix: str, kinds: Mapping[str
     return cls(**values)
 
 
+def _one_of(names: Iterable[str], given: Mapping[str, Given], prefix: str) -> Mapping[str, Given]:
+    """Of keys that take one another's place, only the one that was given last."""
+    rivals = [prefix + name for name in names]
+    found = [k for k, item in given.items() if k in rivals and str(item.value).lower() not in _NONE]
+    if len(found) > 1 and given[found[-2]].file == given[found[-1]].file:
+        raise given[found[-1]].error(f"give only one of {' and '.join(rivals)}")
+    return {key: item for key, item in given.items() if key not in found[:-1]}
+
+
 def _convert(value: object, kind: Any, limits: _Limits, file: Path | None) -> object:
     """`value` as `kind`, or a ValueError that says what was expected."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     word = str(value).strip().lower()
     if origin in (types.UnionType, typing.Union):
-        if word in ("none", "null") and type(None) in arguments:
+        if word in _NONE and type(None) in arguments:
             return None
         if typing.get_origin(arguments[1]) is tuple and word.startswith(("[", "(")):
             return _convert(value, arguments[1], limits, file)

@@ -107,10 +107,13 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     )
     add("--baseline", action="store_true", help="use zero actions instead of the policy")
     add("--plot", metavar="FILE.png", help="the share alive at each frame (default: in the run)")
+    add("--csv", metavar="FILE.csv", help="a row for each clip (default: in the run)")
 
     add = keyed("play", "show an episode, plan or clip", "source", f"{_SOURCE}, a plan or a clip")
     add(
-        "--out", metavar="FILE", help=".mp4, .gif, .html, .npz, .bvh or .wav (default: the browser)"
+        "--out",
+        metavar="FILE",
+        help=".mp4, .gif, .html, .npz, .bvh, .wav or a folder (default: the browser)",
     )
     add("--port", type=int, default=8080, help="for the browser, or the next that is free")
     add("--baseline", action="store_true", help="use zero actions instead of the policy")
@@ -131,9 +134,10 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add(
         "capture",
         metavar="CAPTURE",
-        help="keypoints (.npz, .h5), an animated .glb, or a folder of BVH or NPY files and a mesh",
+        help="keypoints (.npz, .h5), an animated .glb, a folder of BVH or NPY files and a mesh, "
+        "or a folder of any of those",
     )
-    add("--out", required=True, metavar="FILE.npz", help="the clip to write")
+    add("--out", required=True, metavar="FILE.npz", help="the clip, or a folder for many captures")
     add("--frames", metavar="START:END", help="of the capture, from 0 and without END")
     add("--hands", help="right, left or both (default: those that touch the object)")
     add(
@@ -174,6 +178,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
         help="a song's, by name or number; 1,2 or all joins several (default: the first guitar)",
     )
     add("--bars", metavar="FIRST:LAST", help="a song's, as they are printed: from 1, with LAST")
+    add("--plot", metavar="FILE.png", help="where a clip is doubtful")
 
     keyed("bench", "measure speed here", "launch", f"{_LAUNCH} (default: imitate/cube)", nargs="?")
     command("doctor", "show versions and devices, and what is missing")

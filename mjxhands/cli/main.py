@@ -21,6 +21,8 @@ _FORMS: dict[str, Callable[[JsonObject], str]] = {
     "sweep": tables.ranking,
     "compare": tables.ranking,
     "bench": tables.speeds,
+    "eval": tables.evaluation,
+    "retarget": tables.retargeted,
     "describe": tables.launch_file,
 }
 

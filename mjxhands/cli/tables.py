@@ -7,6 +7,15 @@ from collections.abc import Mapping, Sequence
 from mjxhands.annotations import JsonObject
 from mjxhands.cli.printing import readable, word
 
+_CLIP_COLUMNS = (
+    "clip",
+    "success",
+    "tracked",
+    "object_error_mm",
+    "object_error_deg",
+    "penetration_mm",
+)
+
 
 def ranking(result: JsonObject) -> str:
     rows = result["ranking"]
@@ -26,6 +35,31 @@ def ranking(result: JsonObject) -> str:
     errors = [_plain(f"{row['runs'][0]}: {row['error']}") for row in rows if row["error"]]
     rest = {name: value for name, value in result.items() if name not in ("ranking", "metric")}
     return "\n\n".join(filter(None, [markdown(head, lines), "\n".join(errors), readable(rest)]))
+
+
+def evaluation(result: JsonObject) -> str:
+    rest = readable({name: value for name, value in result.items() if name != "clips"})
+    if "clips" not in result:
+        return rest
+    head = [name for name in _CLIP_COLUMNS if any(name in row for row in result["clips"])]
+    rows = [[row.get(name, "") for name in head] for row in result["clips"]]
+    return f"{markdown(head, rows)}\n\n{rest}"
+
+
+def retargeted(result: JsonObject) -> str:
+    if "clips" not in result:
+        return readable(result)
+    errors = ("fit_mean_mm", "moved_mean_mm", "penetration_mm")
+    rows = [
+        [row["clip"], row["frames"], row["cut_frames"], *(row["errors"][e] for e in errors)]
+        for row in result["clips"]
+    ]
+    refusals = [_plain(f"refused {row['capture']}: {row['reason']}") for row in result["refused"]]
+    total = (
+        f"{len(rows)} clips are in {result['folder']}, and {len(refusals)} captures are refused."
+    )
+    table = markdown(["clip", "frames", "cut_frames", *errors], rows)
+    return "\n\n".join(filter(None, [table, "\n".join(refusals), total]))
 
 
 def speeds(result: JsonObject) -> str:

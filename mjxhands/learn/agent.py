@@ -123,6 +123,7 @@ class Parts:
             `ppo.cloning_steps`.
         agents: An actor for each of two agents, with the methods `encode(observation)` and
             `decode(latent)`. `method=synchronise` joins them.
+        alike_rows: Whether the rows of an observation are alike, and share their statistics.
     """
 
     actor: nn.Module
@@ -134,6 +135,7 @@ class Parts:
     fixed_inputs: bool = False
     teacher: Callable[[Any], Array] | None = None
     agents: tuple[nn.Module, ...] = ()
+    alike_rows: bool = False
 
 
 class HasPpoParts(Protocol):
@@ -175,7 +177,7 @@ def initial_weights(task: Task, parts: Parts, key: Array) -> Weights:
             "actor": parts.actor.init(actor_key, example),
             "critic": parts.critic.init(critic_key, example),
         },
-        observations=Normaliser.like(example),
+        observations=Normaliser.like(example[0] if parts.alike_rows else example),
         returns=Normaliser.like(jnp.zeros(len(parts.objective_weights))),
     )
 

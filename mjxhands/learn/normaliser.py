@@ -32,15 +32,17 @@ class Normaliser(struct.PyTreeNode):
         added = valid.sum()
         share = added / jnp.maximum(self.count + added, 1)
 
-        def average(rows: Array) -> Array:
+        def average(rows: Array, like: Array) -> Array:
             mask = valid.reshape(valid.shape + (1,) * (rows.ndim - valid.ndim))
-            return jnp.where(mask, rows, 0).sum(tuple(range(valid.ndim))) / jnp.maximum(added, 1)
+            total = jnp.where(mask, rows, 0).sum(tuple(range(valid.ndim)))
+            alike = tuple(range(total.ndim - like.ndim))  # axes that share their statistics
+            return (total.mean(alike) if alike else total) / jnp.maximum(added, 1)
 
         def merged(rows: Array, new_mean: Array, mean: Array, variance: Array) -> Array:
-            spread = average((rows - new_mean) ** 2) + (1 - share) * (new_mean - mean) ** 2
+            spread = average((rows - new_mean) ** 2, mean) + (1 - share) * (new_mean - mean) ** 2
             return variance + share * (spread - variance)
 
-        means = jax.tree.map(average, batch)
+        means = jax.tree.map(average, batch, self.mean)
         return Normaliser(
             count=self.count + added,
             mean=jax.tree.map(lambda old, new: old + share * (new - old), self.mean, means),

@@ -12,12 +12,20 @@ import numpy as np
 from flax import struct
 from jax import Array
 
+from mjxhands.annotations import JsonObject
 from mjxhands.errors import UserError
 from mjxhands.learn.agent import Policy
 from mjxhands.render.curves import plot_alive
 from mjxhands.sim.world import Fault
 from mjxhands.task import State, Task, ability
-from mjxhands.task.protocols import DrawsEpisodes, HasMedians, HasPeaks, ScoresEpisodes, facts_of
+from mjxhands.task.protocols import (
+    DrawsEpisodes,
+    HasCases,
+    HasMedians,
+    HasPeaks,
+    ScoresEpisodes,
+    facts_of,
+)
 from mjxhands.task.rollout import Episode, masked_step
 
 COMMON_METRICS = ("success", "penetration_mm", "reward", "episode_steps", "diverged", "overflowed")
@@ -100,12 +108,20 @@ def batch_size(episodes: int) -> int:
     return math.ceil(episodes / batches)
 
 
+class Measured(NamedTuple):
+    episodes: int  # as many as were asked for, or more so that each case has an equal share
+    metrics: dict[str, float]
+    plot: Plot
+    cases: dict[str, dict[str, float]]  # the metrics of each, if the task has any
+
+
 class _Batch(NamedTuple):
     """Episodes that ran side by side."""
 
     records: list[Record]  # one for each step
     failures: np.ndarray  # (horizon + 1,) how many episodes failed at each frame
     qpos: np.ndarray  # (episodes, frames, nq); only the first frame, unless the task scores them
+    cases: np.ndarray  # (worlds,) the number of each one's
 
 
 class Evaluator:
@@ -120,15 +136,26 @@ class Evaluator:
 
         self.task, self.step, self.reset = task, step, jax.jit(jax.vmap(task.reset))
         self._scoring = ability(task, ScoresEpisodes)
+        cases = ability(task, HasCases)
+        self._case_names = cases.case_names if cases else ()
+        self._reset_cases = jax.jit(jax.vmap(cases.reset_case)) if cases else None
 
     def measure_to_draw(
         self, policy: Policy | None, episodes: int, seed: int
     ) -> tuple[dict[str, float], Plot]:
         """The metrics, and what plots them: as a rule, the share of episodes alive at each step."""
+        measured = self.measure(policy, episodes, seed)
+        return measured.metrics, measured.plot
+
+    def measure(self, policy: Policy | None, episodes: int, seed: int) -> Measured:
+        kinds = len(self._case_names) or 1
+        episodes = kinds * math.ceil(episodes / kinds)
         size = batch_size(episodes)
-        keys = episode_keys(seed, episodes + size)
+        keys, cases = episode_keys(seed, episodes + size), np.arange(episodes + size) % kinds
         batches = [
-            self._run(policy, keys[first : first + size], episodes - first)
+            self._run(
+                policy, keys[first : first + size], cases[first : first + size], episodes - first
+            )
             for first in range(0, episodes, size)
         ]
         records = [record for batch in batches for record in batch.records]
@@ -143,12 +170,25 @@ class Evaluator:
             metrics |= {n: float(np.mean([each.get(n, 0.0) for each in scores])) for n in scores[0]}
             if drawing := ability(self.task, DrawsEpisodes):
                 plot = functools.partial(drawing.draw_episode, batches[0].qpos[0])
-        return metrics | facts_of(self.task), plot
+        owners = np.concatenate([np.tile(batch.cases, len(batch.records)) for batch in batches])
+        by_case = {
+            name: _summarise_rows(record, owners == case, episodes // kinds)
+            for case, name in enumerate(self._case_names)
+        }
+        if by_case:  # a long case counts no more than a short one
+            means = {
+                name: np.mean([row[name] for row in by_case.values() if name in row])
+                for name in record.metrics
+            }
+            metrics |= {name: float(mean) for name, mean in means.items()}
+        return Measured(episodes, metrics | facts_of(self.task), plot, by_case)
 
-    def _run(self, policy: Policy | None, keys: Array, count: int) -> _Batch:
+    def _run(self, policy: Policy | None, keys: Array, cases: np.ndarray, count: int) -> _Batch:
         """One episode for each of the first `count` keys. The other worlds only fill the batch."""
         keys = jax.vmap(jax.random.split)(keys)
-        states = self.reset(keys[:, 0])
+        states = (
+            self._reset_cases(keys[:, 0], cases) if self._reset_cases else self.reset(keys[:, 0])
+        )
         carry = (keys[:, 1], states, jnp.arange(len(keys)) < count)
         records, failures = [], np.zeros(self.task.horizon + 1)
         path = [np.asarray(states.world.qpos)]
@@ -161,7 +201,19 @@ class Evaluator:
                 path.append(np.asarray(states.world.qpos))
             if not np.any(running):
                 break
-        return _Batch(records, failures, np.stack(path, 1)[:count])
+        return _Batch(records, failures, np.stack(path, 1)[:count], cases)
+
+
+def _summarise_rows(record: Record, rows: np.ndarray, episodes: int) -> dict[str, float]:
+    """A case whose physics fails at once has no errors to measure, and has not succeeded."""
+    own = jax.tree.map(lambda x: x[rows], record)
+    if not np.any(own.running & (own.fault == Fault.NONE)):
+        return dict.fromkeys(("success", *own.finals), 0.0)
+    return summarise(own, episodes)
+
+
+def case_rows(measured: Measured) -> list[JsonObject]:
+    return [{"clip": name, **metrics} for name, metrics in measured.cases.items()]
 
 
 def _medians(record: Record, names: tuple[str, ...], episodes: int) -> dict[str, float]:
@@ -189,6 +241,8 @@ def summarise(record: Record, episodes: int) -> dict[str, float]:
         "episode_steps": record.running.sum() / episodes,
         **faults,
     }
+    events = {name: values for name, values in record.finals.items() if values.dtype == bool}
+    metrics |= {name: values.sum() / episodes for name, values in events.items()}
     # A task whose episodes have several parts gives the share of them that succeeded.
     metrics["success"] = record.finals.get("success", record.success).sum(dtype=float) / episodes
     return {name: float(value) for name, value in metrics.items()}

@@ -230,6 +230,9 @@ def _build(given: Mapping[str, Given], path: Path) -> Launch:
         task = find_task(str(name.value))
     except UserError as error:
         raise name.error(error) from None
+    if adopted := _keys_of_init(task, given.get("init")):
+        own = {key: item for key, item in given.items() if item.file is None}
+        return _build(given | adopted | own, path)
     launch = config.build(Launch, given | {"task_name": name}, task=task.Config)
     if launch.init:
         launch = dataclasses.replace(launch, init=_located(launch.init, given["init"]))
@@ -239,6 +242,20 @@ def _build(given: Mapping[str, Given], path: Path) -> Launch:
     if launch.seed + launch.seeds > 2**32:
         raise UserError("seed plus seeds must be at most 2^32")
     return launch
+
+
+def _keys_of_init(task: type, init: Given | None) -> dict[str, Given]:
+    """If `init` was trained on a more general form of the task, the keys that its policy needs."""
+    if init is None or not isinstance(init.value, str | Path):
+        return {}
+    source = _located(str(init.value), init)
+    file = shipped_policies().get(source, Path(source)) / CONFIG_FILE
+    with contextlib.suppress(UserError, KeyError):  # loading its weights will say what is wrong
+        stored = read_given(file)
+        theirs = find_task(str(stored["task.name"].value))
+        if theirs is not task and issubclass(theirs, task) and hasattr(theirs, "policy_keys"):
+            return {key: stored[key] for key in ("task.name", *theirs.policy_keys)}
+    return {}
 
 
 def _located(source: str, where: Given) -> str:

@@ -57,6 +57,25 @@ class DrawsStages(Protocol):
         """Write a picture of the stages to the PNG file `path`."""
 
 
+class HasCases(Protocol[S]):
+    """A task with several cases, such as clips, which `eval` and `play` take one by one.
+
+    Attributes:
+        case_names: The names of the cases, which must be fit for files.
+    """
+
+    case_names: tuple[str, ...]
+
+    def reset_case(self, key: Array, case: Array) -> S:
+        """Do as `reset` does with `key`, in case number `case`."""
+
+    def recorded(self, state: S) -> dict[str, Array]:
+        """Give the arrays of `state` that `play` keeps when it writes a folder."""
+
+    def episode_file(self, case: int, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Give what to store for an episode of `case`, from its recorded `arrays` and `actions`."""
+
+
 class DesignSpace(Protocol[Design]):
     """What `method=search` chooses among. A design is any tree of arrays, such as a grip.
 

@@ -1,6 +1,7 @@
 """Give each episode of any task its own mass, friction, size and gains."""
 
 import dataclasses
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +11,10 @@ from jax import Array
 from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.sim.resizing import resized, reweighted
+from mjxhands.sim.scenes import with_own_fields
 from mjxhands.sim.world import World
 from mjxhands.task.interface import Outcome, S, Task
-from mjxhands.task.protocols import stages_of
+from mjxhands.task.protocols import HasCases, stages_of
 from mjxhands.task.wrapper import Wrapper
 
 _MESH_SIZES = 5
@@ -77,6 +79,8 @@ class Randomised(Wrapper[S]):
         self._ranges = config.varied
         if not task.rigid:
             raise UserError("randomise.* varies rigid bodies, and this task simulates none")
+        if "size" in self._ranges and len(task.physics.scenes) > 1:
+            raise UserError("randomise.size is for one clip, as several have their own objects")
         most = task.physics.model.geom_friction[:, 0].max() * config.friction[-1]
         if "friction" in self._ranges and most > _MAX_FRICTION + 1e-6:
             raise UserError(
@@ -89,11 +93,14 @@ class Randomised(Wrapper[S]):
     def reset_on(self, key: Array, stage: Array) -> S:
         return self._redrawn(key, stages_of(self.inner).reset_on(key, stage))
 
+    def reset_case(self, key: Array, case: Array) -> S:
+        return self._redrawn(key, cast(HasCases[S], self.inner).reset_case(key, case))
+
     def restart(self, key: Array, ended: S, outcome: Outcome) -> S:
         return self._redrawn(key, self.inner.restart(key, ended, outcome))
 
     def _redrawn(self, key: Array, state: S) -> S:
-        world = state.world
+        world = with_own_fields(self.physics, state.world)
         for index, (name, factors) in enumerate(self._ranges.items()):
             # The task has the key itself, so an episode starts alike with and without all this.
             own = jax.random.fold_in(key, _OWN_STREAMS + index)

@@ -17,7 +17,7 @@ class Disturbance(struct.PyTreeNode):
     forces: Array  # (fingertips, 3) N in the world's frame
 
 
-def draw_push(key: Array, force: float, fingertips: int, first: Array, last: int) -> Disturbance:
+def draw_push(key: Array, force: float, fingertips: int, first: Array, last: Array) -> Disturbance:
     """At any frame from `first` to `last`, and in its own direction at each fingertip."""
     when, where = jax.random.split(key)
     directions = jax.random.normal(where, (fingertips, 3))

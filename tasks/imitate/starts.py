@@ -28,7 +28,7 @@ class Moment(struct.PyTreeNode):
     filtered: Array
 
 
-def draw_start(key: Array, config: StartConfig, failure: Array, horizon: int) -> Start:
+def draw_start(key: Array, config: StartConfig, failure: Array, horizon: Array | int) -> Start:
     """`failure` is the frame at which the world last lost the object, or -1."""
     choice, anywhere, lead = jax.random.uniform(key, (3,))
     from_first = 1 - choice < config.first_frame

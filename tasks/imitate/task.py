@@ -1,7 +1,7 @@
 """The imitation task of section 4, on one shape or on a different one in each world."""
 
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,7 @@ from mjxhands.sim.convex import collision_error
 from mjxhands.sim.physics import Physics
 from mjxhands.sim.shapes import add_shapes, shape_parameters
 from mjxhands.sim.stage import CONTACTS, empty_stage
+from mjxhands.sim.world import World
 from mjxhands.task import Outcome, State, Task, joined, low_pass, select
 from mjxhands.task.protocols import (
     DescribesActions,
@@ -68,14 +69,13 @@ class Imitate(
     ShowsGoal[ImitateState],
     ShowsReference[ImitateState],
 ):
-    Config = ImitateConfig
+    Config: ClassVar[type] = ImitateConfig
     tracking_term = "joints"
     scene: Scene
 
     def __init__(self, config: ImitateConfig, backend: Backend, staged: bool = False) -> None:
         self.config = config
-        shares = np.linspace(0, 1, config.morphs + 2).tolist() if staged else [config.shape]
-        self.stages = tuple(f"{share:.2g}" for share in shares) * staged
+        shares = self._name_stages(staged)
         self.clips = clips = shaped_clips(config, shares)
         clip, meshes = clips[-1], [each.mesh for each in clips]
         stage = empty_stage(CONTACTS[config.contacts], config.friction)
@@ -94,11 +94,24 @@ class Imitate(
         self.shapes = shape_parameters(self.physics.model, meshes, masses) if staged else {}
         self.indices = ModelIndices.of(self.scene, self.physics)
         self.frames = reference_frames(clips, self.scene, self.indices)
-        ranges = config.wrist_travel, config.wrist_range, config.finger_range
+        self._size_actions()
+        self.horizon = clip.frames - 1
+
+    def _name_stages(self, staged: bool) -> list[float]:
+        """Returns each shape's share of the way to the target."""
+        config = self.config
+        shares = np.linspace(0, 1, config.morphs + 2).tolist() if staged else [config.shape]
+        self.stages = tuple(f"{share:.2g}" for share in shares) * staged
+        return shares
+
+    def _size_actions(self) -> None:
+        ranges = self.config.wrist_travel, self.config.wrist_range, self.config.finger_range
         self.scale = np.concatenate([per_actuator(hand, *ranges) for hand in self.scene.hands])
         self.action_size = len(self.scale)
-        self.horizon = clip.frames - 1
-        self.push_frames = round(config.push_seconds * clip.fps)
+
+    @property
+    def push_frames(self) -> int:
+        return round(self.config.push_seconds / self.physics.dt)
 
     @classmethod
     def staged(cls, config: ImitateConfig, backend: Backend) -> Self:
@@ -112,17 +125,30 @@ class Imitate(
         )
         return jax.tree.map(lambda rows: rows[row], self.frames)
 
+    def _last_frame(self, shape: Array | None) -> Array | int:
+        return self.horizon
+
+    def _with_shape(self, world: World, shape: Array | None) -> World:
+        own = {name: jnp.asarray(rows)[shape] for name, rows in self.shapes.items()}
+        return world.replace(parameters=world.parameters | own)
+
+    def _pose(self, state: ImitateState, qpos: Array) -> Pose:
+        return self.indices.pose(qpos)
+
+    def _controls(self, state: ImitateState, filtered: Array) -> Array:
+        """Section 4.3: a filtered residual on the reference pose."""
+        return self.reference(state.frame, state.shape).ctrl + self.scale * filtered
+
     def start_at(
         self, key: Array, frame: Array, shape: Array | None, last_failure: Array, limits: float
     ) -> ImitateState:
         reference, push, start = self.reference(frame, shape), None, self.config.start
         world = self.physics.make_world(reference.qpos, reference.qvel)
-        own = {name: jnp.asarray(rows)[shape] for name, rows in self.shapes.items()}
         if self.config.push:
-            last = max(0, self.horizon - self.push_frames)
+            last = jnp.maximum(0, self._last_frame(shape) - self.push_frames)
             push = draw_push(key, self.config.push, len(self.indices.tips), frame, last)
         state = ImitateState(
-            world=world.replace(parameters=world.parameters | own),
+            world=self._with_shape(world, shape),
             pose=reference.pose,
             frame=frame,
             filtered=jnp.zeros(self.action_size),
@@ -130,7 +156,7 @@ class Imitate(
             limits=jnp.float32(limits),
             shape=shape,
             push=push,
-            end=jnp.int32(self.horizon) if start.past else None,
+            end=jnp.int32(self._last_frame(shape)) if start.past else None,
         )
         return state.replace(trail=empty_trail(state.moment, start)) if start.own else state
 
@@ -144,7 +170,7 @@ class Imitate(
     def restart(self, key: Array, ended: ImitateState, outcome: Outcome) -> ImitateState:
         config = self.config
         failure = jnp.where(outcome.terminated, ended.frame, ended.last_failure)
-        start = draw_start(key, config.start, failure, self.horizon)
+        start = draw_start(key, config.start, failure, self._last_frame(ended.shape))
         push_key, own_key = (jax.random.fold_in(key, stream) for stream in (1, 2))
         state = self.start_at(push_key, start.frame, ended.shape, failure, config.training_limits)
         state = state.replace(end=start.end if config.start.past else None, trail=ended.trail)
@@ -157,19 +183,17 @@ class Imitate(
     def _back_at(self, state: ImitateState, moment: Moment) -> ImitateState:
         return state.replace(
             world=state.world.replace(qpos=moment.qpos, qvel=moment.qvel),
-            pose=self.indices.pose(moment.qpos),
+            pose=self._pose(state, moment.qpos),
             frame=moment.frame,
             filtered=moment.filtered,
         )
 
     def step(self, state: ImitateState, action: Array) -> tuple[ImitateState, Outcome]:
         config = self.config
-        # Section 4.3: a filtered residual on the reference pose.
         filtered = low_pass(state.filtered, action, config.smoothing)
-        ctrl = self.reference(state.frame, state.shape).ctrl + self.scale * filtered
-        world = self.physics.step(state.world, ctrl, self._wrench(state))
+        world = self.physics.step(state.world, self._controls(state, filtered), self._wrench(state))
         frame = state.frame + 1
-        pose, wanted = self.indices.pose(world.qpos), self.reference(frame, state.shape).pose
+        pose, wanted = self._pose(state, world.qpos), self.reference(frame, state.shape).pose
         reward, terms = imitation_reward(pose, wanted, config.reward)
         terms["squeeze"] = -squeeze_cost(world.contact_force, config.reward.squeeze)
         # Section 4.5.
@@ -179,7 +203,8 @@ class Imitate(
             jnp.maximum(distance / config.max_distance, degrees / config.max_angle_deg)
             > state.limits
         )
-        finished = (frame >= (self.horizon if state.end is None else state.end)) & ~lost
+        end = self._last_frame(state.shape) if state.end is None else state.end
+        finished = (frame >= end) & ~lost
         state = state.replace(world=world, pose=pose, frame=frame, filtered=filtered)
         if state.trail is not None:
             state = state.replace(trail=extended(state.trail, state.moment))

@@ -13,7 +13,7 @@ from jax import Array
 
 from mjxhands.annotations import JsonObject, Overrides
 from mjxhands.errors import UserError, unknown
-from mjxhands.files import atomic, write_arrays
+from mjxhands.files import atomic, names_folder, write_arrays
 from mjxhands.hands.clip import load_clip, resample, save_clip
 from mjxhands.hands.scene import Scene, clip_scene
 from mjxhands.render.animation import write_bvh
@@ -21,6 +21,7 @@ from mjxhands.render.page import write_html
 from mjxhands.render.replay import Replay
 from mjxhands.render.video import write_gif, write_mp4, write_wav
 from mjxhands.render.viewer import serve
+from mjxhands.runs.commands.play_cases import check_out_folder, play_cases
 from mjxhands.runs.evaluation import episode_keys, episode_step
 from mjxhands.runs.storage.plans import is_plan, plan_replay
 from mjxhands.runs.storage.source import Trained, open_to_step
@@ -78,14 +79,25 @@ def play(
         source: A run folder, an exported folder, a pretrained policy, a plan's folder or a clip.
         overrides: Launch keys to change, such as {"seed": 1}.
         out: The file to write, which ends in .mp4, .gif, .html, .npz, .bvh or .wav. Without it,
-            the replay is served to the browser until Ctrl-C.
+            the replay is served to the browser until Ctrl-C. For a task with several clips it may
+            be a folder, which gets a successful rollout of each.
         baseline: Whether to use zero actions in the place of the policy.
         smooth: The time in seconds over which the motion is blurred.
         port: The port for the browser. If it is taken, the next free one is used.
 
     Returns:
-        The keys `file` or `url`, `seconds`, and for a policy `success`.
+        The keys `file` or `url`, `seconds`, and for a policy `success`. For a folder, the keys
+        `folder`, `index`, `written` and `missing`.
     """
+    if out is not None and names_folder(out):
+        if smooth or is_plan(source) or Path(source).suffix.lower() in (".npz", ".bvh"):
+            raise UserError(
+                f"{out} is a folder, which is for a policy's rollouts with no --smooth. "
+                f"Give --out a file that ends in {', '.join(_WRITERS)}."
+            )
+        check_out_folder(Path(out))
+        with open_to_step(source, overrides, baseline, worlds=1) as trained:
+            return play_cases(trained, Path(out))
     ending = "" if out is None else _ending(Path(out), Path(source))
     if not 0 <= port < 2**16:
         raise UserError(f"--port must be from 0 to 65535, not {port}")
@@ -124,10 +136,8 @@ def play(
 def _ending(out: Path, source: Path) -> str:
     if out.suffix.lower() not in _WRITERS:
         raise unknown(f"ending of {out}:", out.suffix, _WRITERS)
-    if out.resolve() == source.resolve() or out.is_dir():
-        raise UserError(
-            f"{out} is {'a folder' if out.is_dir() else 'the source'}. Choose another --out."
-        )
+    if out.resolve() == source.resolve():
+        raise UserError(f"{out} is the source. Choose another --out.")
     return out.suffix.lower()
 
 

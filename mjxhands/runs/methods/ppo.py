@@ -13,6 +13,7 @@ from jax import Array
 
 from mjxhands.annotations import JsonObject, Overrides
 from mjxhands.errors import UserError
+from mjxhands.files import write_table
 from mjxhands.learn.agent import Policy, Weights
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.learn.sharding import first_devices
@@ -25,7 +26,7 @@ from mjxhands.runs.devices.memory import (
     training_advice,
     with_worlds,
 )
-from mjxhands.runs.evaluation import Evaluator, measure_to_draw, metric_names
+from mjxhands.runs.evaluation import Evaluator, case_rows, metric_names
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.methods.interface import Method, refuse_pair
 from mjxhands.runs.storage import checkpoints, folder
@@ -112,9 +113,11 @@ class PpoRun(Run[Learner]):
 
     def measure(self, episodes: int) -> dict[str, float]:
         policy = self._policy(self.weights)
-        metrics, draw = self._evaluator.measure_to_draw(policy, episodes, self.settings.seed)
-        draw(f"{episodes} episodes", self.path / folder.ALIVE_FILE)
-        return metrics
+        measured = self._evaluator.measure(policy, episodes, self.settings.seed)
+        measured.plot(f"{measured.episodes} episodes", self.path / folder.ALIVE_FILE)
+        if measured.cases:
+            write_table(case_rows(measured), self.path / folder.CLIPS_FILE)
+        return measured.metrics
 
     def draw(self) -> None:
         plot_curves(folder.read_metrics(self.path), self.path / "curves.png")
@@ -186,7 +189,8 @@ class PpoMethod(Method):
             _log.info("backend %s (%s)", backend.name, backend.reason)
             advice = f"Lower --episodes, which is {episodes}, or sim.max_contacts."
             with explained_exhaustion(advice):
-                metrics, draw = measure_to_draw(task, trained.policy, episodes, seed)
+                measured = Evaluator(task).measure(trained.policy, episodes, seed)
+        episodes, metrics, draw, _ = measured
         changes = [f"{key}={value}" for key, value in (overrides or {}).items()]
         title = " ".join([f"{episodes} episodes", *changes, *["of the baseline"] * baseline])
         if plot is not None:
@@ -199,6 +203,7 @@ class PpoMethod(Method):
             "backend": backend.name,
             "episodes": episodes,
             "metrics": metrics,
+            **({"clips": case_rows(measured)} if measured.cases else {}),
         }
 
     def export(self, source: str | Path, out: Path, episodes: int | None) -> JsonObject:

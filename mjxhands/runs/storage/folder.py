@@ -24,6 +24,7 @@ META_FILE = "meta.json"
 METRICS_FILE = "metrics.jsonl"
 CHECKPOINTS = "checkpoints"
 RESULT_FILE = "result.json"
+CLIPS_FILE = "clips.csv"
 ALIVE_FILE = "alive.png"
 
 
