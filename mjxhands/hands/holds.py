@@ -12,7 +12,7 @@ from mjxhands.formats.captures.capture import (
     nearest_rotations,
     stretches,
 )
-from mjxhands.formats.captures.rest import lowest_points, wobble
+from mjxhands.formats.captures.rest import lowest_points, side_middles, wobble
 from mjxhands.formats.captures.surface import SurfaceDistance
 from mjxhands.formats.mesh import Mesh
 from mjxhands.hands.selection import CARRYING, NEAR_TABLE
@@ -20,7 +20,7 @@ from mjxhands.sim.stage import GRAVITY
 
 _UP = np.eye(3)[2]
 _LIFTED = 0.005  # m above its rest, from which an object needs a hand
-_SHOVED = 0.05  # m/s at which it moves over the table, from which it needs one too
+_SHOVED = 0.05  # m/s at which it moves or spins on the table, from which it needs one too
 _AS_NEAR = 0.005  # m farther than the nearest hand, within which another holds the object as well
 _LETTING_GO = 0.015  # m from the nearest joint, beyond which a leaving hand has let go
 _BLINK = 0.3  # s; a shorter break in a hold is taken for an error of the capture
@@ -28,7 +28,8 @@ _PAUSE = 1.2  # s for which a hand may rest the object on the table, within one 
 _FALLING = 0.5  # of gravity, above which an object that no hand holds is in free flight
 _SPAN = 0.2  # s over which speeds are measured
 _FOLLOWING = 0.7  # of a stiff hand's slip; fingers that slip less are turning the object
-_STIFF_SLIP = 0.01  # m/s, below which the object does not move in the hand at all
+_IDLE = 0.02  # m/s of fingertips over their palm, below which they turn nothing
+_BUSY = 0.055  # m/s, above which they are at work however they slip
 _STEADYING = 0.5  # s over which a grasp is averaged
 _EASING = 0.4  # s before and after a hold, in which the hand leaves and rejoins its captured path
 
@@ -72,7 +73,8 @@ def find_holds(capture: Capture, mesh: Mesh, table: float | None) -> list[list[H
     gaps, carried = _gaps(capture, mesh), np.ones(len(capture.positions), bool)
     if table is not None:
         lifted = lowest_points(capture, mesh, _UP) > table + _LIFTED + wobble(capture)
-        speeds = np.linalg.norm(np.gradient(capture.positions, axis=0), axis=1) * capture.fps
+        travel = np.gradient(side_middles(capture, mesh), axis=0)
+        speeds = np.linalg.norm(travel, axis=2).max(1) * capture.fps
         carried = lifted | (speeds > _SHOVED + wobble(capture) * capture.fps)
     holding = carried & np.isfinite(gaps) & (gaps <= gaps.min(0) + _AS_NEAR)
     return [
@@ -97,7 +99,7 @@ def _joined(mask: np.ndarray, gaps: np.ndarray, fps: float) -> list[slice]:
 
 
 def _is_firm(capture: Capture, hand: CapturedHand, frames: slice) -> bool:
-    """Whether the fingertips follow the object's motion in the hand no better than stiff ones."""
+    """Whether the fingers are neither busy, nor following the object's motion in the hand."""
     span = max(1, round(_SPAN * capture.fps))
     if frames.stop - frames.start <= span:
         return True
@@ -113,7 +115,9 @@ def _is_firm(capture: Capture, hand: CapturedHand, frames: slice) -> bool:
         travel = np.sort(np.linalg.norm(later - tips[:-span], axis=2))[:, :2]
         return float(travel.mean() * capture.fps / span)
 
-    return slip(stiff) < _STIFF_SLIP or slip(tips[span:]) > _FOLLOWING * slip(stiff)
+    bending = np.median(np.linalg.norm(stiff - tips[span:], axis=2).mean(1)) * capture.fps / span
+    follows = slip(tips[span:]) < _FOLLOWING * slip(stiff)
+    return bool(bending < (_IDLE if follows else _BUSY))
 
 
 def steadied(capture: Capture, hand: CapturedHand, holds: list[Hold]) -> CapturedHand:

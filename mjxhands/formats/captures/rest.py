@@ -54,10 +54,15 @@ def _hull_vertices(mesh: Mesh) -> np.ndarray:
     return mesh.vertices[ConvexHull(mesh.vertices).vertices]
 
 
+def side_middles(capture: Capture, mesh: Mesh) -> np.ndarray:
+    """(frames, 6, 3) on the sides of the object's box, which show any motion of it."""
+    points = mesh.centre + np.vstack([np.eye(3), -np.eye(3)]) * mesh.extents / 2
+    return capture.positions[:, None] + points @ capture.rotations.mT
+
+
 def still_frames(capture: Capture, mesh: Mesh) -> np.ndarray:
     """For each frame, whether the object stays put from then on for a moment."""
-    corners = mesh.centre + np.vstack([np.eye(3), -np.eye(3)]) * mesh.extents / 2
-    points = capture.positions[:, None] + corners @ capture.rotations.mT
+    points = side_middles(capture, mesh)
     span = max(1, round(_STILL_SECONDS * capture.fps))
     travel = np.linalg.norm(points[span:] - points[:-span], axis=2).max(1)
     still = np.zeros(len(points), bool)
