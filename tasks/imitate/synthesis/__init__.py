@@ -1,1 +1,1 @@
-"""Synthesised clips, on which `imitate/any` is trained. They use no capture and no scan."""
+"""Synthesised clips for `imitate/many`. They use no capture and no scan."""
