@@ -32,6 +32,7 @@ class Track:
     pose: np.ndarray  # (frames, 7 + joints), clear of the object: where episodes start
     target: np.ndarray  # the same, a little inside the object: a natural squeeze
     moved: np.ndarray | None = None  # (frames,) m from the captured links to those of `pose`
+    captured: np.ndarray | None = None  # the rows before any repair
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -78,6 +79,9 @@ def clip_arrays(clip: Clip) -> dict[str, np.ndarray]:
             arrays[f"{track.hand.side}_moved"] = track.moved
         arrays[f"{track.hand.side}_pose"] = track.pose
         arrays[f"{track.hand.side}_target"] = track.target
+        if track.captured is not None:  # which readers of the file know under that name
+            arrays[f"{track.hand.side}_target"] = track.captured
+            arrays[f"{track.hand.side}_servo"] = track.target
         if not isinstance(track.hand, Hand):
             for name, data in track.hand.file.assets.items():
                 arrays[f"{track.hand.side}_asset_{name}"] = np.frombuffer(data, np.uint8)
@@ -104,7 +108,12 @@ def _stored_hand(fields: JsonObject, arrays: dict[str, np.ndarray]) -> AnyHand:
 
 def _stored_track(hand: AnyHand, arrays: dict[str, np.ndarray]) -> Track:
     pose, target = (arrays[f"{hand.side}_{name}"] for name in ("pose", "target"))
-    return Track(hand, pose, target, arrays.get(f"{hand.side}_moved"))
+    moved, servo = (arrays.get(f"{hand.side}_{name}") for name in ("moved", "servo"))
+    return (
+        Track(hand, pose, target, moved)
+        if servo is None
+        else Track(hand, pose, servo, moved, target)
+    )
 
 
 def _stored_mesh(arrays: dict[str, np.ndarray]) -> Mesh:

@@ -13,6 +13,7 @@ from mjxhands.formats.mesh import Mesh
 from mjxhands.hands.bones import Hand
 from mjxhands.hands.clearance import captured_overlaps, push_out
 from mjxhands.hands.clip import FPS, Clip, Track, resample, save_clip
+from mjxhands.hands.doubts import find_doubts
 from mjxhands.hands.fitting import fit_poses
 from mjxhands.hands.holds import Hold, find_holds, steadied
 from mjxhands.hands.parts import with_parts
@@ -30,10 +31,7 @@ def write_clip(prepared: Prepared, frames: slice, hands: Sequence[Hand], out: Pa
     part, table = prepared.capture.transformed(np.eye(3), frames), prepared.table(frames)
     mesh, poses = _centred(part, prepared.mesh)
     mass = prepared.options.mass or likely_mass(mesh)
-    holds = find_holds(part, prepared.mesh, table)
-    steady = [steadied(part, *pair) for pair in zip(part.hands, holds, strict=True)]
     captured, errors = _tracks(hands, part)
-    tracks, _ = _tracks(hands, dataclasses.replace(part, hands=steady))
 
     def path(most_rise: float) -> np.ndarray:
         rise = np.zeros(len(poses)) if table is None else table - prepared.lowest(frames)
@@ -41,16 +39,21 @@ def write_clip(prepared: Prepared, frames: slice, hands: Sequence[Hand], out: Pa
 
     # The hands are fitted to the object where physics will have it, which is never in the table.
     origin = f"retargeted from {prepared.name}, frames {frames.start}:{frames.stop}"
+    holds = find_holds(part, prepared.mesh, table)
+    steady = [steadied(part, *pair) for pair in zip(part.hands, holds, strict=True)]
+    tracks, _ = _tracks(hands, dataclasses.replace(part, hands=steady))
     clip = with_parts(Clip(tracks, path(np.inf), mesh, mass, table, origin))
-    before = captured_overlaps(dataclasses.replace(clip, tracks=captured))
-    holds = [[_at_rate(hold, part.fps) for hold in own] for own in holds]
-    clip = repaired(clip, holds)
-    for number, own in enumerate(holds):
-        for hold in (hold for hold in own if hold.firm):
-            clip, _ = regrasped(clip, number, hold.frames)
+    as_captured = dataclasses.replace(clip, tracks=captured)
+    before = captured_overlaps(as_captured)
+    if any(doubt.frames.any() for doubt in find_doubts(as_captured).values()):
+        clip = _mended(clip, [[_at_rate(hold, part.fps) for hold in own] for own in holds])
+    else:
+        clip = as_captured
     clip, _, after = push_out(clip, self_collision=True, table=True)
     clip = with_moves(dataclasses.replace(clip, object_pose=path(_MOST_RISE)), captured)
-    save_clip(clip, out)
+    pairs = zip(clip.tracks, captured, strict=True)
+    tracks = tuple(dataclasses.replace(new, captured=old.target) for new, old in pairs)
+    save_clip(dataclasses.replace(clip, tracks=tracks), out)
 
     size = " x ".join(f"{1e3 * extent:.0f}" for extent in mesh.extents)
     assumed = prepared.assumed | {
@@ -73,6 +76,14 @@ def write_clip(prepared: Prepared, frames: slice, hands: Sequence[Hand], out: Pa
             "moved_mean_mm": 1e3 * float(np.array([track.moved for track in clip.tracks]).mean()),
         },
     }
+
+
+def _mended(clip: Clip, holds: list[list[Hold]]) -> Clip:
+    clip = repaired(clip, holds)
+    for number, own in enumerate(holds):
+        for hold in (hold for hold in own if hold.firm):
+            clip, _ = regrasped(clip, number, hold.frames)
+    return clip
 
 
 def _tracks(hands: Sequence[Hand], part: Capture) -> tuple[tuple[Track, ...], np.ndarray]:

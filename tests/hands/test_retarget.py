@@ -104,7 +104,9 @@ def test_keypoints_and_gltf_give_a_clip_that_follows_them(tmp_path, kind):
     source = write_keypoints(tmp_path / "arrays") if kind == "keypoints" else tmp_path / "take.glb"
     report = mjxhands.retarget(source, tmp_path / "clip.npz")
     clip = load_clip(tmp_path / "clip.npz")
-    np.testing.assert_allclose(clip.tracks[0].target[::2, :3], pick_up()[0][:, 0], atol=1e-3)
+    np.testing.assert_allclose(
+        np.load(tmp_path / "clip.npz")["right_target"][::2, :3], pick_up()[0][:, 0], atol=1e-3
+    )
     assert report["errors"]["fit_mean_mm"] < 0.2 and clip.table == pytest.approx(TABLE)
 
 
