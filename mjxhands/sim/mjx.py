@@ -1,6 +1,6 @@
 """The `warp` and `jax` engines: MJX in its two implementations."""
 
-import dataclasses
+import contextlib
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ from mjxhands.errors import UserError
 from mjxhands.sim import devices, sensors
 from mjxhands.sim.batching import map_batch
 from mjxhands.sim.scene_fields import SCENE, differing_fields, with_all_meshes
+from mjxhands.sim.warp_meshes import OwnMeshes, mesh_ids_by_world
 from mjxhands.sim.warp_runtime import start_warp
 from mjxhands.sim.world import Drive, Fault, World
 
@@ -53,7 +54,7 @@ class WarpEngine:
         self._host_model = sensors.compile_with_sensors(spec, links)
         self._model = warp_model(self._host_model, max_contacts, graph_mode, deterministic)
         if scenes:
-            self._model = _OwnMeshes.of(self._model)
+            self._model = OwnMeshes.of(self._model)
         self._links, self._substeps, self._max_contacts = len(links), substeps, max_contacts
 
     def __call__(self, worlds: World, drives: Drive) -> World:
@@ -68,7 +69,8 @@ class WarpEngine:
             )
             return _store(world, data), data.sensordata, data._impl.overflow
 
-        worlds, sensordata, overflow = jax.vmap(advance)(worlds, drives)
+        with mesh_ids_by_world() if self._scene_fields else contextlib.nullcontext():
+            worlds, sensordata, overflow = jax.vmap(advance)(worlds, drives)
         force, _, depth = sensors.read(sensordata, self._links)
         full = (overflow & _DROPS_CONTACTS) != 0
         return worlds.replace(contact_force=force, penetration=depth, fault=_fault(full))
@@ -81,17 +83,6 @@ class WarpEngine:
         scene = own.pop(SCENE).astype(int)
         fields = {name: jnp.asarray(rows)[scene] for name, rows in self._scene_fields.items()}
         return world.replace(parameters=fields | own)
-
-
-class _OwnMeshes(mjx.Model):
-    """MuJoCo Warp takes mesh ids for each world, but MJX declares them as a constant."""
-
-    geom_dataid: Array
-
-    @classmethod
-    def of(cls, model: mjx.Model) -> "_OwnMeshes":
-        fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
-        return cls(**fields | {"geom_dataid": jnp.asarray(model.geom_dataid)})
 
 
 def _union(scenes: Sequence[mujoco.MjSpec]) -> tuple[mujoco.MjSpec, dict[str, np.ndarray]]:

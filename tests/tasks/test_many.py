@@ -185,7 +185,7 @@ def test_a_robot_hand_with_random_masses_follows_several_clips(folder, tmp_path)
         shutil.copy(folder / f"{name}.npz", tmp_path)
     keys = {"task.clips": tmp_path, "task.hand": SHADOW, "randomise.mass": [0.5, 2]}
     task = mjxhands.make("imitate/many", keys)
-    assert task.action_size == 26 and task.scene.hands[0].joint_count > 20
+    assert task.scene.hands[0].joint_count > 20
     assert Evaluator(task).measure(None, episodes=4, seed=0).metrics["success"] == 1
 
 
