@@ -76,6 +76,16 @@ def write_short_clip(path):
     save_clip(dataclasses.replace(clip, tracks=tracks, object_pose=clip.object_pose[:16]), path)
 
 
+def write_clips(path):
+    path.mkdir()
+    write_short_clip(path / "turn.npz")
+
+
+def write_captures(path):
+    path.mkdir()
+    write_keypoints(path, 120)
+
+
 def write_scan(path):
     points = trimesh.sample.sample_surface(trimesh.creation.box((0.1, 0.15, 0.03)), 2000, seed=0)[0]
     head = "FIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nWIDTH 2000\nHEIGHT 1\nPOINTS 2000\nDATA ascii"
@@ -93,6 +103,9 @@ def inputs(tiny_run):
         "my_capture": write_capture,
         "captures/cube": write_capture,
         "capture.npz": lambda path: write_keypoints(Path(), 120).rename(path),
+        "captures/": write_captures,
+        "clips/": write_clips,
+        "other_clips/": write_clips,
         "scene.glb": lambda path: path.write_bytes(pick_up_gltf(120).glb()),
         "clip.npz": write_short_clip,
         "cube.npz": write_short_clip,
