@@ -17,7 +17,7 @@ from mjxhands.hands.clip import Track, load_clip, save_clip
 from mjxhands.runs.evaluation import Evaluator
 from mjxhands.runs.launch import find_launch, read_launch
 from mjxhands.tasks.imitate.many.surfaces import Surfaces
-from mjxhands.tasks.imitate.synthesis.clips import Order, write_synthesised
+from mjxhands.tasks.imitate.synthesis.clips import ClipOrder, write_synthesised
 from tests.shape_makers import first_frames
 
 BAR = ROOT / "assets/clips/bar_pass.npz"
@@ -191,7 +191,7 @@ def test_a_robot_hand_with_random_masses_follows_several_clips(folder, tmp_path)
 
 @pytest.mark.slow
 def test_a_synthesised_clip_lifts_its_object_from_the_table(tmp_path):
-    write_synthesised(Order(1, tmp_path / "clip.npz", None))
+    write_synthesised(ClipOrder(1, tmp_path / "clip.npz", None))
     clip = load_clip(tmp_path / "clip.npz")
     assert clip.origin.startswith("synthesised") and np.ptp(clip.object_pose[:, 2]) > 0.03
     assert not {"overlapping", "sunk"} & set(mjxhands.inspect(tmp_path / "clip.npz")["doubts"])

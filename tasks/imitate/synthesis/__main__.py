@@ -8,7 +8,7 @@ from mjxhands.errors import UserError
 from mjxhands.sim.devices import usable_cores
 from mjxhands.workers import Workers
 
-from .clips import Order, is_turn, write_synthesised
+from .clips import ClipOrder, is_turn, write_synthesised
 from .turns import SPINS, turning_episode
 
 
@@ -24,7 +24,7 @@ def main() -> None:
     turns = [number for number in files if is_turn(number)]
     spins = {number: SPINS[n % len(SPINS)] for n, number in enumerate(turns) if number in todo}
     episodes = {spin: turning_episode(spin) for spin in set(spins.values())}
-    orders = [Order(n, files[n], episodes[spins[n]] if n in spins else None) for n in todo]
+    orders = [ClipOrder(n, files[n], episodes[spins[n]] if n in spins else None) for n in todo]
     with Workers(usable_cores()) as workers:
         for _, result in workers.each(write_synthesised, orders, "synthesising"):
             if isinstance(result, UserError):

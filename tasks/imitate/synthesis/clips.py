@@ -19,7 +19,7 @@ _GRASPS = 2  # that are tried on an object, before another is drawn
 
 
 @dataclasses.dataclass(frozen=True)
-class Order:
+class ClipOrder:
     number: int
     file: Path
     episode: Clip | None  # to make an in-hand turn of
@@ -29,7 +29,7 @@ def is_turn(number: int) -> bool:
     return number % _TURN_EVERY == _TURN_EVERY - 1
 
 
-def write_synthesised(order: Order) -> None:
+def write_synthesised(order: ClipOrder) -> None:
     random = np.random.default_rng(order.number)
     save_clip(draw_turn(random, order.episode) if order.episode else _carry(random), order.file)
 
