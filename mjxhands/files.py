@@ -6,6 +6,7 @@ import csv
 import hashlib
 import io
 import os
+import re
 import shutil
 import sys
 import tokenize
@@ -166,15 +167,20 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_table(rows: Sequence[Mapping[str, object]], path: Path) -> None:
-    """As CSV. A name that a spreadsheet would take for a formula gets an apostrophe before it."""
+    """As CSV, with a column for every name that a row has."""
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, columns))
+    writer.writerows([_inert(row.get(name)) for name in columns] for row in rows)
+    write_text(path, text.getvalue())
 
-    def cell(value: object) -> object:
-        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
 
-    with atomic(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
-        writer.writeheader()
-        writer.writerows({name: cell(value) for name, value in row.items()} for row in rows)
+def _inert(cell: object) -> object:
+    """A spreadsheet would run text that begins like a formula, also after a semicolon or tab."""
+    if not isinstance(cell, str):
+        return cell
+    return re.sub(r"(^|;)(\s*[=+\-@])", r"\1'\2", re.sub(r"[\x00-\x1f]", " ", cell))
 
 
 @contextlib.contextmanager

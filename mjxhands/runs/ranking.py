@@ -1,9 +1,7 @@
 """Runs as one ranked table and one plot, with those that differ only in their seed on one row."""
 
 import collections
-import csv
 import dataclasses
-import io
 import json
 import math
 import re
@@ -13,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mjxhands.annotations import JsonObject
-from mjxhands.files import write_text
+from mjxhands.files import write_table
 from mjxhands.render.curves import plot_ranking
 from mjxhands.runs.storage.folder import read_metrics
 
@@ -64,7 +62,7 @@ def report(entries: Sequence[Entry], order: Order, out: Path) -> tuple[JsonObjec
         ((_row(g, order), g) for g in groups.values()), key=lambda p: _sort_key(p[0], order)
     )
     rows = [{"rank": n + 1 if row["seeds"] else None} | row for n, (row, _) in enumerate(pairs)]
-    write_text(out / "results.csv", _csv(rows, order))
+    write_table(_table_rows(rows, order), out / "results.csv")
     series = [
         (
             " ".join(f"{k}={as_text(v)}" for k, v in row["settings"].items()) or group[0].name,
@@ -116,7 +114,7 @@ def _sort_key(row: JsonObject, order: Order) -> tuple[float, ...]:
     return partial, -order.sign * row["mean"], -row["metrics"].get("reward", 0.0)
 
 
-def _csv(rows: Sequence[JsonObject], order: Order) -> str:
+def _table_rows(rows: Sequence[JsonObject], order: Order) -> list[JsonObject]:
     flat = [
         {"rank": row["rank"]}
         | {key: "none" if value is None else value for key, value in row["settings"].items()}
@@ -126,17 +124,8 @@ def _csv(rows: Sequence[JsonObject], order: Order) -> str:
         | {"error": row["error"]}
         for row in rows
     ]
-    columns = list(dict.fromkeys(name for row in flat for name in row))
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(name)) for name in columns] for row in flat)
-    return text.getvalue()
+    return [{name: _cell(value) for name, value in row.items()} for row in flat]
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run text that begins like a formula, also after a semicolon or tab."""
-    if value is None or type(value) in (int, float):
-        return value
-    text = re.sub(r"[\x00-\x1f]", " ", as_text(value))
-    return re.sub(r"(^|;)(\s*[=+\-@])", r"\1'\2", text)
+    return value if value is None or type(value) in (int, float) else as_text(value)
