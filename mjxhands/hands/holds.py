@@ -1,6 +1,7 @@
 """When a captured hand holds its object, when nothing does, and a steadier grasp for a hold."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -30,6 +31,7 @@ _SPAN = 0.2  # s over which speeds are measured
 _FOLLOWING = 0.7  # of a stiff hand's slip; fingers that slip less are turning the object
 _IDLE = 0.02  # m/s of fingertips over their palm, below which they turn nothing
 _BUSY = 0.055  # m/s, above which they are at work however they slip
+_SHARED = 0.5  # of a hold; two hands that share more may roll the object between stiff fingers
 _STEADYING = 0.5  # s over which a grasp is averaged
 _EASING = 0.4  # s before and after a hold, in which the hand leaves and rejoins its captured path
 
@@ -77,10 +79,16 @@ def find_holds(capture: Capture, mesh: Mesh, table: float | None) -> list[list[H
         speeds = np.linalg.norm(travel, axis=2).max(1) * capture.fps
         carried = lifted | (speeds > _SHOVED + wobble(capture) * capture.fps)
     holding = carried & np.isfinite(gaps) & (gaps <= gaps.min(0) + _AS_NEAR)
-    return [
-        [Hold(run, _is_firm(capture, hand, run)) for run in _joined(mask, own, capture.fps)]
-        for hand, mask, own in zip(capture.hands, holding, gaps, strict=True)
-    ]
+    runs = [_joined(mask, own, capture.fps) for mask, own in zip(holding, gaps, strict=True)]
+    holders = np.zeros(len(carried))
+    for run in itertools.chain(*runs):
+        holders[run] += 1
+
+    def hold(hand: CapturedHand, run: slice) -> Hold:
+        is_alone = np.mean(holders[run] > 1) < _SHARED
+        return Hold(run, bool(is_alone) and _is_firm(capture, hand, run))
+
+    return [[hold(hand, run) for run in own] for hand, own in zip(capture.hands, runs, strict=True)]
 
 
 def _gaps(capture: Capture, mesh: Mesh) -> np.ndarray:
