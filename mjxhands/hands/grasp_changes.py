@@ -13,6 +13,7 @@ from mjxhands.hands.holds import eased, seconds_from
 from mjxhands.hands.scene import Scene, as_rotation
 from mjxhands.hands.servos import FINGER
 from mjxhands.hands.transmission import WRIST
+from mjxhands.sim.convex import surface_points
 from mjxhands.sim.stage import GRAVITY
 
 _SHIFT = slice(0, 6)  # of the hand on the object: a move and a turn
@@ -36,6 +37,10 @@ _NEXT_FINGER = 0.6  # of a finger's force, which the next one has
 _MOST_BEND = 0.45  # rad by which opening or pinching changes a joint's target
 _CLOSING = 0.2  # s
 _OPENING = 0.3  # s
+_PATCH = 0.03  # m round the point of the surface that is nearest to a grasp
+_FARTHEST = 0.05  # m by which a grasp is guessed to lie nearer to the object's middle
+_DEPTHS = (0, 0.5, 1)  # of that way
+_DWELL = 0.2  # s
 _SHIFT_COST = 0.005  # of a squared unit, where losing the object at once costs 1
 _OTHER_COST = 0.001
 
@@ -60,17 +65,35 @@ class GraspChanges:
         hand: int,
         hold: slice,
         fps: float,
+        dwells: bool = False,
     ) -> None:
+        """A hand that `dwells` is in place a moment before the hold, and stays as long after it."""
         self._scene, self._qpos, self._hand = scene, qpos, hand
         self._away = seconds_from(hold, len(qpos), fps)
         self._pinch = _pinch_at(scene, model, qpos[hold.start], hand)
-        self._drift = self._drift_in(hold)
+        frames = np.arange(len(qpos))
+        held = frames.clip(hold.start, hold.stop - 1)
+        self._drift = self._way(held, np.full_like(held, hold.start))
+        waiting = dwells * eased((self._away - _DWELL) / _OPENING)
+        self._dwelling = waiting[:, None] * self._way(frames, held)[:, :WRIST]
         self.size = _SHARES.start + len(self._pinch.per_newton) - 1
 
     def cost(self, change: np.ndarray) -> float:
         """For leaving the capture."""
         visible = np.sum(change[_SHIFT] ** 2) + max(0, change[_FREEZE]) ** 2
         return float(_SHIFT_COST * visible + _OTHER_COST * np.sum(change**2))
+
+    def deeper(self) -> np.ndarray:
+        """Changes that put a wide, steady grasp round the object, ever nearer to its middle."""
+        points, middle = surface_points(self._scene.mesh), self._pinch.middle
+        nearest = points[np.linalg.norm(points - middle, axis=1).argmin()]
+        inside = points[np.linalg.norm(points - nearest, axis=1) < _PATCH].mean(0)
+        inwards = points.mean(0) - inside
+        inwards *= min(1, _FARTHEST / (np.linalg.norm(inwards) + 1e-9))
+        changes = np.zeros((len(_DEPTHS), self.size))
+        changes[:, :3] = (inside - middle + np.outer(_DEPTHS, inwards)) / _SHIFT_UNITS[:3]
+        changes[:, [_FREEZE, _OPEN, _FORCE]] = 1 / _FREEZE_UNIT, 1, 1
+        return changes
 
     def applied(self, change: np.ndarray) -> np.ndarray:
         """The targets with this change."""
@@ -79,7 +102,7 @@ class GraspChanges:
         away = self._away - _EARLY_UNIT * (1 + change[_EARLY])
         near = eased((away - _CLOSING / 2) / _OPENING)[:, None]
         undone = np.clip(_FREEZE_UNIT * change[_FREEZE], 0, 1) * self._drift
-        shifts = near * (_SHIFT_UNITS * change[_SHIFT] + undone[:, :WRIST])
+        shifts = near * (_SHIFT_UNITS * change[_SHIFT] + undone[:, :WRIST]) + self._dwelling
         turn = Rotation.from_rotvec(held.apply(shifts[:, 3:]))
         centre = qpos[:, -7:-4] + held.apply(self._pinch.middle)
         rows[:, :3] = centre + turn.apply(rows[:, :3] - centre) + held.apply(shifts[:, :3])
@@ -100,15 +123,15 @@ class GraspChanges:
         wider, pinch = (bend.clip(-_MOST_BEND, _MOST_BEND) for bend in (wider, pinch))
         return np.outer(closed, pinch) - np.outer(opened, wider)
 
-    def _drift_in(self, hold: slice) -> np.ndarray:
-        """(frames, 6 + joints): the shift and the bends that restore the hold's first grasp."""
-        qpos = self._qpos[np.arange(len(self._qpos)).clip(hold.start, hold.stop - 1)]
+    def _way(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """(frames, 6 + joints): the shifts and bends from the grasps of some frames to others'."""
+        qpos = self._qpos
         rows, to_object = self._scene.split(qpos)[0][self._hand], as_rotation(qpos[:, -4:]).inv()
         wrists = to_object.apply(rows[:, :3] - qpos[:, -7:-4]) - self._pinch.middle
         palms = to_object * self._scene.mounts[self._hand] * as_rotation(rows[:, 3:7])
-        turns = palms[0] * palms.inv()
-        moves = wrists[0] - turns.apply(wrists)
-        return np.hstack([moves, turns.as_rotvec(), rows[0, 7:] - rows[:, 7:]])
+        turns = palms[ends] * palms[starts].inv()
+        moves = wrists[ends] - turns.apply(wrists[starts])
+        return np.hstack([moves, turns.as_rotvec(), rows[ends, 7:] - rows[starts, 7:]])
 
 
 def _pinch_at(scene: Scene, model: mujoco.MjModel, qpos: np.ndarray, number: int) -> _Pinch:

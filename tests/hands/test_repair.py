@@ -8,11 +8,14 @@ from support import CLIP
 
 import mjxhands
 from mjxhands import UserError
-from mjxhands.hands.clip import load_clip, save_clip
+from mjxhands.hands.clip import Track, load_clip, save_clip
 from mjxhands.hands.contacts import ContactSolver
 from mjxhands.hands.doubts import find_doubts
+from mjxhands.hands.grasp_trials import GraspTrials
+from mjxhands.hands.holds import find_holds
 from mjxhands.hands.preparation import RetargetOptions, prepare
-from mjxhands.hands.regrasping import GraspTrials
+from mjxhands.hands.regrasping import regrasped
+from mjxhands.hands.scene import as_rotation
 from tests.capture_makers import FPS, TABLE, pick_up, rows, write_keypoints
 
 AWAY = np.array([0, 0, 0.3])
@@ -48,6 +51,17 @@ def test_an_object_in_free_flight_does_not_hang(tmp_path):
     assert prepare(source, RetargetOptions()).pieces == [slice(0, 78)]
 
 
+def test_a_hold_that_two_hands_share_is_not_firm(tmp_path):
+    prepared = prepare(write_keypoints(tmp_path), RetargetOptions())
+
+    def firmness(hands):
+        capture = dataclasses.replace(prepared.capture, hands=hands * prepared.capture.hands)
+        holds = find_holds(capture, prepared.mesh, prepared.table(slice(0, 60)))
+        return [hold.firm for own in holds for hold in own]
+
+    assert (firmness(1), firmness(2)) == ([True], [False, False])
+
+
 @pytest.fixture(scope="module")
 def rough(tmp_path_factory):
     """A hand that is off its object, drifts, and begins below the table."""
@@ -79,6 +93,18 @@ def test_the_repaired_targets_carry_the_object_with_no_policy(rough):
     cost = trials.cost(trials.scene.to_qpos([clip.tracks[0].target], clip.object_pose))
     loose = trials.cost(trials.scene.to_qpos([clip.tracks[0].pose], clip.object_pose))
     assert cost < 0.3 and loose > 0.5
+
+
+@pytest.mark.slow
+def test_a_grasp_beside_the_object_is_moved_round_it_by_the_bolder_search(rough):
+    clip = rough[0]
+    target = clip.tracks[0].target.copy()
+    target[:, :3] += as_rotation(clip.object_pose[:, 3:]).apply([0, 0, 0.035])
+    missing = dataclasses.replace(clip, tracks=(Track(clip.tracks[0].hand, target, target),))
+    near, bold = (
+        regrasped(missing, 0, slice(62, clip.frames), 0, budget)[1] for budget in (0, 200)
+    )
+    assert near > 0.5 > bold
 
 
 def test_inspect_and_its_plot_show_where_a_clip_is_doubtful(tmp_path):
