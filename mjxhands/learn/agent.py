@@ -77,6 +77,12 @@ class PpoConfig:
     noise_rate: float = setting(
         1.0, "The learning rate of the action noise, as a multiple of the actor's.", above=0
     )
+    action_cost: float = setting(
+        0.0,
+        "The weight of a loss on the squared mean action, which keeps a residual policy near its "
+        "reference wherever leaving it gains nothing.",
+        least=0,
+    )
 
 
 ModelState = TypeVar("ModelState", default=Any)

@@ -249,8 +249,11 @@ class Ppo:
             each["kl_loss"] = jnp.asarray(kl_weight) * batch.distribution.kl_to(distribution)
         if batch.expert_action is not None:
             each["cloning_loss"] = losses.cloning_loss(distribution.mean, batch.expert_action)
+        if self.config.action_cost:
+            each["action_loss"] = self.config.action_cost * jnp.sum(distribution.mean**2, -1)
         log = {name: losses.masked_mean(values, batch.valid) for name, values in each.items()}
-        actor = log["policy_loss"] + log.get("kl_loss", 0) - self.config.entropy * log["entropy"]
+        costs = log.get("kl_loss", 0) + log.get("action_loss", 0)
+        actor = log["policy_loss"] + costs - self.config.entropy * log["entropy"]
         if batch.expert_action is not None:
             copying = log["cloning_loss"]
             actor = jnp.where(cloning, copying, actor + self.config.cloning * copying)

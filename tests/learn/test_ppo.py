@@ -34,6 +34,21 @@ def test_it_learns_at_the_asked_kl_and_compiles_once():
 
 
 @pytest.mark.slow
+def test_a_cost_on_actions_keeps_them_small():
+    def mean_action(cost):
+        ppo = Ppo(make_slider(), dataclasses.replace(CONFIG, action_cost=cost), 64)
+        learner = trained(ppo, 20)[0]
+        observations = np.random.default_rng(0).normal(
+            size=(50, *learner.weights.observations.mean.shape)
+        )
+        return np.abs(
+            ppo.parts.actor.apply(learner.weights.params["actor"], observations).mean
+        ).mean()
+
+    assert mean_action(5.0) < 0.3 * mean_action(0.0)
+
+
+@pytest.mark.slow
 def test_values_see_past_time_outs():
     class Endless(Slider):
         horizon = 3
