@@ -20,8 +20,16 @@ ppo:
   target_kl: 0.04
   initial_noise: 0.4
   noise_rate: 3
+long:
+  task:
+    marks: 240
+    training_limits: 0.7
+    start: {first_frame: 0.02, before_failure: 0.75, lead: 50, past: 40, own: 0.6}
+  train.minutes: 40
+  ppo: {clip: 0.3, target_kl: 0.1, action_cost: 0.01}
 gpu:
   train: {envs: 4096, steps: 8e6}
   ppo: {rollout: 8, epochs: 4, minibatches: 16, target_kl: 0.12}
+  long.train.steps: 6e7
   ppo.learning_rate: 1e-3
   ppo.critic_learning_rate: 2e-3

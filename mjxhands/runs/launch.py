@@ -230,10 +230,21 @@ def _build(given: Mapping[str, Given], path: Path) -> Launch:
         task = find_task(str(name.value))
     except UserError as error:
         raise name.error(error) from None
-    if adopted := _keys_of_init(task, given.get("init")):
+    theirs, brought = _keys_of_init(task, given.get("init"))
+    if theirs is not task:
         own = {key: item for key, item in given.items() if item.file is None}
-        return _build(given | adopted | own, path)
-    launch = config.build(Launch, given | {"task_name": name}, task=task.Config)
+        return _build(given | brought | own, path)
+    given, long = presets.split_long(given)
+    if brought.pop("task.name", None):
+        long = {key: item for key, item in long.items() if key not in _policy_keys(task)}
+
+    def built(keys: Mapping[str, Given]) -> Launch:
+        return config.build(Launch, {**brought, **keys, "task_name": name}, task=task.Config)
+
+    launch = built(given)
+    if long:  # built for any clip, so that a mistake shows at once
+        for_long = built(overlay(given, long))
+        launch = for_long if getattr(launch.task, "is_long", False) else launch
     if launch.init:
         launch = dataclasses.replace(launch, init=_located(launch.init, given["init"]))
     if launch.pair:
@@ -244,18 +255,23 @@ def _build(given: Mapping[str, Given], path: Path) -> Launch:
     return launch
 
 
-def _keys_of_init(task: type, init: Given | None) -> dict[str, Given]:
-    """If `init` was trained on a more general form of the task, the keys that its policy needs."""
+def _keys_of_init(task: type, init: Given | None) -> tuple[type, dict[str, Given]]:
+    """The task, or its more general form that `init` knows, and the keys that that policy needs."""
     if init is None or not isinstance(init.value, str | Path):
-        return {}
+        return task, {}
     source = _located(str(init.value), init)
     file = shipped_policies().get(source, Path(source)) / CONFIG_FILE
     with contextlib.suppress(UserError, KeyError):  # loading its weights will say what is wrong
         stored = read_given(file)
         theirs = find_task(str(stored["task.name"].value))
-        if theirs is not task and issubclass(theirs, task) and hasattr(theirs, "policy_keys"):
-            return {key: stored[key] for key in ("task.name", *theirs.policy_keys)}
-    return {}
+        if issubclass(theirs, task) and _policy_keys(theirs):
+            keys = ("task.name", *_policy_keys(theirs))
+            return theirs, {key: stored[key] for key in keys if key in stored}
+    return task, {}
+
+
+def _policy_keys(task: type) -> tuple[str, ...]:
+    return getattr(task, "policy_keys", ())
 
 
 def _located(source: str, where: Given) -> str:

@@ -1,5 +1,6 @@
 """The `task.*` keys of `imitate`. Where the paper gives a value, it is the default."""
 
+import contextlib
 import dataclasses
 from pathlib import Path
 from typing import Literal
@@ -7,7 +8,10 @@ from typing import Literal
 from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.hands.anatomy import AnatomyConfig
+from mjxhands.hands.clip import load_clip
 from mjxhands.hands.imported import hand_setting
+
+_LONG_SECONDS = 10.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -220,3 +224,18 @@ class ImitateConfig:
     fit: TargetFitConfig = dataclasses.field(default_factory=TargetFitConfig)
     reward: RewardConfig = dataclasses.field(default_factory=RewardConfig)
     start: StartConfig = dataclasses.field(default_factory=StartConfig)
+    marks: int = setting(
+        0,
+        "The number of marks in the tracking observation. They take turns every ten frames, so "
+        "that the policy learns each moment of a long clip on its own.",
+        least=0,
+        most=4096,
+    )
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the section `long` of the launch file applies."""
+        with contextlib.suppress(UserError):  # building the task will say what is wrong
+            clip = load_clip(self.clip) if self.clip else None
+            return clip is not None and clip.frames > _LONG_SECONDS * clip.fps
+        return False

@@ -11,6 +11,7 @@ from .reference import Frame, Pose
 
 # In frames. They are not fractions of the clip, so a long clip is timed as finely as a short one.
 _CLOCK_PERIODS = np.geomspace(16, 1024, 12)
+_MARK_SPACING = 10  # frames
 
 
 def paper_observation(
@@ -74,3 +75,10 @@ def tracking_observation(
         "sines of the frame, with periods from 16 to 1024 frames in equal ratios": jnp.sin(clock),
         "its cosines": jnp.cos(clock),
     }
+
+
+def time_marks(frame: Array, count: int) -> dict[str, Array]:
+    """A clock whose entries are zero but near their own frames, and so do not disturb others."""
+    since = (frame / _MARK_SPACING - np.arange(count)) % count
+    meaning = f"marks that peak in turn at 1, one every {_MARK_SPACING} frames"
+    return {meaning: (1 - jnp.minimum(since, count - since)).clip(min=0)}

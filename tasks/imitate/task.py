@@ -35,7 +35,7 @@ from mjxhands.task.protocols import (
 
 from .clips import shaped_clips
 from .config import ImitateConfig
-from .observations import paper_observation, tracking_observation
+from .observations import paper_observation, time_marks, tracking_observation
 from .push import Disturbance, draw_push, fingertip_wrench
 from .reference import Frame, ModelIndices, Pose, reference_frames
 from .rewards import imitation_reward, squeeze_cost
@@ -70,6 +70,7 @@ class Imitate(
     ShowsReference[ImitateState],
 ):
     Config: ClassVar[type] = ImitateConfig
+    policy_keys: ClassVar[tuple[str, ...]] = ("task.marks",)  # which an `init` brings along
     tracking_term = "joints"
     scene: Scene
 
@@ -234,7 +235,8 @@ class Imitate(
             return paper_observation(world, pose, now.pose, palms)
         ahead = self.reference(state.frame + self.config.look_ahead, state.shape).pose
         tracking = tracking_observation(world, pose, now, ahead, state.frame, palms)
-        return tracking | {"the actions after their filter": state.filtered}
+        marks = time_marks(state.frame, self.config.marks) if self.config.marks else {}
+        return tracking | {"the actions after their filter": state.filtered} | marks
 
     def action_meanings(self) -> list[str]:
         return residual_meanings(self.physics.model, self.scale, "the clip")

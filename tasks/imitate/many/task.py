@@ -52,7 +52,7 @@ class ImitateMany(Imitate, HasCases[ImitateState]):
     Config = ManyConfig
     config: ManyConfig
     policy_keys = (
-        *("task.observation", "task.look_ahead", "task.smoothing"),
+        *("task.observation", "task.marks", "task.look_ahead", "task.smoothing"),
         *("task.wrist_travel", "task.wrist_range", "task.finger_range"),
         *("ppo.layers", "ppo.activation"),
     )
