@@ -21,11 +21,12 @@ from .paths import through, wander
 
 _SETTLING_STEPS = 480
 _SEARCH_BUDGET = 50.0  # s of simulation for a grasp
-_TOLERATED_COST = (0.6, 0.85)  # of a trial with no policy; a clip draws its own limit
-_REACH_SECONDS = (0.5, 0.9)
-_MOVE_SECONDS = (0.45, 1.0)
+_TOLERATED_COST = (0.65, 0.9)  # of a trial with no policy; a clip draws its own limit
+_REACH_SECONDS = (0.25, 0.6)
+_MOVE_SECONDS = (0.3, 0.8)
+_REST_SECONDS = 0.3  # at the end
 _WAYPOINTS = ((-0.25, -0.25, 0.05), (0.25, 0.25, 0.45))  # m
-_TURN = 0.7  # rad about each axis, as a standard deviation
+_TURN = 0.8  # rad about each axis, as a standard deviation
 _PUT_DOWN = 0.55  # of the clips
 _SHAKEN = 0.15
 _DRIFT = np.repeat([0.006, 0.12], 3)  # m and rad of a hand on its object, as in a rough capture
@@ -46,7 +47,8 @@ def draw_carry(random: Generator, hand: Hand, mesh: Mesh) -> Clip | None:
     rows = _hand_rows(random, grasp, rest[:3], poses[:, :3], turns, hold)
     rough = Track(hand, rows, rows)
     clip = Clip((rough,), poses, mesh, mass, 0.0, "synthesised: a generated object is carried")
-    clip, cost = regrasped(repaired(clip, [[Hold(hold, True)]]), 0, hold, _SEARCH_BUDGET)
+    clip = repaired(clip, [[Hold(hold, True)]])
+    clip, cost = regrasped(clip, 0, hold, _SEARCH_BUDGET, bold_budget=0)
     if cost > random.uniform(*_TOLERATED_COST):
         return None
     return with_moves(push_out(clip, self_collision=True, table=True)[0], [rough])
@@ -67,16 +69,16 @@ def _rest(mesh: Mesh, mass: float) -> np.ndarray:
 
 def _moves(random: Generator) -> tuple[np.ndarray, slice]:
     """The object's shift and rotation vector from its rest in each frame, and when it is held."""
-    count, boldness = random.integers(1, 4), random.uniform(0.2, 1.2)
+    count, boldness = random.integers(1, 4), random.uniform(0.4, 1.3)
     shifts, turns = random.uniform(*_WAYPOINTS, (count, 3)), random.normal(0, _TURN, (count, 3))
     points = [np.zeros(6), np.zeros(6), *(boldness * np.hstack([shifts, turns]))]
-    spans = [0, random.uniform(*_REACH_SECONDS) + 0.2, *random.uniform(*_MOVE_SECONDS, count)]
+    spans = [0, random.uniform(*_REACH_SECONDS) + 0.15, *random.uniform(*_MOVE_SECONDS, count)]
     if put_down := random.random() < _PUT_DOWN:
         landing = random.normal(0, 1, 6) * (0.08, 0.08, 0, 0, 0, 0.4)
         points += [landing, landing]
-        spans += [random.uniform(*_MOVE_SECONDS), _REACH_SECONDS[0]]
+        spans += [random.uniform(*_MOVE_SECONDS), _REST_SECONDS]
     else:
-        points, spans = [*points, points[-1]], [*spans, 0.3]
+        points, spans = [*points, points[-1]], [*spans, _REST_SECONDS]
     seconds = np.cumsum(spans)
     moves = through(seconds, np.array(points))
     hold = slice(round(seconds[1] * FPS), round(seconds[-2] * FPS) if put_down else len(moves))
@@ -103,7 +105,7 @@ def _hand_rows(
     withdrawn, opened = 1 - eased(away / (hold.start / FPS)), 1 - eased((away + 0.1) / 0.25)
     backwards = (grasp[:3] - rest) / np.linalg.norm(grasp[:3] - rest) + 0.7 * _UP
     retreat = withdrawn * random.uniform(0.08, 0.16) * (backwards + random.normal(0, 0.2, 3))
-    drift = random.uniform(0, 1.5) * wander(random, frames, _DRIFT)
+    drift = random.uniform(0, 2) * wander(random, frames, _DRIFT, period=0.8)
     drift -= drift[hold.start]
     slip = Rotation.from_rotvec(drift[:, 3:] + withdrawn * random.normal(0, 0.2, 3))
     wrists = positions + turns.apply(slip.apply(grasp[:3] - rest) + drift[:, :3] + retreat)

@@ -10,7 +10,7 @@ from mjxhands.formats.mesh import Mesh
 from mjxhands.hands.bones import Digit, Hand, human_hand
 from mjxhands.hands.clip import FPS, Clip, Track
 from mjxhands.hands.grasp_changes import GraspChanges
-from mjxhands.hands.regrasping import GraspTrials
+from mjxhands.hands.grasp_trials import GraspTrials
 from mjxhands.hands.scene import as_rotation
 from mjxhands.hands.transmission import transmission
 from mjxhands.sim.convex import surface_points
@@ -28,6 +28,8 @@ _SLAB = 0.02  # m to either side of a grasp, within which the object's width cou
 _WIDEST = 0.11  # m
 _TALL = 0.06  # m, from which an object may be taken from the side
 _DEPTH = 0.03  # m by which the fingertips pass the middle of a grasp, at most
+_TILT = 0.25  # rad about each axis, by which a grasp is not level
+_FINGER_SPREAD = np.array([0.15, 0.1, 0.2, 0.2])  # rad by which a finger's joints are its own
 _GUESSES = 20
 _TRIAL_CLOSING = 18  # frames before a trial's lift
 _TRIAL_LIFT = (np.array([0, 0.3, 0.8]), np.array([[0], [0], [0.12]]))  # s and m
@@ -81,10 +83,11 @@ def plan_grasp(
 def _guess(random: Generator, hand: Hand, points: np.ndarray, tall: bool) -> np.ndarray:
     """For an object with these points on its surface. A `tall` one is taken from the side."""
     middle, across, width = _place(random, points)
-    steepness = random.uniform(*((0.1, 0.7) if tall else (0.7, 1.57)))
+    steepness = random.uniform(*((0.1, 0.7) if tall else (0.6, 1.9)))
     approach = np.cos(steepness) * np.cross(across, _UP) - np.sin(steepness) * _UP
     joints, own_middle, own_across, own_approach = _hand_shape(random, hand, width)
     turn = Rotation.align_vectors([across, approach], [own_across, own_approach], [np.inf, 1])[0]
+    turn = Rotation.from_rotvec(random.normal(0, _TILT, 3)) * turn
     if not tall:  # the fingertips stay near the top of what is taken from above
         middle[2] = max(middle[2], points[:, 2].max() - random.uniform(0.015, 0.04))
     wrist = middle + random.uniform(0, _DEPTH) * tall * approach - turn.apply(own_middle)
@@ -111,14 +114,15 @@ def _hand_shape(random: Generator, hand: Hand, width: float) -> tuple[np.ndarray
     fingers, and the way in which the hand is open.
     """
     model, fingers = transmission(hand).model, len(hand.digits) - 1
-    flex, curl = random.uniform((0, 0.3), (1.1, 1.2), (_SHAPES, 2)).T
+    flex, curl = random.uniform((0, 0.1), (1.2, 1.2), (_SHAPES, 2)).T
     finger = np.column_stack([flex, 0 * flex, curl, 0.6 * curl])
     thumb = random.uniform((-0.4, -0.7, -0.2, -0.3), (0.9, 0.7, 0.8, 0.8), (_SHAPES, 4))
     # The last fingers curl with the others, or stay out of the grasp.
     trailing = np.outer(
-        np.arange(fingers).clip(1) - 1, random.normal(0, 0.2) * np.array([1, 0, 1, 0.6])
+        np.arange(fingers).clip(1) - 1, random.normal(0, 0.3) * np.array([1, 0, 1, 0.6])
     )
-    joints = np.hstack([thumb, np.tile(finger, fingers) + trailing.ravel()])
+    own = random.normal(0, _FINGER_SPREAD, trailing.shape)
+    joints = np.hstack([thumb, np.tile(finger, fingers) + (trailing + own).ravel()])
     positions, turns = body_poses(model, np.hstack([np.tile(np.eye(7)[3], (_SHAPES, 1)), joints]))
     sites = [model.site(name).id for name in hand.tips[:3]]
     links = model.site_bodyid[sites]

@@ -14,6 +14,7 @@ from mjxhands.sim.convex import SplitMesh, directions, support_points, volume_mo
 Parts = list[np.ndarray]  # the vertices of each
 
 _LYING = Rotation.from_euler("y", 90, degrees=True)
+_SIZES = (0.9, 1.3)
 _SEGMENTS = 8  # of a ring or a wall
 _MOST_VERTICES = 48
 
@@ -22,7 +23,8 @@ def draw_object(random: Generator) -> Mesh:
     kind = random.choice(len(_KINDS) + 2)
     if kind >= len(_KINDS):  # MuJoCo has a primitive for it
         return _box(random)
-    return solid(_KINDS[kind](random))
+    size = random.uniform(*_SIZES)
+    return solid([size * part for part in _KINDS[kind](random)])
 
 
 def solid(parts: Parts) -> SplitMesh:

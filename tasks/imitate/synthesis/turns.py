@@ -21,10 +21,11 @@ from .paths import wander
 
 SPINS = (1.2, -1.2, 0.7, -0.7, 1.8, -1.8)  # rad/s
 _SECONDS = 5.0
-_KEPT_FRAMES = 180
+_KEPT_FRAMES = 150
 _SIZES = (0.88, 1.1)
 _GROWTH = (1.0, 1.15)  # of the object, which the PD targets then lie inside, as a capture's do
 _WRIST = np.repeat([0.05, 0.25], 3)  # m and rad by which it wanders
+_TILT = 0.4  # rad about each axis, of the whole episode
 _MASSES = (0.05, 0.2)  # kg
 
 
@@ -41,7 +42,7 @@ def draw_turn(random: Generator, episode: Clip) -> Clip:
     frames, size = slice(first, first + _KEPT_FRAMES), random.uniform(*_SIZES)
     rows, poses = episode.tracks[0].pose[frames].copy(), episode.object_pose[frames].copy()
     moves = random.uniform(0, 1.3) * wander(random, len(rows), _WRIST)
-    turns = Rotation.from_rotvec(moves[:, 3:] + random.normal(0, 0.15, 3))
+    turns = Rotation.from_rotvec(moves[:, 3:] + random.normal(0, _TILT, 3))
     for each in (rows, poses):
         each[:, :3] = turns.apply(size * each[:, :3]) + moves[:, :3]
         each[:, 3:7] = (turns * as_rotation(each[:, 3:7])).as_quat(scalar_first=True)
