@@ -23,8 +23,9 @@ ppo:
   minibatches: 8
   discount: 0.98
   gae_lambda: 0.9
-  target_kl: 0.06
-  initial_noise: 0.35
+  target_kl: 0.03
+  action_cost: 0.02
+  initial_noise: 0.3
   noise_rate: 3
 gpu:
   train: {envs: 4096, steps: 1e8}
