@@ -23,9 +23,11 @@ ppo:
   minibatches: 8
   discount: 0.98
   gae_lambda: 0.9
-  target_kl: 0.03
+  target_kl: 0.06
   action_cost: 0.02
-  initial_noise: 0.3
+  initial_noise: 0.2
+  final_noise: 0.04
+  averaging: 0.1
   noise_rate: 3
 gpu:
   train: {envs: 4096, steps: 1e8}

@@ -83,6 +83,19 @@ class PpoConfig:
         "reference wherever leaving it gains nothing.",
         least=0,
     )
+    final_noise: float | None = setting(
+        None,
+        "A limit on the action noise at the end of training, with method=ppo. The limit falls in a "
+        "straight line from ppo.initial_noise as the budget is spent.",
+        above=0,
+    )
+    averaging: float = setting(
+        0.0,
+        "With method=ppo, the run's policy is the mean of the actors of about this share of its "
+        "iterations, the latest ones. With 0 it is the last actor.",
+        least=0,
+        most=1,
+    )
 
 
 ModelState = TypeVar("ModelState", default=Any)
@@ -186,6 +199,16 @@ def initial_weights(task: Task, parts: Parts, key: Array) -> Weights:
         observations=Normaliser.like(example[0] if parts.alike_rows else example),
         returns=Normaliser.like(jnp.zeros(len(parts.objective_weights))),
     )
+
+
+def with_noise(weights: Weights, actor: nn.Module, change: Callable[[Array], Array]) -> Weights:
+    """With a change to each action's noise. Another kind of actor than ours keeps its own."""
+    if not isinstance(actor, Actor):
+        return weights
+    own = weights.params["actor"]["params"]
+    noise = change(jnp.exp(actor.noise_rate * own["noise"]))
+    changed = {"params": own | {"noise": jnp.log(noise) / actor.noise_rate}}
+    return weights.replace(params=weights.params | {"actor": changed})
 
 
 class Policy(struct.PyTreeNode):

@@ -16,6 +16,7 @@ from mjxhands.annotations import Params
 from mjxhands.errors import UserError
 from mjxhands.learn import losses
 from mjxhands.learn.agent import Parts, Policy, PpoConfig, Weights, initial_weights, parts_for
+from mjxhands.learn.averaging import ActorAverage
 from mjxhands.learn.networks import Gaussian, apply, pop_art
 from mjxhands.learn.sharding import Shards
 from mjxhands.learn.trainer import Iterate
@@ -48,6 +49,15 @@ class Learner(struct.PyTreeNode):
     reward_model: Any  # its state, if there is one
     kl_weight: Array | None = None  # () with `kl_penalty`
     cloned: Array | None = None  # () the share of `cloning_steps` that is done
+    average: ActorAverage | None = None  # with `averaging`
+
+    @property
+    def best_weights(self) -> Weights:
+        """Those to evaluate and keep."""
+        if self.average is None:
+            return self.weights
+        actor = self.average.with_noise_of(self.weights.params["actor"])
+        return self.weights.replace(params=self.weights.params | {"actor": actor})
 
 
 class Rollout(struct.PyTreeNode):
@@ -114,6 +124,7 @@ class Ppo:
             reward_model=model.init(model_key) if model else None,
             kl_weight=jnp.array(self.config.kl_penalty) if self.config.kl_penalty else None,
             cloned=jnp.array(float(not self.config.cloning_steps)) if self._clones else None,
+            average=ActorAverage.like(weights.params["actor"]) if self.config.averaging else None,
         )
         # Weak types would make the second iteration compile again.
         return jax.tree.map(lambda x: jnp.asarray(x, x.dtype), learner)
@@ -130,6 +141,11 @@ class Ppo:
         weights, samples = self.prepare(learner.weights, rollout, jnp.atleast_3d(rewards))
         learner = learner.replace(weights=weights, key=key, states=states, reward_model=model_state)
         learner, log = self.optimise(learner, samples, shuffle_key)
+        if learner.average is not None:
+            average = learner.average.updated(
+                learner.weights.params["actor"], self.config.averaging
+            )
+            learner = learner.replace(average=average)
 
         after = self._actor(learner.weights.params, samples.observation)
         before, transitions = self.shards.rows((rollout.distribution, rollout.transition))

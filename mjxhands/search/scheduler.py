@@ -8,8 +8,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from mjxhands.learn.agent import Weights
-from mjxhands.learn.networks import with_noise
+from mjxhands.learn.agent import Weights, with_noise
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.search.curriculum import CurriculumConfig, next_stages
 from mjxhands.search.curriculum_state import UNSCORED, CurriculumState, Phase, Snapshot
@@ -168,8 +167,7 @@ class CurriculumScheduler:
         return self._with_noise(weights, lambda noise: noise.clip(max=most))
 
     def _with_noise(self, weights: Weights, change: Callable[[Array], Array]) -> Weights:
-        actor = with_noise(self.ppo.parts.actor, weights.params["actor"], change)
-        return weights.replace(params=weights.params | {"actor": actor})
+        return with_noise(weights, self.ppo.parts.actor, change)
 
     def _enough(self, success: np.float32) -> bool:
         return self.config.enough is not None and bool(success >= self.config.enough)

@@ -9,12 +9,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import jax
+import numpy as np
 from jax import Array
 
 from mjxhands.annotations import JsonObject, Overrides
 from mjxhands.errors import UserError
 from mjxhands.files import write_table
-from mjxhands.learn.agent import Policy, Weights
+from mjxhands.learn.agent import Policy, Weights, with_noise
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.learn.sharding import first_devices
 from mjxhands.learn.trainer import Trainer
@@ -42,6 +43,7 @@ from mjxhands.task.protocols import RenamesFields
 
 _TEST_EVERY = 50  # iterations between tests for `train.until_success`
 _TEST_EPISODES = 100
+_CALM_EVERY = 5  # iterations
 _FEW_ITERATIONS = 25  # below which a budget is probably a mistake
 _log = logging.getLogger(__name__)
 
@@ -69,7 +71,15 @@ class PpoRun(Run[Learner]):
 
     def fill(self, shapes: Learner, arrays: Arrays) -> None:
         """The inverse of `stored`. `shapes` are those of a new learner of `ppo`."""
-        self.learner = checkpoints.fill(shapes, arrays, self.path)
+        if shapes.average is None:
+            self.learner = checkpoints.fill(shapes, arrays, self.path)
+        else:
+            self.learner = checkpoints.fill({"learner": shapes}, arrays, self.path)["learner"]
+
+    def stored(self) -> object:
+        if self.learner.average is None:
+            return self.learner
+        return {"weights": self.weights, "learner": self.learner}
 
     def progress(self) -> JsonObject:
         return super().progress() | {"test_success": self._test_success}
@@ -77,7 +87,7 @@ class PpoRun(Run[Learner]):
     @property
     def weights(self) -> Weights:
         """Those of the policy that the run has to show so far."""
-        return self.learner.weights
+        return self.learner.best_weights
 
     def final_task(self) -> Task:
         """The task as `eval` has it."""
@@ -91,8 +101,18 @@ class PpoRun(Run[Learner]):
     def between(self, row: Row, learner: Callable[[], Learner]) -> Learner | None:
         due = self.steps % (_TEST_EVERY * self.trainer.steps_per_iteration) == 0
         if due and self.budget.until_success:
-            row["test_success"] = self._test_success = self._test(learner().weights)
-        return None
+            row["test_success"] = self._test_success = self._test(learner().best_weights)
+        return self._calmed(learner)
+
+    def _calmed(self, learner: Callable[[], Learner]) -> Learner | None:
+        """Now and then, the learner with no more noise than `ppo.final_noise` allows by now."""
+        config, iteration = self.ppo.config, self.steps // self.trainer.steps_per_iteration
+        if config.final_noise is None or iteration % _CALM_EVERY:
+            return None
+        most = np.interp(self.spent, (0, 1), (config.initial_noise, config.final_noise))
+        now = learner()
+        weights = with_noise(now.weights, self.ppo.parts.actor, lambda noise: noise.clip(max=most))
+        return now.replace(weights=weights)
 
     def _test(self, weights: Weights) -> float:
         """The share of test episodes that succeed. It must hold up without the action noise too."""
