@@ -26,13 +26,16 @@ def test_the_average_begins_at_the_first_actor_and_lags_by_its_share():
 
 
 @pytest.mark.slow
-def test_the_noise_falls_to_its_limit_with_the_budget(tmp_path):
+def test_the_noise_falls_with_the_budget_and_rises_again_in_a_new_run(tmp_path):
     keys = {"ppo.final_noise": 0.02, "ppo.averaging": 0.5, "train.steps": 20 * ITERATION}
     mjxhands.train(slider_file(tmp_path), KEYS | keys, out=tmp_path / "run")
     noise = [row["noise"] for row in folder.read_metrics(tmp_path / "run")]
     assert noise[0] == pytest.approx(0.3, rel=0.05) and noise[10] == pytest.approx(0.16, rel=0.05)
     kept = newest(tmp_path / "run")["weights.params.actor.params.noise"]
     np.testing.assert_allclose(np.exp(kept), 0.02, rtol=1e-4)
+    keys = {"init": tmp_path / "run", "train.steps": ITERATION}
+    mjxhands.train(slider_file(tmp_path), KEYS | keys, out=tmp_path / "next")
+    assert folder.read_metrics(tmp_path / "next")[0]["noise"] == pytest.approx(0.3, rel=0.05)
 
 
 @pytest.mark.slow

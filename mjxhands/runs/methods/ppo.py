@@ -32,7 +32,7 @@ from mjxhands.runs.launch import Launch
 from mjxhands.runs.methods.interface import Method, refuse_pair
 from mjxhands.runs.storage import checkpoints, folder
 from mjxhands.runs.storage.migrations import Arrays, with_renamed_fields
-from mjxhands.runs.storage.source import open_to_step, starting_weights
+from mjxhands.runs.storage.source import has_settled, open_to_step, starting_weights
 from mjxhands.runs.training.clock import reminded
 from mjxhands.runs.training.job import Job, run_job
 from mjxhands.runs.training.run import Row, Run
@@ -190,7 +190,11 @@ class PpoMethod(Method):
 
             def first_learner(key: Array, own: Launch) -> Learner:
                 learner = jax.block_until_ready(init(key))
-                return learner.replace(weights=self.first_weights(own, learner.weights))
+                weights = self.first_weights(own, learner.weights)
+                if own.init and has_settled(own.init):
+                    least = own.ppo.initial_noise
+                    weights = with_noise(weights, ppo.parts.actor, lambda noise: noise.clip(least))
+                return learner.replace(weights=weights)
 
             job = dataclasses.replace(job, launch=launch)
             return run_job(job, self.run_maker(launch, ppo), first_learner, backend.name)

@@ -158,6 +158,12 @@ def starting_sources(launch: Launch) -> tuple[str, ...]:
     return launch.pair or ((launch.init,) if launch.init else ())
 
 
+def has_settled(source: str | Path) -> bool:
+    """Whether its action noise was lowered on purpose, and is too little to learn more with."""
+    given = read_given(find_source(source) / CONFIG_FILE).get("ppo.final_noise")
+    return given is not None and given.value is not None
+
+
 def starting_weights(launch: Launch, fresh: Learned) -> Learned:
     """`fresh`, with all that `init` has learned, or with the policies of the `pair`."""
     sources, arrays = starting_sources(launch), checkpoints.named_arrays({"weights": fresh})
