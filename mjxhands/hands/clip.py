@@ -156,6 +156,8 @@ def _check(clip: Clip) -> None:
     for track in clip.tracks:
         width = 7 + track.hand.joint_count
         expected += [("pose", track.pose, width), ("target", track.target, width)]
+        if track.captured is not None:
+            expected.append(("captured pose", track.captured, width))
         if track.moved is not None:
             expected.append(("moved", track.moved[..., None], 1))
     for name, array, width in expected:

@@ -118,3 +118,11 @@ def test_inspect_and_its_plot_show_where_a_clip_is_doubtful(tmp_path):
     assert (tmp_path / "doubts.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(UserError, match=r"must end in \.png"):
         mjxhands.inspect(CLIP, plot=tmp_path / "doubts.svg")
+
+
+def test_a_clip_whose_captured_poses_are_cut_short_is_refused(tmp_path):
+    clip = load_clip(CLIP)
+    track = dataclasses.replace(clip.tracks[0], captured=clip.tracks[0].target[:-1])
+    save_clip(dataclasses.replace(clip, tracks=(track,)), tmp_path / "clip.npz")
+    with pytest.raises(UserError, match="captured pose must be"):
+        load_clip(tmp_path / "clip.npz")
