@@ -109,7 +109,7 @@ def batch_size(episodes: int) -> int:
 
 
 class Measured(NamedTuple):
-    episodes: int  # as many as were asked for, or more so that each case has an equal share
+    episodes: int
     metrics: dict[str, float]
     plot: Plot
     cases: dict[str, dict[str, float]]  # the metrics of each, if the task has any
@@ -147,9 +147,13 @@ class Evaluator:
         measured = self.measure(policy, episodes, seed)
         return measured.metrics, measured.plot
 
-    def measure(self, policy: Policy | None, episodes: int, seed: int) -> Measured:
+    def episode_count(self, asked: int) -> int:
+        """As many as were asked for, or more so that each case has an equal share."""
         kinds = len(self._case_names) or 1
-        episodes = kinds * math.ceil(episodes / kinds)
+        return kinds * math.ceil(asked / kinds)
+
+    def measure(self, policy: Policy | None, episodes: int, seed: int) -> Measured:
+        kinds, episodes = len(self._case_names) or 1, self.episode_count(episodes)
         size = batch_size(episodes)
         keys, cases = episode_keys(seed, episodes + size), np.arange(episodes + size) % kinds
         batches = [

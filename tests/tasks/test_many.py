@@ -57,7 +57,7 @@ def task(folder):
 @pytest.fixture(scope="module")
 def run(folder, tmp_path_factory):
     out = tmp_path_factory.mktemp("many") / "run"
-    keys = {"task.clips": folder, "train.steps": 64, "train.eval_episodes": 4}
+    keys = {"task.clips": folder, "train.steps": 64, "train.eval_episodes": 3}
     mjxhands.train("imitate/many", TINY | keys, out=out)
     return out
 
@@ -120,6 +120,14 @@ def test_a_run_keeps_its_clips_and_a_table_of_them(run, folder):
         assert [row["clip"] for row in csv.DictReader(file)] == sorted(
             p.stem for p in folder.iterdir()
         )
+    assert json.loads((run / "result.json").read_text())["episodes"] == 4
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_card_of_an_export_counts_an_episode_for_each_clip(run, tmp_path):
+    mjxhands.export(run, out=tmp_path / "export", episodes=1)
+    assert "Over 4 episodes" in (tmp_path / "export/README.md").read_text()
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ from mjxhands.errors import UserError
 from mjxhands.files import write_arrays
 from mjxhands.formats.robot import write_mjcf
 from mjxhands.learn.agent import Policy
-from mjxhands.runs.evaluation import episode_keys, measure
+from mjxhands.runs.evaluation import Evaluator, episode_keys
 from mjxhands.runs.export.card import card
 from mjxhands.runs.export.onnx.graph import Untranslatable
 from mjxhands.runs.export.onnx.models import as_memory, loop_models, named_observation, policy_model
@@ -38,7 +38,8 @@ def export_policy(source: str | Path, out: Path, episodes: int | None) -> JsonOb
     trained = open_source(source)
     policy, launch = trained.policy, dataclasses.replace(trained.launch, init=None, pair=())
     assert policy is not None
-    episodes = episodes or trained.task.episodes
+    evaluator = Evaluator(trained.task)
+    episodes = evaluator.episode_count(episodes or trained.task.episodes)
     # One MJCF file is one world, so it has the model's own parameters.
     task = unwrapped(trained.task)
     states = jax.jit(jax.vmap(task.reset))(episode_keys(launch.seed, _STARTS))
@@ -54,8 +55,8 @@ def export_policy(source: str | Path, out: Path, episodes: int | None) -> JsonOb
         "steps": trained.steps,
         "episodes": episodes,
         "backend": task.physics.backend.name,
-        "metrics": measure(trained.task, policy, episodes, launch.seed),
-        "baseline": measure(trained.task, None, episodes, launch.seed),
+        "metrics": evaluator.measure(policy, episodes, launch.seed).metrics,
+        "baseline": evaluator.measure(None, episodes, launch.seed).metrics,
         "onnx_error": difference,
     }
     with new_folder(out, "export", launch, **report) as draft:

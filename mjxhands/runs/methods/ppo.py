@@ -139,6 +139,9 @@ class PpoRun(Run[Learner]):
             write_table(case_rows(measured), self.path / folder.CLIPS_FILE)
         return measured.metrics
 
+    def episode_count(self, asked: int) -> int:
+        return self._evaluator.episode_count(asked)
+
     def draw(self) -> None:
         plot_curves(folder.read_metrics(self.path), self.path / "curves.png")
 

@@ -84,7 +84,7 @@ def _begin(
 
 
 def _finish(run: Run[L]) -> JsonObject:
-    episodes = run.budget.eval_episodes
+    episodes = run.budget.eval_episodes and run.episode_count(run.budget.eval_episodes)
     if run.budget.until_success and not run.succeeded:
         _log.warning("the budget ran out before success reached %g", run.budget.until_success)
     metrics = {}

@@ -57,6 +57,10 @@ class Run(abc.ABC, Generic[L]):
     def measure(self, episodes: int) -> dict[str, float]:
         """The metrics with which the run ends."""
 
+    def episode_count(self, asked: int) -> int:
+        """The number of episodes that `measure` runs."""
+        return asked
+
     @abc.abstractmethod
     def draw(self) -> None:
         """Write the run's plots."""
