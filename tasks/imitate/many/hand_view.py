@@ -21,6 +21,8 @@ _PAD = 0.008  # m from a fingertip to the middle of its flesh
 _FAR = 0.06  # m, beyond which all distances to the surface or the table look alike
 _REACH = 0.3  # m, the same for those to the object
 _FARTHER = 3  # times `task.look_ahead`, for a second look
+# Errors are squashed, or the huge ones of a falling object would drown those of a slipping one.
+_SMALL_ERROR = {"m": 0.02, "m/s": 0.2, "rad": 0.3, "rad/s": 2.0, "N": 3.0}
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -82,6 +84,7 @@ class HandView:
         own_forces = jnp.linalg.norm(forces[self._links], axis=1)
         all_forces = jnp.linalg.norm(forces, axis=1).sum()
         joints, wanted = pose.joints[self._joints], now.pose.joints[self._joints]
+        speed_errors = (state.world.qvel - now.qvel)[self._dofs][WRIST:, None]
         table = jnp.asarray(self._library.tables)[clip]
         physics = self._library.physics
         masses = np.array([model.body_mass[-1] for model in physics.models])
@@ -99,9 +102,7 @@ class HandView:
             "finger joint angles, rad": joints,
             "the clip's less those, rad": wanted - joints,
             "the clip's change of them soon, rad": soon.pose.joints[self._joints] - wanted,
-            "their speeds less the clip's, rad/s": (state.world.qvel - now.qvel)[self._dofs][
-                WRIST:
-            ],
+            **_squashed("their speeds less the clip's", speed_errors, "rad/s"),
             "the actions after their filter": state.filtered[self.actions],
             "log(1 + N) of the contact force on each link": jnp.log1p(own_forces),
             "the same of all on the other hand": jnp.log1p(all_forces - own_forces.sum()),
@@ -125,6 +126,7 @@ class HandView:
         centres = np.array([model.body_ipos[-1] for model in self._library.physics.models])
         centre = pose.object_pos + rotations.rotate(pose.object_quat, jnp.asarray(centres)[clip])
         speed_error, forces = world.qvel - now.qvel, world.contact_force[self._tips]
+        place_error, palm_speed_error = wanted.object_pos - pose.object_pos, speed_error[self._dofs]
 
         def to_places(then: Pose) -> Array:
             """From the fingertips to where they are on the object in that pose."""
@@ -133,20 +135,19 @@ class HandView:
 
         return {
             "up": jnp.asarray(_UP),
-            "from the object to its place in the clip, m": wanted.object_pos - pose.object_pos,
+            **_squashed("from the object to its place in the clip", place_error, "m"),
             "the clip's move of it soon, m": soon.pose.object_pos - wanted.object_pos,
             "and later, m": later.pose.object_pos - wanted.object_pos,
             "the clip's change of its velocity soon, m/s": (soon.qvel - now.qvel)[-6:-3],
-            "its velocity less the clip's, m/s": speed_error[-6:-3],
+            **_squashed("its velocity less the clip's", speed_error[-6:-3], "m/s"),
             "from the palm to its centre of mass, m": _at_most(centre - palm, _REACH),
             "from the palm to its own place in the clip, m": wanted.link_pos[self._palm] - palm,
-            "the palm's velocity less the clip's, m/s": speed_error[self._dofs][:3],
+            **_squashed("the palm's velocity less the clip's", palm_speed_error[:3], "m/s"),
             "from the palm to each fingertip, m": pads - palm,
             "from each fingertip to the surface, m": self.gaps(clip, pose, pads),
-            "to its place on the object in the clip, m": to_places(wanted),
+            **_squashed("to its place on the object in the clip", to_places(wanted), "m"),
             "to its place there later, m": to_places(later.pose),
-            "the contact force on it, over 3 N plus its size": forces
-            / (3 + jnp.linalg.norm(forces, axis=1, keepdims=True)),
+            **_squashed("the contact force on it", forces, "N"),
         }
 
     def _turns(
@@ -157,24 +158,29 @@ class HandView:
         palm, wanted_palm = pose.link_quat[self._palm], wanted.link_quat[self._palm]
         spin = rotations.rotate(pose.object_quat, state.world.qvel[-3:])
         wanted_spin = rotations.rotate(wanted.object_quat, now.qvel[-3:])
-        palm_spin = (state.world.qvel - now.qvel)[self._dofs][3:WRIST]
+        palm_spin = rotations.rotate(palm, (state.world.qvel - now.qvel)[self._dofs][3:WRIST])
+        error = turn(wanted.object_quat, pose.object_quat)
         return {
-            "turn from the object to its orientation in the clip, rad": turn(
-                wanted.object_quat, pose.object_quat
-            ),
+            **_squashed("turn from the object to its orientation in the clip", error, "rad"),
             "the clip's turn of it soon, rad": turn(soon.pose.object_quat, wanted.object_quat),
             "and later, rad": turn(later.pose.object_quat, wanted.object_quat),
-            "its spin less the clip's, rad/s": spin - wanted_spin,
+            **_squashed("its spin less the clip's", spin - wanted_spin, "rad/s"),
             "turn from the palm to its orientation in the clip, rad": turn(wanted_palm, palm),
             "the clip's turn of the palm soon, rad": turn(
                 soon.pose.link_quat[self._palm], wanted_palm
             ),
-            "the palm's spin less the clip's, rad/s": rotations.rotate(palm, palm_spin),
+            **_squashed("the palm's spin less the clip's", palm_spin, "rad/s"),
         }
 
 
 def _on_object(pose: Pose, points: Array) -> Array:
     return rotations.rotate(rotations.inverse(pose.object_quat), points - pose.object_pos)
+
+
+def _squashed(meaning: str, vectors: Array, unit: str) -> dict[str, Array]:
+    """An entry of the observation, with each vector shortened to less than 1."""
+    small, sizes = _SMALL_ERROR[unit], jnp.linalg.norm(vectors, axis=-1, keepdims=True)
+    return {f"{meaning}, over {small:g} {unit} plus its size": vectors / (small + sizes)}
 
 
 def _at_most(vectors: Array, length: float) -> Array:
