@@ -26,6 +26,7 @@ WEAK = QUICK | {"randomise.gains": 0.3}
 POLICIES = {
     "imitate/cube": Case({}, 100, "success", 0.95, 0.2),
     "imitate/transfer": Case({}, 100, "success", 0.85, 0.2),
+    "imitate/any": Case({}, 60, "object_error_deg", 25.5, 26),
     "reorient/cube": Case({}, 100, "success", 0.9, 0.2),
     "guitar/left": Case(QUICK, 2, "left_f1", 0.955, 0.953),
     "guitar/right": Case(WEAK, 2, "right_f1", 0.74, 0.7),
