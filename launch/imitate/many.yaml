@@ -24,8 +24,8 @@ ppo:
   discount: 0.98
   gae_lambda: 0.9
   target_kl: 0.06
-  action_cost: 0.02
-  initial_noise: 0.2
+  action_cost: 0.05
+  initial_noise: 0.25
   final_noise: 0.04
   averaging: 0.1
   noise_rate: 3
