@@ -30,6 +30,7 @@ def check(traced, engine_call):
     [
         ("imitate/cube", {}, _WARP),
         ("imitate/cube", {"backend": "jax"}, "solver"),
+        pytest.param("imitate/many", {}, _WARP, marks=pytest.mark.thorough),
         ("reorient/cube", {}, _WARP),
         ("guitar/duet", _SONG, _WARP),
         ("materials/gather", {}, "advance"),

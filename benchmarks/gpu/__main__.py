@@ -20,6 +20,7 @@ from mjxhands.packages import installed
 _EVALUATED = (
     *("imitate/cube", "reorient/cube", "guitar/duet", "materials/gather", "materials/spread"),
     *("materials/flip", "chopsticks/hold", "chopsticks/relocate", "chopsticks/brush"),
+    "imitate/many",
 )
 _PLANNED = "pregrasp/ruler"  # the other scenes differ from it only in their boxes
 _VARIANTS = ("imitate/cube train.devices=2", "imitate/cube sim.deterministic=true")
