@@ -13,6 +13,7 @@ from typing_extensions import TypeVar
 
 from mjxhands.annotations import Params
 from mjxhands.config import setting
+from mjxhands.learn import networks
 from mjxhands.learn.networks import Actor, Critic, Gaussian
 from mjxhands.learn.normaliser import Normaliser
 from mjxhands.task import Observation, Task, Transition, ability
@@ -202,12 +203,8 @@ def initial_weights(task: Task, parts: Parts, key: Array) -> Weights:
 
 
 def with_noise(weights: Weights, actor: nn.Module, change: Callable[[Array], Array]) -> Weights:
-    """With a change to each action's noise. Another kind of actor than ours keeps its own."""
-    if not isinstance(actor, Actor):
-        return weights
-    own = weights.params["actor"]["params"]
-    noise = change(jnp.exp(actor.noise_rate * own["noise"]))
-    changed = {"params": own | {"noise": jnp.log(noise) / actor.noise_rate}}
+    """With a change to each action's noise."""
+    changed = networks.with_noise(actor, weights.params["actor"], change)
     return weights.replace(params=weights.params | {"actor": changed})
 
 

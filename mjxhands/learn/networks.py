@@ -92,6 +92,14 @@ class Actor(nn.Module):
         return Gaussian(mean, jnp.broadcast_to(log_std, mean.shape))
 
 
+def with_noise(actor: nn.Module, params: Params, change: Callable[[Array], Array]) -> Params:
+    """The parameters with a change to each action's noise. Another kind of actor keeps its own."""
+    if not isinstance(actor, Actor):
+        return params
+    noise = change(jnp.exp(actor.noise_rate * params["params"]["noise"]))
+    return {"params": params["params"] | {"noise": jnp.log(noise) / actor.noise_rate}}
+
+
 class Critic(nn.Module):
     """One value for each objective, in units of its returns' standard deviation."""
 
