@@ -18,11 +18,12 @@ from mjxhands.hands.fitting import fit_poses
 from mjxhands.hands.holds import Hold, find_holds, steadied
 from mjxhands.hands.parts import with_parts
 from mjxhands.hands.preparation import Prepared
-from mjxhands.hands.regrasping import regrasped
+from mjxhands.hands.regrasping import regrasped, rescued
 from mjxhands.hands.repair import repaired, with_moves
 from mjxhands.sim.objects import is_box, likely_mass
 
 _SMOOTH = 0.01  # s, against marker jitter and aliasing
+_BRIEF = 2.5  # s; in a shorter hold, fingers that seem busy may only be badly tracked
 _MOST_RISE = 0.003  # m by which an object that dips into the table is raised
 
 
@@ -81,8 +82,12 @@ def write_clip(prepared: Prepared, frames: slice, hands: Sequence[Hand], out: Pa
 def _mended(clip: Clip, holds: list[list[Hold]]) -> Clip:
     clip = repaired(clip, holds)
     for number, own in enumerate(holds):
-        for hold in (hold for hold in own if hold.firm):
-            clip, _ = regrasped(clip, number, hold.frames)
+        for hold in own:
+            is_brief = hold.frames.stop - hold.frames.start < _BRIEF * clip.fps
+            if hold.firm:
+                clip = rescued(clip, regrasped(clip, number, hold.frames)[0], number, hold.frames)
+            elif is_brief and len(holds) == 1 and clip.table is not None:
+                clip = rescued(clip, clip, number, hold.frames)
     return clip
 
 

@@ -14,6 +14,7 @@ from mjxhands.hands.transmission import per_actuator
 LOSS = 0.5  # the cost of losing the object at the last moment, or of errors at the limits
 _LIMITS = np.array([0.07, 0.9])  # m and rad of error, at which a trial ends
 _FRICTION = 0.8  # less than in training, so that a grasp has some to spare
+_TRAINING_FRICTION = 1.0
 _SHAKEN_FRICTIONS = (1.0, 0.8, 0.9)
 _NOISE = (0.004, 0.04, 0.1)  # m and rad at the wrist and rad at a finger, as a policy explores
 _SMOOTHING = 0.3  # of each frame's noise, that passes its filter
@@ -29,6 +30,15 @@ class GraspTrials:
         self.scene, self.model = self._solver.scene, self._solver.model
         self._frames, self._fps = frames, clip.fps
         self.seconds = 0.0  # that all have simulated
+
+    def calm_cost(self, targets: np.ndarray) -> float:
+        """With no noise, at the friction of training."""
+        return self.cost(targets, _TRAINING_FRICTION)
+
+    def overall_cost(self, targets: np.ndarray) -> float:
+        """The mean of the calm cost and the shaken one."""
+        calm = self.calm_cost(targets)
+        return (calm + (self.shaken_cost(targets) if calm < LOSS else calm)) / 2
 
     def shaken_cost(self, targets: np.ndarray) -> float:
         """The mean of a few trials with noise. One that loses the object stands for the rest."""

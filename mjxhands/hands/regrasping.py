@@ -13,10 +13,12 @@ import numpy as np
 from mjxhands.hands.clip import Clip
 from mjxhands.hands.grasp_changes import GraspChanges
 from mjxhands.hands.grasp_trials import LOSS, GraspTrials
+from mjxhands.hands.sticky_search import sticky_search
 
 _APPROACH = 1.0  # s before a hold, at which a trial begins
 _RELEASE = 0.4  # s after it, at which a trial ends
 _LONGEST = 6.0  # s of a trial
+_PICK_UP = 0.7  # s before and after the start of a hold, in a trial of that alone
 _LOST_SHARE = 0.05  # of a change's own cost, which counts while the object is lost
 _HELD_SHARE = 0.4  # of the budget, which may be spent once it is not
 _LEAST_SPREAD = 0.75  # while it is
@@ -36,10 +38,7 @@ def regrasped(
     The budgets are the simulated seconds that the trials may take: those of a search near the
     capture, and those of a bolder one, which follows if the grasp does not stand noise.
     """
-    first = max(0, hold.start - round(_APPROACH * clip.fps))
-    end = min(hold.stop + round(_RELEASE * clip.fps), first + round(_LONGEST * clip.fps))
-    trials = GraspTrials(clip, slice(first, end))
-    qpos = trials.scene.to_qpos([track.target for track in clip.tracks], clip.object_pose)
+    trials, qpos = _trials_of(clip, hold)
     grasp = trials.scene, trials.model, qpos, hand, hold, clip.fps
     if (cost := trials.cost(qpos)) < _GOOD_ENOUGH:
         return clip, cost
@@ -53,10 +52,32 @@ def regrasped(
         found, change = _search(trials, trials.shaken_cost, bold, guesses, bold_budget)
         if found <= cost - _WORTH_IT:
             cost, targets = found, bold.applied(change)
-    if targets is qpos:
-        return clip, cost
-    tracks = trials.scene.to_clip(targets, clip.fps, "").tracks
-    return dataclasses.replace(clip, tracks=tracks), cost
+    return (clip if targets is qpos else _with_targets(clip, trials, targets)), cost
+
+
+def rescued(clip: Clip, tried: Clip, hand: int, hold: slice, budget: float = 800.0) -> Clip:
+    """`tried`, or if that loses the object, a change of `clip` that keeps it if one is found."""
+    trials, targets = _trials_of(tried, hold)
+    if trials.calm_cost(targets) < LOSS:
+        return tried
+    _, qpos = _trials_of(clip, hold)
+    changes = GraspChanges(trials.scene, trials.model, qpos, hand, hold, clip.fps, dwells=True)
+    span = round(_PICK_UP * clip.fps)
+    pick_up = GraspTrials(clip, slice(max(0, hold.start - span), min(hold.start + span, hold.stop)))
+    targets = changes.applied(sticky_search(pick_up, trials, changes, budget))
+    return _with_targets(clip, trials, targets) if trials.calm_cost(targets) < LOSS else tried
+
+
+def _trials_of(clip: Clip, hold: slice) -> tuple[GraspTrials, np.ndarray]:
+    """And the clip's targets as qpos."""
+    first = max(0, hold.start - round(_APPROACH * clip.fps))
+    end = min(hold.stop + round(_RELEASE * clip.fps), first + round(_LONGEST * clip.fps))
+    trials = GraspTrials(clip, slice(first, end))
+    return trials, trials.scene.to_qpos([track.target for track in clip.tracks], clip.object_pose)
+
+
+def _with_targets(clip: Clip, trials: GraspTrials, targets: np.ndarray) -> Clip:
+    return dataclasses.replace(clip, tracks=trials.scene.to_clip(targets, clip.fps, "").tracks)
 
 
 def _search(

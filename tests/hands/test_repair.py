@@ -14,7 +14,7 @@ from mjxhands.hands.doubts import find_doubts
 from mjxhands.hands.grasp_trials import GraspTrials
 from mjxhands.hands.holds import find_holds
 from mjxhands.hands.preparation import RetargetOptions, prepare
-from mjxhands.hands.regrasping import regrasped
+from mjxhands.hands.regrasping import regrasped, rescued
 from mjxhands.hands.scene import as_rotation
 from tests.capture_makers import FPS, TABLE, pick_up, rows, write_keypoints
 
@@ -95,16 +95,32 @@ def test_the_repaired_targets_carry_the_object_with_no_policy(rough):
     assert cost < 0.3 and loose > 0.5
 
 
-@pytest.mark.slow
-def test_a_grasp_beside_the_object_is_moved_round_it_by_the_bolder_search(rough):
+@pytest.fixture
+def missing(rough):
+    """A grasp beside the object."""
     clip = rough[0]
     target = clip.tracks[0].target.copy()
     target[:, :3] += as_rotation(clip.object_pose[:, 3:]).apply([0, 0, 0.035])
-    missing = dataclasses.replace(clip, tracks=(Track(clip.tracks[0].hand, target, target),))
+    return dataclasses.replace(clip, tracks=(Track(clip.tracks[0].hand, target, target),))
+
+
+@pytest.mark.slow
+def test_a_grasp_beside_the_object_is_moved_round_it_by_the_bolder_search(missing):
     near, bold = (
-        regrasped(missing, 0, slice(62, clip.frames), 0, budget)[1] for budget in (0, 200)
+        regrasped(missing, 0, slice(62, missing.frames), 0, budget)[1] for budget in (0, 200)
     )
     assert near > 0.5 > bold
+
+
+@pytest.mark.slow
+def test_the_sticky_search_changes_only_a_grasp_that_loses_its_object(rough, missing):
+    def cost(clip):
+        trials = GraspTrials(clip, slice(None))
+        return trials.calm_cost(trials.scene.to_qpos([clip.tracks[0].target], clip.object_pose))
+
+    hold = slice(62, missing.frames)
+    assert cost(missing) > 0.5 > cost(rescued(missing, missing, 0, hold, budget=300))
+    assert rescued(missing, rough[0], 0, hold) is rough[0]
 
 
 def test_inspect_and_its_plot_show_where_a_clip_is_doubtful(tmp_path):
