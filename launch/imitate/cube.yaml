@@ -24,9 +24,10 @@ long:
   task:
     marks: 240
     training_limits: 0.7
-    start: {first_frame: 0.04, before_failure: 0.92, lead: 50, past: 40, own: 0.6}
+    start: {first_frame: 0.04, before_failure: 0.92, lead: 80, past: 40, own: 0.8}
   train.minutes: 40
   ppo: {clip: 0.3, target_kl: 0.1, action_cost: 0.01, final_noise: 0.05, averaging: 0.1}
+  ppo.discount: 0.98
 gpu:
   train: {envs: 4096, steps: 8e6}
   ppo: {rollout: 8, epochs: 4, minibatches: 16, target_kl: 0.12}

@@ -52,6 +52,7 @@ class ImitateState(State):
     push: Disturbance | None = None
     end: Array | None = None  # () the episode's last frame, with `start.past`
     trail: Moment | None = None  # with `start.own`
+    failed_trail: Moment | None = None  # the trail as it was at `last_failure`
 
     @property
     def moment(self) -> Moment:
@@ -159,7 +160,8 @@ class Imitate(
             push=push,
             end=jnp.int32(self._last_frame(shape)) if start.past else None,
         )
-        return state.replace(trail=empty_trail(state.moment, start)) if start.own else state
+        trail = empty_trail(state.moment, start) if start.own else None
+        return state.replace(trail=trail, failed_trail=trail)
 
     def reset(self, key: Array) -> ImitateState:
         return self.reset_on(key, jnp.int32(len(self.stages) - 1))
@@ -174,10 +176,13 @@ class Imitate(
         start = draw_start(key, config.start, failure, self._last_frame(ended.shape))
         push_key, own_key = (jax.random.fold_in(key, stream) for stream in (1, 2))
         state = self.start_at(push_key, start.frame, ended.shape, failure, config.training_limits)
-        state = state.replace(end=start.end if config.start.past else None, trail=ended.trail)
-        if ended.trail is None:
+        state = state.replace(end=start.end if config.start.past else None)
+        if ended.trail is None or ended.failed_trail is None:
             return state
-        moment, found = earlier_moment(ended.trail, start.frame)
+        # A retry that succeeds from an easier state must not replace the way to the failure.
+        trail = select(outcome.terminated, ended.trail, ended.failed_trail)
+        state = state.replace(trail=trail, failed_trail=trail)
+        moment, found = earlier_moment(trail, start.frame)
         is_own = start.is_retry & found & jax.random.bernoulli(own_key, config.start.own)
         return select(is_own, self._back_at(state, moment), state)
 

@@ -105,6 +105,11 @@ def test_a_retry_begins_where_its_world_has_been_and_ends_past_the_failure():
         wanted = states[frame].world.qpos if is_own else task.frames.qpos[frame]
         np.testing.assert_array_equal(qpos, wanted)
     assert set(np.asarray(starts.end)) == {37}
+    # A retry that went another way and succeeded leaves the failed way to the next one.
+    elsewhere = state.trail.replace(qpos=state.trail.qpos + 1)
+    passed = state.replace(trail=elsewhere, failed_trail=state.trail, last_failure=state.frame)
+    again = jax.vmap(task.restart, (0, None, None))(jax.random.split(KEY, 200), passed, outcome)
+    np.testing.assert_array_equal(again.world.qpos, starts.world.qpos)
     held = states[4].replace(end=jnp.int32(5))
     assert step(held, jnp.zeros(26))[1].success and not step(states[4], jnp.zeros(26))[1].truncated
 

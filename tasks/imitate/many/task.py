@@ -22,6 +22,7 @@ from mjxhands.task.protocols import HasCases
 
 from ..clips import shaped_clips
 from ..reference import Frame, Pose
+from ..starts import empty_trail
 from ..task import Imitate, ImitateState
 from .clips import named_clips, with_same_hands
 from .config import ManyConfig
@@ -111,8 +112,7 @@ class ImitateMany(Imitate, HasCases[ImitateState]):
         drawn = jax.random.randint(clip_key, (), 0, len(self.clips))
         ended = ended.replace(shape=jnp.where(stays, clip_of(ended), drawn), last_failure=-1)
         if ended.trail is not None:
-            frames = jnp.where(stays, ended.trail.frame, -1)
-            ended = ended.replace(trail=ended.trail.replace(frame=frames))
+            ended = ended.replace(failed_trail=empty_trail(ended.moment, self.config.start))
         return super().restart(key, ended, outcome.replace(terminated=stays))
 
     def step(self, state: ImitateState, action: Array) -> tuple[ImitateState, Outcome]:
