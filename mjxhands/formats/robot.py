@@ -1,6 +1,7 @@
 """MJCF and URDF files, gathered with everything that they refer to."""
 
 import dataclasses
+import math
 import re
 import struct
 import xml.etree.ElementTree as ET
@@ -66,6 +67,11 @@ def copy_robot(path: Path, copy: Path) -> None:
 
 def write_mjcf(spec: mujoco.MjSpec, path: Path) -> None:
     """A compiled spec as a file, with the files that it names in a folder `meshes` beside it."""
+    # MuJoCo would not write an inertia that has no place of its own. It takes the body's `pos`.
+    for body in spec.bodies:
+        if body.explicitinertial and math.isnan(body.ipos[0]):
+            body.ipos, body.iquat = body.pos, body.quat
+    spec.compile()
     root = ET.fromstring(spec.to_xml())
     folders, assets = _take_folders(root), dict[str, bytes]()
     held = {Path(name).name: data for name, data in spec.assets.items()}

@@ -14,6 +14,7 @@ from support import CLIP, ROOT, TINY, slider_file, snapshot
 
 import mjxhands
 from mjxhands import UserError
+from mjxhands.formats.robot import write_mjcf
 from mjxhands.learn.agent import Policy, Weights
 from mjxhands.learn.networks import ACTIVATIONS, Actor, Gaussian
 from mjxhands.learn.normaliser import Normaliser
@@ -158,3 +159,15 @@ def test_a_task_without_a_hand_exports_and_is_never_overwritten(tmp_path):
 def test_names_stay_text_in_the_card():
     text = as_markdown_text("<img src=x>|[a](b)\n_c_ d_e")
     assert text == r"&lt;img src=x>\|\[a\](b) \_c\_ d_e"
+
+
+def test_a_scene_file_keeps_the_mass_of_a_body_that_has_no_shape(tmp_path):
+    """As the chopsticks' wrist and the body that carries the pan."""
+    spec = mujoco.MjSpec()
+    body = spec.worldbody.add_body(pos=(0.26, 0, 0))
+    body.add_joint()
+    body.explicitinertial, body.mass, body.inertia = True, 0.05, (1e-5, 1e-5, 1e-5)
+    own = spec.compile()
+    write_mjcf(spec, tmp_path / "scene.xml")
+    read = mujoco.MjModel.from_xml_path(str(tmp_path / "scene.xml"))
+    assert read.body_mass[1] == 0.05 and (read.body_ipos == own.body_ipos).all()
