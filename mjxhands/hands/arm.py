@@ -30,7 +30,7 @@ _AXES = np.array([axis for _, axis, _, _ in HINGES], float)
 _HANGING = np.array([1.0, 0.0, 1.0, 0.0]) / np.sqrt(2)
 _BENT = np.array([0, 0, 0, 0.4, 0, 0, 0])  # an elbow that is nearly straight would have to snap
 _SWIVELS = np.linspace(-0.1, 1.7, 13)
-_SLEEVE = (0.93, 0.93, 0.95, 1.0)
+SLEEVE = (0.93, 0.93, 0.95, 1.0)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Arm:
             [upper] * 3 + [fore] * 2 + [palm] * 2, HINGES, strict=True
         ):
             body.add_joint(name=name, axis=axis, range=limits)
-        self._flesh(upper, self.upper, (0.046, 0.037), 2.0, _SLEEVE)
+        self._flesh(upper, self.upper, (0.046, 0.037), 2.0, SLEEVE)
         self._flesh(fore, self.fore, (0.035, 0.021), 1.2, SKIN)
         return palm
 

@@ -23,9 +23,10 @@ _JOINT = mujoco.mjtJoint
 _DIGIT_BIT = 2
 _TIP_BIT = 4
 SKIN = (0.87, 0.66, 0.55, 1.0)
-_NAIL = (0.96, 0.82, 0.77, 1.0)
+NAIL = (0.96, 0.82, 0.77, 1.0)
 # Spheres (x, y, z, radius) whose hull with the knuckles is the palm.
 _HEEL = ((0.004, -0.015, 0.0, 0.0135), (0.004, 0.015, 0.0, 0.0135), (0.032, 0.029, 0.002, 0.012))
+HEEL_BACK = _HEEL[0][0] - _HEEL[0][3]  # the least x of the palm
 _FOREARM = ((0.0, 0.012, 0.0135), (-0.06, 0.010, 0.018))  # x, half the width, radius
 _VALLEY = ((0.0006, -0.0154, 0.0), (0.0944, -0.0306, 0.0))  # its ends
 # After which of the thumb's four hinges: a name, an axis, and the most that it turns.
@@ -224,7 +225,7 @@ def _add_digit(
         type=_GEOM.mjGEOM_ELLIPSOID,
         pos=(ends[2] - 0.15 * tip, 0, -0.72 * tip),
         size=(0.85 * tip, 0.62 * tip, 0.36 * tip),
-        rgba=_NAIL,
+        rgba=NAIL,
         **DECORATION,
     )
     bodies[2].add_site(name=f"{prefix}_tip", pos=(digit.lengths[2], 0, 0), group=HIDDEN)

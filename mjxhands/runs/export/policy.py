@@ -16,6 +16,7 @@ from mjxhands.errors import UserError
 from mjxhands.files import write_arrays
 from mjxhands.formats.robot import write_mjcf
 from mjxhands.learn.agent import Policy
+from mjxhands.render.skin.mjcf import add_skins
 from mjxhands.runs.evaluation import Evaluator, episode_keys
 from mjxhands.runs.export.card import card
 from mjxhands.runs.export.onnx.graph import Untranslatable
@@ -107,5 +108,6 @@ def _write_scene(spec: mujoco.MjSpec, physics: Physics, folder: Path) -> None:
         spec.delete(sensor)
     add_link_sensors(spec, physics.links)
     spec.add_numeric(name="substeps", data=[physics.substeps], size=1)
+    add_skins(spec)
     spec.compile()
     write_mjcf(spec, folder / "scene.xml")

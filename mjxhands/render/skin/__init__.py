@@ -1,0 +1,1 @@
+"""The skin of our hands: one closed mesh on a skeleton. It is only drawn."""
