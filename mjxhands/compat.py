@@ -24,6 +24,7 @@ _MOVED = {
     "formats.skeleton": ".captures.skeleton",
     "randomise": "task.randomise",
     "render.poses": "sim.poses",
+    "render.replay": ".shot .studio",
     "render.theatre": ".viser_scene",
     "runs.adapters": ".commands.adapters",
     "runs.bench": ".commands.bench",

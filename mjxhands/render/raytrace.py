@@ -1,19 +1,24 @@
 """Frames from MuJoCo Warp's ray tracer, which needs nothing that pip does not install."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import mujoco
 import numpy as np
 import warp as wp
 from mujoco.mjx.third_party import mujoco_warp
 
-from mjxhands.render.replay import BACKDROP
+from mjxhands.render.studio import BACKDROP
+from mjxhands.render.surfaces import DeformingSurface, load
 from mjxhands.sim.poses import pose
 from mjxhands.sim.warp_runtime import start_warp
 
 
 def raytraced_frames(
-    model: mujoco.MjModel, states: np.ndarray, width: int, height: int
+    model: mujoco.MjModel,
+    states: np.ndarray,
+    width: int,
+    height: int,
+    surfaces: Sequence[DeformingSurface] = (),
 ) -> Iterator[np.ndarray]:
     start_warp()
     data = mujoco.MjData(model)
@@ -29,8 +34,20 @@ def raytraced_frames(
         samples_per_pixel=2 if wp.get_device().is_cuda else 1,
     )
     image = wp.zeros((1, height, width), dtype=wp.vec3)
-    for state in states:
+    for frame, state in enumerate(states):
         pose(model, data, state)
+        ids, bounds = context.mesh_bvh_id.numpy(), context.mesh_bounds_size.numpy()
+        for number, surface in enumerate(surfaces):
+            vertices, _, faces = triangles = surface.at(frame)
+            index = load(model, data, number, triangles)
+            mesh = wp.Mesh(wp.array(vertices, wp.vec3), wp.array(faces.ravel(), wp.int32))
+            del context.mesh_registry[ids[index]]
+            context.mesh_registry[mesh.id] = mesh
+            ids[index], bounds[index] = mesh.id, np.abs(vertices).max(0)
+        context.mesh_bvh_id.assign(ids)
+        context.mesh_bounds_size.assign(bounds)
+        device_model.mesh_normal.assign(model.mesh_normal)
+        context.mesh_facenormal.assign(model.mesh_facenormal)
         quats = np.zeros((model.ngeom, 4))
         for quat, matrix in zip(quats, data.geom_xmat, strict=True):
             mujoco.mju_mat2Quat(quat, matrix)

@@ -7,13 +7,14 @@ import sys
 import threading
 import time
 import webbrowser
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from mjxhands.render.look import PLAIN, Look
 from mjxhands.render.replay import Replay
 from mjxhands.render.viser_scene import ViserScene, local_server
-from mjxhands.sim.poses import body_poses
 
 _TICK = 1 / 30
 _SPEEDS = {"1": 1.0, "1/4": 0.25, "1/16": 0.0625}
@@ -23,47 +24,66 @@ _COLOURS = ("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#
 _log = logging.getLogger(__name__)
 
 
-def serve(replay: Replay, port: int) -> str:
+def serve(replay: Replay, port: int, look: Look = PLAIN) -> str:
     """Until Ctrl-C. Gives the address."""
     with local_server(port) as server:
-        viewer, url = Viewer(server, replay), f"http://127.0.0.1:{server.get_port()}"
-        with contextlib.suppress(KeyboardInterrupt):
-            _log.info("the replay is at %s until Ctrl-C", url)
-            # With no screen, a text browser would take over the terminal.
-            if sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & {*os.environ}:
-                threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
-            while True:
-                before = time.monotonic()
-                time.sleep(_TICK)
-                if server.get_clients():
-                    viewer.advance(time.monotonic() - before)
+        return keep_serving(server, Viewer(server, replay, look).advance)
+
+
+def keep_serving(server: Any, advance: Callable[[float], None]) -> str:
+    """Until Ctrl-C. While a browser looks, `advance` is told the seconds that pass."""
+    url = f"http://127.0.0.1:{server.get_port()}"
+    with contextlib.suppress(KeyboardInterrupt):
+        _log.info("the replay is at %s until Ctrl-C", url)
+        # With no screen, a text browser would take over the terminal.
+        if sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & {*os.environ}:
+            threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+        while True:
+            before = time.monotonic()
+            time.sleep(_TICK)
+            if server.get_clients():
+                advance(time.monotonic() - before)
     return url
 
 
-class Viewer:
-    """Only `advance` changes the scene, so that the browser's events need no lock."""
+def style_panel(gui: Any) -> None:
+    gui.configure_theme(
+        show_logo=False,
+        show_share_button=False,
+        control_layout="collapsible",
+        control_width="large",
+    )
+    gui.set_panel_label("mjxhands")
 
-    def __init__(self, server: Any, replay: Replay) -> None:
-        self._server, self._replay, self._viser_scene = server, replay, ViserScene(server, replay)
-        gui, self._clock, self._shown = server.gui, 0.0, (-1, True, True)
-        gui.configure_theme(
-            show_logo=False,
-            show_share_button=False,
-            control_layout="collapsible",
-            control_width="large",
-        )
-        gui.set_panel_label("mjxhands")
+
+class Viewer:
+    """Only `load` and `advance` change the scene, so that the browser's events need no lock."""
+
+    def __init__(self, server: Any, replay: Replay, look: Look = PLAIN) -> None:
+        self._server, self._look, gui = server, look, server.gui
+        style_panel(gui)
+        felt, has_reference = bool(replay.forces), replay.reference is not None
         self._playing = gui.add_checkbox("Play", True)
         self._speed = gui.add_dropdown("Speed", list(_SPEEDS))
-        self._frame = gui.add_slider("Frame", 0, max(1, len(replay.qpos) - 1), 1, 0)
+        self._frame = gui.add_slider("Frame", 0, 1, 1, 0)
         self._frame.on_update(self._scrubbed)
-        self._ghosts = self._add_ghosts()
-        felt = bool(replay.forces)
         self._with_forces = gui.add_checkbox("Contact forces", felt, disabled=not felt)
-        self._with_ghost = gui.add_checkbox(
-            "Reference", bool(self._ghosts), disabled=not self._ghosts
+        self._with_ghost = gui.add_checkbox("Reference", has_reference, disabled=not has_reference)
+        self._plot: Any = None
+        self._readout = gui.add_markdown("")
+        self.load(replay)
+
+    def load(self, replay: Replay) -> None:
+        """In the place of the one before. The controls and the browser's camera stay."""
+        self._server.scene.reset()
+        self._replay, self._viser_scene = replay, ViserScene(self._server, replay, self._look)
+        self._clock, self._shown = 0.0, (-1, True, True)
+        self._frame.value = min(self._frame.value, len(replay.qpos) - 1)
+        self._frame.max = max(1, len(replay.qpos) - 1)
+        self._ghost = (
+            None if replay.reference is None else self._viser_scene.ghost(replay.reference)
         )
-        self._arrows = server.scene.add_arrows(
+        self._arrows = self._server.scene.add_arrows(
             "forces",
             np.zeros((0, 2, 3)),
             (230, 30, 30),
@@ -71,30 +91,14 @@ class Viewer:
             head_radius=0.003,
             head_length=0.007,
         )
+        if self._plot is not None:
+            self._plot.remove()
         self._plot = self._add_plot() if replay.terms else None
-        self._readout = gui.add_markdown("")
         self.advance(0.0)
 
     def _scrubbed(self, event: Any) -> None:
         if event.client is not None:
             self._playing.value = False
-
-    def _add_ghosts(self) -> dict[int, Any]:
-        """Of the bodies that the reference ever has elsewhere."""
-        replay, viser_scene = self._replay, self._viser_scene
-        if replay.reference is None:
-            return {}
-        pos, turn = body_poses(viser_scene.model, replay.qpos)
-        wanted_pos, wanted_turn = body_poses(viser_scene.model, replay.reference)
-        apart = np.abs(wanted_pos - pos).max((0, 2)) + np.abs(wanted_turn - turn).max((0, 2, 3))
-        meshes = {
-            body: viser_scene.mesh_of(body) for body in viser_scene.bodies if apart[body] > 1e-6
-        }
-        style = {"color": (40, 200, 120), "opacity": 0.3, "cast_shadow": False}
-        return {
-            body: self._server.scene.add_mesh_simple(f"ghost_{body}", m.vertices, m.faces, **style)
-            for body, m in meshes.items()
-        }
 
     def _add_plot(self) -> Any:
         terms = self._replay.terms
@@ -110,12 +114,14 @@ class Viewer:
             title="Reward terms",
             scales={"x": {"time": False}, "now": {"auto": False, "range": (0, 1)}},
             aspect=1.6,
+            order=self._readout.order - 0.5,
         )
 
     def advance(self, seconds: float) -> None:
         replay, frames = self._replay, len(self._replay.qpos)
         if self._playing.value:
-            self._clock = (self._clock + seconds * replay.fps * _SPEEDS[self._speed.value]) % frames
+            speed = _SPEEDS[self._speed.value] / self._look.slow
+            self._clock = (self._clock + seconds * replay.fps * speed) % frames
             self._frame.value = int(self._clock)
         else:
             self._clock = min(self._frame.value, frames - 1)
@@ -127,11 +133,8 @@ class Viewer:
 
     def _show(self, frame: int, forces: bool, ghost: bool) -> None:
         replay, viser_scene = self._replay, self._viser_scene
-        for handle in self._ghosts.values():
-            handle.visible = ghost
-        if ghost and replay.reference is not None:
-            mocap = viser_scene.states[frame, viser_scene.model.nq :]
-            viser_scene.place(self._ghosts, np.append(replay.reference[frame], mocap))
+        if self._ghost:
+            self._ghost.show(frame, ghost)
         viser_scene.show(frame)
         pushes = {link: rows[frame] for link, rows in replay.forces.items() if rows[frame].any()}
         arrows = [

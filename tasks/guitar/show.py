@@ -7,7 +7,7 @@ import mujoco
 import numpy as np
 
 from mjxhands.render.curves import new_figure
-from mjxhands.render.replay import Framing, Replay
+from mjxhands.render.replay import AWAY, Replay, Subject
 from mjxhands.sim.stage import DECORATION
 
 from .instrument import string_ends
@@ -20,7 +20,7 @@ from .techniques import TOUCHED, UNPICKED
 
 # As in Figures 1 and 12: fretted and waiting, played rightly, and played wrongly.
 _COLOURS = ((1.0, 0.85, 0.1, 1), (0.1, 0.85, 0.25, 1), (1.0, 0.1, 0.1, 1))
-_AWAY = np.array([0.0, 0.0, -100.0])
+_SEEN_FROM = np.array([2.0, -1, 0])  # along the neck, which brings the hands close together
 _ROW_SECONDS = 8.0
 
 
@@ -38,12 +38,11 @@ def decorated(replay: Replay, notes: Notes, performance: Performance, flip: np.n
             )
     times = np.arange(len(replay.qpos)) / replay.fps
     hidden = string_colours(notes, performance, times)[..., None] != np.arange(len(_COLOURS))
-    focus = np.tile(np.array([-0.33, 0.0, -0.02]) * flip, (len(times), 1))
     return dataclasses.replace(
         replay,
         scene=spec,
-        mocap_pos=hidden.reshape(len(times), -1, 1) * _AWAY,
-        framing=Framing(focus, 0.29, np.array([0.1, -1, 0]) * flip, -0.8),
+        mocap_pos=hidden.reshape(len(times), -1, 1) * AWAY,
+        framing=Subject(_SEEN_FROM * flip, floor=-np.inf),
         sound=(synthesise(notes, performance, len(times) / replay.fps), RATE),
     )
 

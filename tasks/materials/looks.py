@@ -1,20 +1,30 @@
 """Particles as rice, honey, dough and a pancake."""
 
 import dataclasses
+import itertools
 
 import mujoco
 import numpy as np
 from scipy.interpolate import RBFInterpolator
-from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from mjxhands.render.replay import Framing, Grains, Replay
+from mjxhands.render.replay import Blob, Grains, Replay, Subject
+from mjxhands.render.surfaces import Finish
 from mjxhands.sim.stage import DECORATION
 
 from .arm_animation import UNIT
 
 _MOST = 1500  # ellipsoids, as far as particles are drawn by several
 _GRAIN = 0.0045  # m, half the length of a grain of rice
+_SURFACES = {
+    "fluid": Finish("honey", (0.9, 0.55, 0.06), gloss=1.0),
+    "viscoplastic": Finish("dough", (0.95, 0.85, 0.65), gloss=0.05),
+}
+_STRAYS = 2  # per cent of the particles, on each side
+_CORNERS = np.array(list(itertools.product((False, True), repeat=3)))
+_TABLE_SEEN_FROM = np.array([0.7, 1, 1.0])
+_PAN_SEEN_FROM = np.array([0.35, 1, 0.4])
+_FLOOR = -2 * UNIT
 
 
 def dressed(replay: Replay, material: str, diameter: float, goal_radius: float) -> Replay:
@@ -27,13 +37,15 @@ def dressed(replay: Replay, material: str, diameter: float, goal_radius: float) 
             rgba=(0.3, 0.48, 0.4, 1),
             **DECORATION,
         )
-    looks = {"granular": _rice, "fluid": _honey, "viscoplastic": _dough, "elastic": _pancake}
-    focus = (-0.1, 0, 0.29) if material == "elastic" else (-0.03, 0, 0.06)
-    framing = Framing(np.tile(focus, (len(paths), 1)), 0.3, np.array([0.7, 1, 1.0]), -2 * UNIT)
-    if material == "elastic":
-        framing = framing._replace(side=np.array([0.35, 1, 0.4]))
-    grains = looks[material](paths, diameter)
-    return dataclasses.replace(replay, scene=spec, framing=framing, grains=grains)
+    # The camera shows most of the material, and does not chase a grain that has jumped away.
+    low, high = np.percentile(paths, (_STRAYS, 100 - _STRAYS), axis=1)
+    corners = np.where(_CORNERS, high[:, None] + diameter, low[:, None] - diameter)
+    side = _PAN_SEEN_FROM if material == "elastic" else _TABLE_SEEN_FROM
+    replay = dataclasses.replace(replay, scene=spec, framing=Subject(side, _FLOOR, points=corners))
+    if material in _SURFACES:
+        return dataclasses.replace(replay, blobs=(Blob(paths, diameter, _SURFACES[material]),))
+    grains = {"granular": _rice, "elastic": _pancake}[material](paths, diameter)
+    return dataclasses.replace(replay, grains=grains)
 
 
 def _rice(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
@@ -47,29 +59,6 @@ def _rice(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
     positions = np.repeat(paths, each, 1) + offsets
     radii = (length, 0.4 * length, 0.4 * length)
     return (Grains(positions, np.tile(quats, (len(paths), 1, 1)), radii, (0.97, 0.95, 0.88)),)
-
-
-def _honey(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
-    return (Grains(*_smoothed(paths, diameter, 1.3, 0.55), (0.9, 0.55, 0.06), gloss=1.0),)
-
-
-def _dough(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:
-    return (Grains(*_smoothed(paths, diameter, 0.9, 0.55), (0.93, 0.82, 0.6)),)
-
-
-def _smoothed(
-    paths: np.ndarray, diameter: float, wide: float, high: float
-) -> tuple[np.ndarray, np.ndarray, tuple[float, float, float]]:
-    """Flat blobs at the particles and between neighbours, which hide the gaps."""
-    each, frames = np.clip(_MOST // paths.shape[1], 1, 5), []
-    for points in paths:
-        _, near = KDTree(points).query(
-            points, range(1, each + 1), distance_upper_bound=1.4 * diameter
-        )
-        near = np.where(near < len(points), near, np.arange(len(points))[:, None])
-        frames.append(((points[:, None] + points[near]) / 2).reshape(-1, 3))
-    upright = np.tile([1.0, 0, 0, 0], (len(frames), len(frames[0]), 1))
-    return np.array(frames), upright, (wide * diameter, wide * diameter, high * diameter)
 
 
 def _pancake(paths: np.ndarray, diameter: float) -> tuple[Grains, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from mjxhands.config import setting
-from mjxhands.render.replay import Framing, Replay
+from mjxhands.render.replay import Replay
 from mjxhands.sim.backend import Backend
 from mjxhands.task import Outcome
 from mjxhands.task.protocols import HasDesigns
@@ -19,6 +19,7 @@ from ..grips.grip import MIDDLE, SWING, Grip
 from ..model.rig import HZ
 from ..planning.kinematics import Setpoint
 from ..planning.paths import eased
+from .filming import following_tool
 from .spaces import Grips, WideGrips
 from .tracking import AHEAD, OPENING_AHEAD, Tracking, TrackingConfig, TrackingState
 
@@ -132,12 +133,7 @@ class Holding(Tracking[HoldingState], HasDesigns):
         return WideGrips(self) if self.config.space == "wide" else Grips(self)
 
     def shown(self, replay: Replay) -> Replay:
-        palms = np.array(jax.vmap(lambda qpos: self.rig.bars(qpos)[0].mean(0))(replay.qpos[::10]))
-        focus = np.tile(palms.mean(0), (len(replay.qpos), 1))
-        reach = 0.15 * np.sqrt(self.rig.reach) + np.ptp(palms, axis=0).max() / 3
-        return dataclasses.replace(
-            replay, framing=Framing(focus, reach, np.array([0.5, 1, 0.6]), -0.2)
-        )
+        return following_tool(self.rig, replay, floor=-0.2)
 
     def picture(self, grip: Grip) -> Replay:
         now = Setpoint(jnp.asarray(HOME), jnp.zeros(()), jnp.zeros(()))

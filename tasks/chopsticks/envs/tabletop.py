@@ -1,14 +1,12 @@
 """A hand with a tool over a table: the first state, new objects, and how the scene is shown."""
 
-import dataclasses
-
 import jax
 import jax.numpy as jnp
 import mujoco
 import numpy as np
 from jax import Array
 
-from mjxhands.render.replay import Framing, Replay
+from mjxhands.render.replay import Replay
 from mjxhands.sim import rotations
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.batching import where_needed
@@ -20,6 +18,7 @@ from ..model.solids import Solids
 from ..model.table import CENTRE, Arrangement, Table
 from ..planning.kinematics import ToolKinematics, ToolTarget, leaning
 from ..planning.paths import APPROACH, still
+from .filming import following_tool
 from .moves import (
     HIT,
     PLACED,
@@ -155,12 +154,5 @@ class Tabletop(Tracking[RelocateState], HasSnapshots[RelocateState], HasOwnScene
         return self.table.dressed(self.physics.spec, layout, HIT if self.throws else PLACED)
 
     def shown(self, replay: Replay) -> Replay:
-        focus = np.append(CENTRE, 0.07)
-        reach = 0.19 * np.sqrt(self.rig.scale)
-        if self.throws:
-            focus = focus + np.array([0, 0.4 * self.config.distance, 0.03])
-            reach = 0.2 + 0.3 * self.config.distance
-        framing = Framing(
-            np.tile(focus, (len(replay.qpos), 1)), reach, np.array([1, 0.5, 0.6]), 0.0
-        )
-        return dataclasses.replace(replay, framing=framing)
+        targets = replay.snapshots["goals"][0] if self.throws else None
+        return following_tool(self.rig, replay, 0.0, targets)

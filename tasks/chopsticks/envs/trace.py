@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.formats.svg import read_strokes
-from mjxhands.render.replay import Framing, Grains, Replay
+from mjxhands.render.replay import AWAY, Grains, Replay
 from mjxhands.sim.backend import Backend
 from mjxhands.sim.stage import DECORATION, add_table
 from mjxhands.task import Outcome
@@ -24,6 +24,7 @@ from ..model.table import CENTRE
 from ..model.tools import BRISTLES, tips
 from ..planning.kinematics import Setpoint, ToolKinematics, ToolTarget, leaning
 from ..planning.paths import eased
+from .filming import following_tool, tip_paths
 from .tracking import Tracking, TrackingConfig, TrackingState
 
 _CLOSE = 0.002  # m of error over a drawing, within which it is a success
@@ -142,17 +143,16 @@ class Trace(Tracking[TraceState]):
         return self.first_qpos(state.grip, state.shift, now)
 
     def shown(self, replay: Replay) -> Replay:
-        """Ink is left where the brush really was. Until then, each dot waits under the table."""
-        ends = np.array(jax.vmap(lambda qpos: tips(*self.rig.bars(qpos))[0])(replay.qpos))
+        """Ink is left where the brush really was."""
+        ends = tip_paths(self.rig, replay)[:, 0]
         frames = np.flatnonzero(ends[:, 2] < BRISTLES)
         frames = frames[:: 1 + len(frames) // 1200]
         wet = np.arange(len(ends))[:, None, None] >= frames[:, None]
-        dots = np.where(wet, ends[frames] * [1, 1, 0], [0, 0, -1])
+        dots = np.where(wet, ends[frames] * [1, 1, 0], AWAY)
         upright = np.broadcast_to([1.0, 0, 0, 0], (*dots.shape[:2], 4))
         ink = Grains(dots, upright, (0.0016, 0.0016, 5e-4), (0.03, 0.03, 0.06))
-        focus = np.tile(np.append(CENTRE, 0.08), (len(ends), 1))
-        framing = Framing(focus, 0.12 + 0.4 * self.config.width, np.array([0.5, 1, 1.0]), 0.0)
-        return dataclasses.replace(replay, framing=framing, grains=(ink,))
+        drawn = ends[frames[:: 1 + len(frames) // 20]]
+        return following_tool(self.rig, dataclasses.replace(replay, grains=(ink,)), 0.0, drawn)
 
 
 def _flower() -> np.ndarray:
