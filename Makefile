@@ -9,7 +9,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --no-load
 # The tools are installed with no bytecode, as most of it is never imported. Python keeps the rest.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test suite thorough quick installs gpu-compile lint docs install browser results reproduce benchmarks
+.PHONY: demo test suite thorough quick validator installs gpu-compile lint docs install browser results reproduce benchmarks
 
 # Train a hand until it turns a cube, and film it. A budget in steps is enough on any machine.
 demo: install
@@ -23,7 +23,7 @@ suite: $(VENV)/.tools browser
 	$(PYTEST) -m "not thorough"
 
 # What would take `make test` past a quarter of an hour on two cores. CI runs both.
-thorough: $(VENV)/.tools browser
+thorough: $(VENV)/.tools browser validator
 	$(PYTEST) -m thorough
 
 quick: $(VENV)/.tools
@@ -57,6 +57,11 @@ benchmarks: $(VENV)/.tools
 browser:
 	@if ! command -v chromium >/dev/null && command -v apt-get >/dev/null && [ "$$(id -u)" = 0 ]; then \
 		apt-get update -qq && apt-get install -qqy --no-install-recommends chromium >/dev/null; fi
+
+# The Khronos validator, for the test of glTF files, which says that it is skipped without it.
+validator: $(VENV)/.tools
+	@if command -v npm >/dev/null && [ ! -d $(VENV)/node_modules/gltf-validator ]; then \
+		npm install --silent --no-save --prefix $(VENV) gltf-validator@2.0.0-dev.3.10; fi
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -113,11 +113,21 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     add(
         "--out",
         metavar="FILE",
-        help=".mp4, .gif, .html, .npz, .bvh, .wav or a folder (default: the browser)",
+        help=".mp4, .gif, .html, .glb, .npz, .bvh, .wav or a folder (default: the browser)",
     )
     add("--port", type=int, default=8080, help="for the browser, or the next that is free")
     add("--baseline", action="store_true", help="use zero actions instead of the policy")
     add("--smooth", type=float, default=0.0, metavar="SECONDS", help="blur the motion in time")
+    add(
+        "--camera",
+        default="front",
+        metavar="NAME",
+        help="front, side, back or top; or close, left_hand, right_hand or object for a close-up",
+    )
+    add("--size", metavar="WxH", help="of a video, in pixels (default: 640x480; a GIF, 400x300)")
+    add("--slow", type=float, default=1.0, metavar="FACTOR", help="4 takes four times as long")
+    add("--collision", action="store_true", help="draw the capsules instead of the skin")
+    add("--follow", action="store_true", help="show each new checkpoint of a run, and its curves")
 
     add = command("export", "write a folder that runs without the run")
     add("source", metavar="RUN", help="a run folder")

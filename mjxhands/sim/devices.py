@@ -13,6 +13,7 @@ OLDEST_DRIVER = {"13": 580, "12": 525}  # NVIDIA's, for each CUDA release
 # In JAX 0.10 this pass fails on the arm's IK (jax#39157), and can give wrong numbers (jax#40588).
 _NO_TRITON_SOFTMAX = "--xla_disable_hlo_passes=triton-softmax-rewriter"
 _REPEATABLE = "--xla_gpu_deterministic_ops=true"
+_LOWEST_PRIORITY = 19
 _log = logging.getLogger(__name__)
 
 
@@ -64,6 +65,15 @@ def configure_jax(deterministic: bool = False) -> None:
             _add_xla_flag(_NO_TRITON_SOFTMAX)
         if deterministic:
             _add_xla_flag(_REPEATABLE)
+
+
+def keep_in_background() -> None:
+    """Leave the GPU and the cores to a run that is training. Call it before JAX has started."""
+    if not xla_bridge.backends_are_initialized():
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""
+        jax.config.update("jax_platforms", "cpu")
+    if hasattr(os, "nice"):
+        os.nice(_LOWEST_PRIORITY)
 
 
 def _add_xla_flag(flag: str) -> None:

@@ -30,10 +30,12 @@ def test_a_video_shows_a_hand_that_moves(tmp_path, monkeypatch, renderer):
 
 
 @pytest.mark.slow
-def test_a_gif_has_twenty_frames_a_second(tmp_path):
-    mjxhands.play("reorient/cube", SHORT, out=tmp_path / "a.gif")
+def test_a_gif_has_twenty_frames_a_second_at_any_speed_and_size(tmp_path):
+    flags = {"slow": 2, "size": "120x160", "camera": "top", "collision": True}
+    mjxhands.play("reorient/cube", SHORT, out=tmp_path / "a.gif", **flags)
     with Image.open(tmp_path / "a.gif") as gif:
-        assert gif.n_frames == 7 and skin_share(np.array(gif.convert("RGB"))) > 0.03
+        assert gif.size == (120, 160)
+        assert gif.n_frames == 13 and skin_share(np.array(gif.convert("RGB"))) > 0.03
 
 
 def test_the_page_holds_its_scene_and_loads_no_script(tmp_path):

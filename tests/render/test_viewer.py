@@ -1,16 +1,20 @@
 import contextlib
 import io
 import json
+import os
 import re
 import shutil
 import signal
 import subprocess
 
 import numpy as np
+import psutil
 import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
-from support import COMMAND, wait_until
+from support import COMMAND, slider_file, snapshot, wait_until
+
+import mjxhands
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 SCENE = {"x": 0, "y": 180, "width": 380, "height": 300}  # clear of the panel and of notices
@@ -18,13 +22,18 @@ pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH
 
 
 @pytest.fixture
-def served(monkeypatch):
-    monkeypatch.setenv("BROWSER", "true")
-    command = [*COMMAND, "play", "imitate/cube", "--baseline", "--port", "0", "--json"]
+def served():
+    with serving("imitate/cube", "--baseline") as process_and_url:
+        yield process_and_url
+
+
+@contextlib.contextmanager
+def serving(*arguments):
+    command = [*COMMAND, "play", *arguments, "--port", "0", "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     # A background job ignores Ctrl-C, and its children would too.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    with subprocess.Popen(command, **pipes) as process:
+    with subprocess.Popen(command, env=os.environ | {"BROWSER": "true"}, **pipes) as process:
         try:
             yield (
                 process,
@@ -54,8 +63,8 @@ def change(page, action):
 
 
 @contextlib.contextmanager
-def scrubbed(url, scale):
-    """The page at frame 24. With no GPU, each of its pixels costs time."""
+def opened(url, scale):
+    """With no GPU, each of the page's pixels costs time."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM)
         page = browser.new_page(viewport={"width": 800, "height": 600}, device_scale_factor=scale)
@@ -66,11 +75,17 @@ def scrubbed(url, scale):
         page.set_default_timeout(120_000)
         expect.set_options(timeout=120_000)
         page.goto(url)
+        yield page
+        assert elsewhere == []
+
+
+@contextlib.contextmanager
+def scrubbed(url, scale):
+    with opened(url, scale) as page:
         page.get_by_label("Play").uncheck()
         page.locator(".mantine-NumberInput-input").fill("24")
         expect(page.get_by_text("0.40 s")).to_be_visible()
         yield page
-        assert elsewhere == []
 
 
 @pytest.mark.slow
@@ -99,3 +114,23 @@ def test_the_ghost_and_the_forces_are_drawn_and_the_camera_orbits(served):
             page.mouse.up()
 
         assert len(change(page, orbit)) > 1250
+
+
+@pytest.mark.slow
+def test_following_shows_each_new_checkpoint_and_leaves_the_run_alone(tmp_path):
+    run = tmp_path / "run"
+    mjxhands.train(slider_file(tmp_path), out=run)
+    with serving(run, "--follow") as (process, url):
+        assert url.startswith("http://127.0.0.1:")
+        with opened(url, scale=0.125) as page:
+            expect(page.get_by_text("the checkpoint at step 320.")).to_be_visible()
+            page.get_by_label("Play").uncheck()
+            mjxhands.train(run, {"train.steps": 640}, resume=True)
+            before = snapshot(run)
+            expect(page.get_by_text("the checkpoint at step 640.")).to_be_visible()
+            expect(page.get_by_text("has trained for 640 steps")).to_be_visible()
+            expect(page.locator(".u-legend").first).to_contain_text("success")
+            expect(page.get_by_label("Play")).not_to_be_checked()
+        assert psutil.Process(process.pid).nice() == 19 and snapshot(run) == before
+        process.send_signal(signal.SIGINT)
+        assert json.loads(process.communicate()[0]) == {"url": url, "steps": 640}
