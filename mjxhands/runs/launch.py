@@ -64,6 +64,12 @@ class TrainConfig:
         above=0,
         most=1,
     )
+    video_minutes: float | None = setting(
+        None,
+        "The minutes of training between short films of the policy, which go to the run's folder "
+        "videos and to TensorBoard. By default there are none.",
+        above=0,
+    )
 
     def spent(self, steps: float, seconds: float) -> float:
         """The share of the budget that is gone by then."""

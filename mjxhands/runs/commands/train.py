@@ -24,6 +24,7 @@ _FREE_ON_RESUME = (
     "train.devices",
     "train.eval_episodes",
     "train.until_success",
+    "train.video_minutes",
     "curriculum.enough",
 )
 

@@ -19,6 +19,7 @@ from mjxhands.errors import TrainingStopped
 from mjxhands.learn.trainer import Trainer
 from mjxhands.runs.storage import folder
 from mjxhands.runs.training.clock import TrainingClock, announced
+from mjxhands.runs.training.films import Filming
 from mjxhands.runs.training.run import L, Progress, Row, Run
 from mjxhands.runs.training.watch import deferred_signals
 
@@ -64,6 +65,7 @@ def train_runs(runs: Sequence[Run[L]], progress: Progress | None, again: Path) -
             for index, run in enumerate(runs)
             if run.goes_on
         }
+        filming = stack.enter_context(Filming([runs[index] for index in logs]))
         signals = stack.enter_context(deferred_signals())
         clock = stack.enter_context(TrainingClock())
         while going := [index for index in logs if runs[index].goes_on]:
@@ -84,8 +86,8 @@ def train_runs(runs: Sequence[Run[L]], progress: Progress | None, again: Path) -
                 rows[index] = row
             if progress and rows:
                 progress(_overview(runs, rows, compiled))
-            stopping = bool(signals)
-            due = stopping or now - saved_at >= runs[0].budget.checkpoint_seconds
+            stopping, films = bool(signals), filming.is_due()
+            due = stopping or films or now - saved_at >= runs[0].budget.checkpoint_seconds
             for index in rows:
                 if due or not runs[index].goes_on:
                     runs[index].save(learners.learner(index))
@@ -96,6 +98,8 @@ def train_runs(runs: Sequence[Run[L]], progress: Progress | None, again: Path) -
                     f"Go on with: mjxhands train {again} --resume",
                     exit_code=128 + signals[0],
                 )
+            if films:
+                filming.start()
 
 
 def _overview(runs: Sequence[Run[L]], rows: dict[int, Row], compiled: bool) -> Row:
