@@ -15,10 +15,13 @@ SCENES = "bookshelf ruler keyboard cardboard plate container spice_rack marker"
 FILMS = {
     "imitate": ("imitate/cube", {}),
     "guitar": ("guitar/duet", {"task.song": "assets/songs/greensleeves.txt", "task.bars": "1:4"}),
-    "materials": ("materials/gather", {"task.material": "granular", "task.seconds": 6}),
+    "materials": ("materials/flip", {}),
     "chopsticks": ("chopsticks/stack", {"task.objects": 2}),
     "pregrasp": (WORK / "bookshelf", {}),
 }
+FILM_SIZE = "320x240"
+SLOW = {"materials": 4}
+COLOURS = 128
 
 
 def planned(scene: str) -> Path:
@@ -28,18 +31,16 @@ def planned(scene: str) -> Path:
 
 
 def film(name: str) -> None:
-    """Half the size and the frames of what `play` writes, in one small palette."""
+    """A whole successful episode, at half the frames of what `play` writes, in one palette."""
     if name == "pregrasp":
         planned("bookshelf")
-    mjxhands.play(*FILMS[name], out=WORK / f"{name}.gif")
-    with Image.open(WORK / f"{name}.gif") as full:
-        stills, lasts = [], []
-        for index in range(full.n_frames):  # type: ignore[attr-defined]
-            full.seek(index)
-            stills.append(full.convert("RGB").reduce(2))
-            lasts.append(full.info["duration"] // 50)
-    shown = [still for still, n in zip(stills, lasts, strict=True) for _ in range(n)][:160:2]
-    palette = sheet(shown[::4], 1).quantize(64)
+    slow = SLOW.get(name, 1) / 2
+    result = mjxhands.play(*FILMS[name], out=WORK / f"{name}.gif", size=FILM_SIZE, slow=slow)
+    if not result.get("success", True):
+        sys.exit(f"the episode of {name} did not succeed")
+    with Image.open(result["file"]) as full:
+        shown = [frame.convert("RGB") for frame in ImageSequence.Iterator(full)]
+    palette = sheet(shown[::4], 1).quantize(COLOURS, method=Image.Quantize.MAXCOVERAGE, kmeans=3)
     first, *rest = (still.quantize(palette=palette, dither=Image.Dither.NONE) for still in shown)
     first.save(DOCS / f"{name}.gif", save_all=True, append_images=rest, duration=100, loop=0)
 
