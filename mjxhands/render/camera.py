@@ -27,6 +27,7 @@ _MARGIN = 1.06
 _ROOM_FOR_GOAL = 1.1
 _LEAST_REACH = 0.035  # m from the middle of the picture to its top
 _FLOOR_BELOW = 0.12  # m, under hands that have no table
+_IDLE = 0.6  # m from the object; a hand that never comes nearer is not followed
 _TURNS = {"side": -np.pi / 2, "back": np.pi}  # about the vertical, from the front
 _TOP_ELEVATION = np.radians(85)
 _ELEVATIONS = np.radians([20, 40])  # between which the front view lies
@@ -99,10 +100,16 @@ class _MovingBodies:
         self._model, self._scene = model, replay.scene
         self._positions, self._rotations = body_poses(model, replay.qpos)
         self._ids = {model.body(body).name: body for body in range(1, model.nbody)}
+        self._idle: list[int] = []
         sides = [skeleton.side for skeleton in find_skeletons(model)]
         self._palms = {side: self._ids[f"{side}_palm"] for side in sides}
         if isinstance(replay.scene, Scene):
-            self._palms = {hand.side: self._ids[hand.links[0]] for hand in replay.scene.hands}
+            palms = {hand.side: self._ids[hand.links[0]] for hand in replay.scene.hands}
+            gaps = np.linalg.norm(self._positions - replay.qpos[:, None, -7:-4], axis=2).min(0)
+            self._palms = {
+                side: palm for side, palm in palms.items() if gaps[palm] < _IDLE
+            } or palms
+            self._idle = self._below(set(palms.values()) - set(self._palms.values()))
 
     def default_subject(self) -> Subject:
         """Hands are seen from before the palm, and from the side of the thumb."""
@@ -110,7 +117,7 @@ class _MovingBodies:
         if not isinstance(self._scene, Scene):
             return Subject(np.array([0.3, -1.0, 0.5]), heights.min())
         palm = self._rotations[:, list(self._palms.values())].mean((0, 1))
-        side = palm @ [0.6, -0.6 * mirror(self._scene.hands[0].side)[1], 1.0]
+        side = palm @ [0.6, -0.6 * mirror(next(iter(self._palms)))[1], 1.0]
         return Subject(side, heights.min() - _FLOOR_BELOW)
 
     def shown(self, subject: Subject, camera: str) -> np.ndarray:
@@ -144,9 +151,9 @@ class _MovingBodies:
         return [*last, *self._model.body_parentid[last]]
 
     def _moving(self) -> list[int]:
-        model, arm = self._model, [self._ids.get(name) for name in _ARM]
+        model, left_out = self._model, [*map(self._ids.get, _ARM), *self._idle]
         jointed = np.flatnonzero(model.body_dofnum[model.body_weldid] > 0).tolist()
-        return [body for body in jointed if body not in arm] or list(range(model.nbody))
+        return [body for body in jointed if body not in left_out] or list(range(model.nbody))
 
     def _below(self, roots: Iterable[int]) -> list[int]:
         return [body for root in roots for body in subtree(self._model, root)]

@@ -37,7 +37,7 @@ def write_glb(replay: Replay, path: Path, look: Look = PLAIN) -> None:
     scene = _GltfScene(np.arange(len(replay.qpos)) * look.slow / replay.fps)
     for skin in staging.skins:
         scene.add_skin(skin)
-    scene.add_bodies(staging.spec.compile(), staging.states)
+    scene.add_bodies(staging.spec.compile(), staging.states, staging.camera.focus.mean(0))
     for number, grains in enumerate(replay.grains):
         scene.add_grains(f"grains_{number}", grains)
     for blob in replay.blobs:
@@ -71,11 +71,11 @@ class _GltfScene:
         skin = self.file.skin(name, joints, _TO_FILE @ skeleton.binds @ _ALONG_Y)
         self.file.node(name, mesh=self._mesh(name, parts), skin=skin)
 
-    def add_bodies(self, model: mujoco.MjModel, states: np.ndarray) -> None:
-        """Those that have something to draw, each below the nearest one above it."""
+    def add_bodies(self, model: mujoco.MjModel, states: np.ndarray, middle: np.ndarray) -> None:
+        """Those that have something to draw. A plane becomes a slab under the `middle`."""
         poses, drawn = _body_poses(model, states), drawn_geoms(model)
         for plane in np.flatnonzero(model.geom_type == mujoco.mjtGeom.mjGEOM_PLANE).tolist():
-            self._add_table(model, plane)
+            self._add_table(model, plane, middle)
         for body in np.unique(model.geom_bodyid[drawn]):
             above = body
             while above and above not in self._body_nodes:
@@ -115,7 +115,7 @@ class _GltfScene:
         camera = self.file.add("cameras", {"type": "perspective", "perspective": lens})
         self._node("camera", None, _TO_FILE @ _matrices(path.positions, path.axes), camera=camera)
 
-    def _add_table(self, model: mujoco.MjModel, plane: int) -> None:
+    def _add_table(self, model: mujoco.MjModel, plane: int, middle: np.ndarray) -> None:
         from trimesh.creation import box
 
         slab = box(_TABLE).apply_translation([0, 0, -_TABLE[2] / 2])
@@ -124,7 +124,8 @@ class _GltfScene:
         name = model.geom(plane).name or "floor"
         mesh = self._mesh(name, [self._primitive(shape, _finish(model, plane))])
         turn = Rotation.from_quat(model.geom_quat[plane], scalar_first=True).as_matrix()
-        self._rigid(name, None, _matrices(model.geom_pos[[plane]], turn), mesh)
+        centre = middle - turn[:, 2] * ((middle - model.geom_pos[plane]) @ turn[:, 2])
+        self._rigid(name, None, _matrices(centre[None], turn), mesh)
 
     def _rigid(self, name: str, parent: int | None, poses: np.ndarray, mesh: int) -> int:
         shown = ~is_away(poses[:, :3, 3])

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import viser
 
 _GHOST = Finish("ghost", (0.16, 0.78, 0.47), opacity=0.3)
+_ROOM_FOR_PANEL = 1.4  # times the film's distance
 _APART = 1e-6
 
 
@@ -46,7 +47,8 @@ class ViserScene:
         self.model, self.states = staging.spec.compile(), staging.states
         self.data, self._drawn = mujoco.MjData(self.model), drawn_geoms(self.model)
         self._server, self._replay, camera = server, replay, staging.camera
-        server.initial_camera.position = camera.positions.mean(0)
+        further = camera._replace(distance=_ROOM_FOR_PANEL * camera.distance)
+        server.initial_camera.position = further.positions.mean(0)
         server.initial_camera.look_at = camera.focus.mean(0)
         server.initial_camera.fov = np.radians(FIELD_OF_VIEW)
         if replay.table is not None:

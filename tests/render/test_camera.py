@@ -7,7 +7,7 @@ from support import CLIP
 
 import mjxhands
 from mjxhands import UserError
-from mjxhands.hands.clip import load_clip
+from mjxhands.hands.clip import Track, load_clip
 from mjxhands.hands.scene import clip_scene
 from mjxhands.render.blobs import isosurface
 from mjxhands.render.camera import camera_path
@@ -48,6 +48,16 @@ def test_a_close_up_of_the_object_is_closer_and_has_it_in_the_middle(carried):
     whole, close = (on_screen(carried, Look(camera)) for camera in ("front", "object"))
     assert np.ptp(close, axis=1).mean() > 1.2 * np.ptp(whole, axis=1).mean()
     assert np.abs(close[:, -1]).mean() < 0.15
+
+
+def test_a_hand_that_waits_far_away_is_left_out():
+    clip = load_clip(CLIP)
+    own = clip.tracks[0]
+    waiting = own.pose + 2 * np.eye(27)[2]
+    left = Track(dataclasses.replace(own.hand, side="left"), waiting, waiting)
+    scene = clip_scene(dataclasses.replace(clip, tracks=(own, left)))
+    replay = Replay(scene, scene.to_qpos([own.pose, waiting], clip.object_pose), clip.fps, "")
+    assert camera_path(replay, scene.spec.compile(), Look()).distance.max() < 0.6
 
 
 def test_a_given_framing_is_kept(carried):
