@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from mjxhands.particles import kernels, maps
 from mjxhands.particles.materials import MATERIALS
+from mjxhands.particles.pieces import piece_sizes
 from mjxhands.particles.simulator import Particles, Simulator, lasting_springs
 from mjxhands.particles.tools import Tool
 from mjxhands.tasks.materials import Flip, Gather
@@ -195,3 +196,12 @@ def test_the_kernels_compile_for_cuda(module, tmp_path):
     wp.compile_aot_module(module, arch=[89], module_dir=tmp_path, use_ptx=True)
     (ptx,) = tmp_path.rglob("*.ptx")
     assert ".entry" in ptx.read_text()
+
+
+def test_pieces_are_what_touches_or_is_joined_by_springs():
+    apart = np.array([1.0, 0, 0])
+    crumb = np.array([[0, 2, SIZE / 2]])
+    scattered = np.vstack([lump(120, SIZE, 0.5) - apart, lump(79, SIZE, 0.5) + apart, crumb])
+    each = [worlds(position, "viscoplastic") for position in (scattered, PILE)]
+    sizes = [jax.vmap(piece_sizes, (0, None))(wait(x, 2), SIZE)[0] for x in each]
+    assert [row[row > 0].tolist() for row in sizes] == [[120, 79, 1], [200]]
