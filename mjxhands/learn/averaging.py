@@ -5,12 +5,16 @@ Noisy gradients keep the parameters wandering about the best ones, and their mea
 
 from typing import Self
 
+import jax
 import jax.numpy as jnp
 import optax
 from flax import struct
 from jax import Array
+from jax.tree_util import KeyPath
 
 from mjxhands.annotations import Params
+
+_NOISES = ("params/noise", "params/head/noise")  # of an `Actor`, alone or as another's head
 
 
 class ActorAverage(struct.PyTreeNode):
@@ -29,5 +33,9 @@ class ActorAverage(struct.PyTreeNode):
 
     def with_noise_of(self, params: Params) -> Params:
         """The action noise is the newest, as it may be falling on purpose."""
-        newest = {name: x for name, x in params["params"].items() if name == "noise"}
-        return {"params": self.params["params"] | newest}
+
+        def chosen(path: KeyPath, mean: Array, newest: Array) -> Array:
+            name = jax.tree_util.keystr(path, simple=True, separator="/")
+            return newest if name in _NOISES else mean
+
+        return jax.tree.map_with_path(chosen, self.params, params)

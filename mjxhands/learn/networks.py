@@ -94,6 +94,9 @@ class Actor(nn.Module):
 
 def with_noise(actor: nn.Module, params: Params, change: Callable[[Array], Array]) -> Params:
     """The parameters with a change to each action's noise. Another kind of actor keeps its own."""
+    if isinstance(head := getattr(actor, "head", None), Actor):
+        changed = with_noise(head, {"params": params["params"]["head"]}, change)
+        return {"params": params["params"] | {"head": changed["params"]}}
     if not isinstance(actor, Actor):
         return params
     noise = change(jnp.exp(actor.noise_rate * params["params"]["noise"]))
