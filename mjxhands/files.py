@@ -50,6 +50,12 @@ def cached_arrays(
     return arrays
 
 
+def source_code(folder: Path) -> bytes:
+    """A task's and the framework's, for a recipe whose result any edit of them could change."""
+    files = [file for home in (folder, Path(__file__).parent) for file in home.rglob("*.py")]
+    return b"".join(file.read_bytes() for file in sorted(files))
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         return path.read_bytes()

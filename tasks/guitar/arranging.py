@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-import mjxhands
-from mjxhands.files import cached_arrays
+from mjxhands.files import cached_arrays, source_code
 from mjxhands.formats.songs.song import Song
 
 from .config import GuitarConfig
@@ -72,6 +71,5 @@ def _timed(notes: Notes, config: GuitarConfig) -> Notes:
 
 def _sources() -> bytes:
     """The code and the tunes behind a practice plan, so that an edit of either plans anew."""
-    code = (Path(__file__).parent, Path(mjxhands.__file__).parent)
-    files = [*PIECES.glob("*.txt"), *(file for folder in code for file in folder.rglob("*.py"))]
-    return b"".join(file.read_bytes() for file in sorted(files))
+    tunes = b"".join(file.read_bytes() for file in sorted(PIECES.glob("*.txt")))
+    return tunes + source_code(Path(__file__).parent)
