@@ -1,7 +1,8 @@
 """Model predictive path integral control (Williams et al. 2017), used as an optimiser."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,17 +30,20 @@ class PlanConfig:
     )
 
 
-def minimise(
+class Iterate(NamedTuple):
+    mean: np.ndarray  # about which the next samples are drawn
+    best: np.ndarray  # of this iteration's samples, among which is the best before it
+    cost: float  # of that one
+
+
+def iterates(
     costs: Callable[[np.ndarray], ArrayLike],
     start: np.ndarray,
     config: PlanConfig,
     random: np.random.Generator,
-) -> tuple[np.ndarray, list[float]]:
-    """The best point met, and the least cost after each iteration.
-
-    `costs` takes all samples at once. They are weighted by rank, so no scale needs tuning.
-    """
-    mean, best, history = start, start, []
+) -> Iterator[Iterate]:
+    """`costs` takes all samples at once. They are weighted by rank, so no scale needs tuning."""
+    mean, best = start, start
     weights = np.exp(-np.arange(config.samples) / (config.temperature * config.samples))
     for noise in config.noise * np.geomspace(1, _LAST_NOISE, config.iterations):
         samples = mean + noise * random.standard_normal((config.samples, *start.shape))
@@ -47,5 +51,15 @@ def minimise(
         found = np.nan_to_num(np.asarray(costs(samples.astype("f"))), nan=np.inf)
         ranked = samples[np.argsort(found, kind="stable")]
         mean, best = np.tensordot(weights / weights.sum(), ranked, 1), ranked[0]
-        history.append(float(found.min()))
-    return best.astype("f"), history
+        yield Iterate(mean, best, float(found.min()))
+
+
+def minimise(
+    costs: Callable[[np.ndarray], ArrayLike],
+    start: np.ndarray,
+    config: PlanConfig,
+    random: np.random.Generator,
+) -> tuple[np.ndarray, list[float]]:
+    """The best point met, and the least cost after each iteration."""
+    steps = list(iterates(costs, start, config, random))
+    return steps[-1].best.astype("f"), [step.cost for step in steps]
