@@ -20,13 +20,14 @@ from mjxhands.runs.launch import CONFIG_FILE, Launch, find_launch, read_given, r
 from mjxhands.runs.methods.table import METHODS, MethodName
 from mjxhands.runs.storage import checkpoints
 from mjxhands.runs.storage.folder import CHECKPOINTS, META_FILE, read_meta, seed_folders
-from mjxhands.runs.storage.migrations import Arrays
+from mjxhands.runs.storage.migrations import Arrays, with_cues
 from mjxhands.task import Task, find_task
 
 Learned = TypeVar("Learned", Weights, Params)
 _Weights = str | Path | tuple[str, ...] | None  # a source, a pair of them, or the baseline
 
 WEIGHTS_FILE = "weights.npz"
+_HELPERS = ("critic", "chooser")  # parts of the names of arrays that `init` need not bring
 _NOISE_SUFFIX = ".noise"  # of the arrays that hold the logarithm of a noise over `ppo.noise_rate`
 _log = logging.getLogger(__name__)
 
@@ -135,13 +136,22 @@ def open_fitted(
 
 def fitted_weights(source: str | Path, task: SupervisedTask) -> Params:
     """The source may also be a file of weights, as `copy_weights` leaves it."""
-    arrays = read_arrays(Path(source)) if Path(source).is_file() else _stored(source)[0]
+    arrays = _fitted_arrays(source)
     template = jax.eval_shape(task.init, jax.random.PRNGKey(0))
     return jax.device_put(checkpoints.fill({"weights": template}, arrays, source)["weights"])
 
 
+def stored_names(source: str | Path) -> list[str]:
+    """Of the arrays that `fitted_weights` would read."""
+    return list(_fitted_arrays(source))
+
+
+def _fitted_arrays(source: str | Path) -> Arrays:
+    return read_arrays(Path(source)) if Path(source).is_file() else _stored(source)[0]
+
+
 def copy_weights(source: Path, file: Path) -> None:
-    arrays = read_arrays(source) if source.is_file() else _stored(source)[0]
+    arrays = _fitted_arrays(source)
     write_arrays(file, {name: x for name, x in arrays.items() if name.startswith("weights")})
 
 
@@ -168,13 +178,24 @@ def starting_weights(launch: Launch, fresh: Learned) -> Learned:
     """`fresh`, with all that `init` has learned, or with the policies of the `pair`."""
     sources, arrays = starting_sources(launch), checkpoints.named_arrays({"weights": fresh})
     stored = [_stored_for(launch, source)[0] for source in sources]
-    taken = adopted(arrays, stored) if launch.pair else [{name: name for name in arrays}]
+    taken = adopted(arrays, stored) if launch.pair else [_fitting(arrays, x) for x in stored]
     for source, own, names in zip(sources, stored, taken, strict=False):
         found = checkpoints.fill(
             {theirs: arrays[ours] for ours, theirs in names.items()}, own, source
         )
         arrays |= {ours: found[theirs] for ours, theirs in names.items()}
     return jax.device_put(checkpoints.fill({"weights": fresh}, arrays, sources)["weights"])
+
+
+def _fitting(fresh: Arrays, stored: Arrays) -> dict[str, str]:
+    """The names to take. A network that only helps may start afresh, if the source's is another."""
+    names, stored = set(fresh), with_cues(stored, {name: x.shape for name, x in fresh.items()})
+    for helper in _HELPERS:
+        own = {name for name in fresh if helper in name.split(".")}
+        if any(name not in stored or stored[name].shape != fresh[name].shape for name in own):
+            _log.info("the source has no %s for these settings, so a new one is trained", helper)
+            names -= own
+    return {name: name for name in fresh if name in names}
 
 
 def _stored_for(launch: Launch, source: str | Path) -> tuple[Arrays, int]:
