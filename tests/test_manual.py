@@ -28,7 +28,7 @@ SMALL = {
     "^eval": ["--episodes", "1"],
     "^export": ["--episodes", "1"],
     "^compare": ["--episodes", "1"],
-    "^plan": ["plan.paths=1", "plan.iterations=1", "plan.samples=8"],
+    "^plan": ["plan.paths=1", "plan.iterations=1", "plan.samples=8", "task.refinements=0"],
     "^(train|sweep) (?!.*--resume)": words(_TRAINING),
     "^(train|sweep) (imitate/(cube|transfer)|reorient|materials)": ["ppo.layers=[8]"],
     "^sweep": ["train.eval_episodes=1"],

@@ -19,12 +19,10 @@ from mjxhands.search.designs import Population
 from mjxhands.search.scheduler import CurriculumScheduler
 from mjxhands.task.wrapper import unwrapped
 from mjxhands.tasks.pregrasp import graph
-from mjxhands.tasks.pregrasp.networks import LATENT
 from mjxhands.tasks.pregrasp.pushing import first_guess
 from mjxhands.tasks.pregrasp.snapping import snapped
 
 _KEY = jax.ShapeDtypeStruct((2,), jnp.uint32)
-_GRASPS = 20
 
 
 class Program(NamedTuple):
@@ -101,7 +99,7 @@ def _planning(settings: Launch) -> Iterator[Program]:
     samples = np.stack([first_guess(graph.CASES[0])] * settings.plan.samples).astype("f")
     pushes = jax.eval_shape(planner._pushes, scene, path, samples)
     touch = jax.eval_shape(lambda found: jax.tree.map(lambda x: x[0, -1], found), pushes.touches)
-    latents, guess = np.zeros((_GRASPS, LATENT), "f"), np.zeros((5, 3), "f")
+    guess = np.zeros((5, 3), "f")
     one = np.float32(1)
     contacts = jax.eval_shape(snapped, scene, touch, guess, one)
     starts = jax.eval_shape(planner.reacher._starts, scene, contacts)
@@ -109,7 +107,7 @@ def _planning(settings: Launch) -> Iterator[Program]:
     yield Program("graph", functools.partial(graph.node_scores, planner._score), (scene, triangles))
     yield Program("rollouts", planner._pushes, (scene, path, samples))
     yield Program("costs", planner._costs, (scene, pushes))
-    yield Program("generator", planner._generate, (scene, touch, latents))
+    yield Program("generator", planner.grasper.generate, (scene, touch, _KEY))
     yield Program("contacts", snapped, (scene, touch, guess, one))
     yield Program("IK starts", planner.reacher._starts, (scene, contacts))
     yield Program("IK", planner.reacher.solve, (scene, contacts, start, one))

@@ -19,6 +19,8 @@ class PlannedMotion(NamedTuple):
         focus: The point that the camera looks at.
         reach: The radius in metres that the camera shows.
         side: The direction from which it looks.
+        ctrl: The controls that were simulated from each frame on, if the scene's servos can replay
+            them.
     """
 
     qpos: np.ndarray
@@ -26,6 +28,7 @@ class PlannedMotion(NamedTuple):
     focus: np.ndarray
     reach: float
     side: np.ndarray
+    ctrl: np.ndarray | None = None
 
 
 class PlanResult(NamedTuple):

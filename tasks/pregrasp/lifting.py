@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -23,6 +24,7 @@ from mjxhands.sim.stage import GRAVITY, Contacts, empty_stage
 from mjxhands.sim.world import World
 
 from .closure import contact_forces
+from .course import Ending
 from .fields import placed
 from .pushing import HZ
 from .reaching import Grasp, Placement
@@ -31,16 +33,17 @@ from .sphere_hand import DIGITS, Posture, SphereHand
 from .surface import SEEN
 
 RAISED = 0.1  # m by which the object must rise
-_HELD = 2 * HZ  # steps for which it must stay up
+HELD = 2 * HZ  # steps for which it must stay up
+DEEP = 0.002  # m of penetration that are too much
 _MOST_SINKING = 0.02  # m in that time
 _RISE = 0.2  # m of the wrist
 _TIMES = np.array([0.25, 1.25, 2.25]) * HZ  # when the hand has closed, withdrawn and risen
 _CLOSING_STEPS = 8
 _SETTLING_STEPS = 15
-_STEPS = int(_TIMES[-1]) + _SETTLING_STEPS + _HELD
+_STEPS = int(_TIMES[-1]) + _SETTLING_STEPS + HELD
 _OUT_OF_SIGHT = -0.3  # m, the height at which the motion of a falling object is cut off
 _OPEN = 0.003  # m between the free fingertips and the object, at first
-_PREPARED = 20  # grasps, whatever the number that is given, so that one program serves
+_PREPARED = 40  # grasps, whatever the number that is given, so that one program serves
 _TRIED = 6  # the easiest of those, which are simulated
 _SQUEEZES = np.array([0.6, 1.5, 1.0, 2.0, 4.0])  # the least force, in weights of the object
 _PINCHES = np.array([0, 0, 1, 1, 1], bool)  # whether only the digits opposite the thumb press
@@ -59,13 +62,12 @@ class _Costs:
     # Of a simulated lift, beside a merit of 1 for success.
     swing: float = 0.1  # for each unit of change in the object's quaternion
     sinking: float = 2  # for each metre
-    penetration: float = 0.3  # if it is deeper than `deep`
-    deep: float = 0.002  # m
+    penetration: float = 0.3  # if it is deeper than `DEEP`
 
 
 _COSTS = _Costs()
 _CONTACTS = Contacts(
-    240, mujoco.mjtIntegrator.mjINT_IMPLICITFAST, mujoco.mjtCone.mjCONE_ELLIPTIC, 0.009, 0.98, 30
+    360, mujoco.mjtIntegrator.mjINT_IMPLICITFAST, mujoco.mjtCone.mjCONE_ELLIPTIC, 0.006, 0.98, 30
 )
 _SERVOS = Servos(finger=Servo(10.0, 0.15, 1e-3, 1.0))
 # By which the hand may withdraw before it rises: sideways in eight directions, and a little up.
@@ -79,19 +81,25 @@ _WAYS = np.array(
 )
 
 
+class GraspOption(NamedTuple):
+    opened: Posture
+    endings: list[Ending]  # one for each squeeze, the best first
+
+
 class Lift(NamedTuple):
     grasp: Grasp
     opened: Posture
     qpos: np.ndarray  # (steps, hand and object), with the wrist's turn in the world's frame
     lifted: bool
     penetration: float  # m, the 95th percentile
+    options: Sequence[GraspOption] = ()  # every grasp that was tried, the best first
 
 
 def stage_with(
     hand: SphereHand, scenery: Scenery, friction: float, mount: Rotation | None = None
 ) -> mujoco.MjSpec:
     spec = empty_stage(_CONTACTS, friction)
-    add_hand(spec, hand.original, mount, servos=_SERVOS)
+    add_hand(spec, hand.original, mount, self_collision=True, servos=_SERVOS)
     scenery.add_to(spec)
     for geom in spec.body("object").geoms:
         geom.condim = 4  # a fingertip is soft, and resists twisting a little
@@ -139,14 +147,23 @@ def lift(
     simulate = jax.jit(jax.vmap(functools.partial(_simulate, hand, physics, mount, placement.pose)))
     trials = (postures, ready.opening[which], ready.torques[which, squeeze], ready.way[which])
     qpos, depths = map(np.array, simulate(*trials))
-    best, lifted, depth = _best_lift(scenery, placement, middle, qpos[:, -_HELD:, -7:], depths)
+    order, lifted, depth = _ranked_lifts(scenery, placement, middle, qpos[:, -HELD:, -7:], depths)
 
+    options: dict[int, GraspOption] = {}
+    for row, number in zip(which[order], squeeze[order], strict=True):
+        grasp = grasps[row % len(grasps)]
+        opened = grasp.posture._replace(targets=grasp.posture.targets + ready.opening[row])
+        normals = as_rotation(np.asarray(placement.pose[3:])).apply(np.array(grasp.normals))
+        ending = Ending(grasp.posture, normals, ready.torques[row, number], ready.way[row])
+        options.setdefault(row % len(grasps), GraspOption(opened, [])).endings.append(ending)
+
+    best = order[0]
     motion = qpos[best]
     motion[:, 3:7] = (mount * as_rotation(motion[:, 3:7])).as_quat(scalar_first=True)
     in_sight = np.logical_and.accumulate(motion[:, -5] > _OUT_OF_SIGHT)
-    grasp = grasps[which[best] % len(grasps)]
-    opened = grasp.posture._replace(targets=grasp.posture.targets + ready.opening[which[best]])
-    return Lift(grasp, opened, motion[in_sight], lifted, depth)
+    grasp, ranked = grasps[which[best] % len(grasps)], list(options.values())
+    figures = bool(lifted[best]), float(depth[best])
+    return Lift(grasp, ranked[0].opened, motion[in_sight], *figures, ranked)
 
 
 def _simulate(
@@ -180,22 +197,26 @@ def _simulate(
     return jax.lax.scan(step, world, jnp.arange(_STEPS))[1]
 
 
-def _best_lift(
+def judged(
+    start: np.ndarray, pushed: Placement, middle: np.ndarray, held: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """From the object's poses while it is `held`: did each world lift it, and did it sink?"""
+    heights, gaps = jax.device_get(_height_and_gap(pushed, middle, held[:, ::10]))
+    floor = max(start[2] + middle[2], float(placed(pushed.pose, jnp.asarray(middle))[2]))
+    high, free, sinking = heights.min(1) >= floor + RAISED, gaps.min(1) > 0, np.ptp(heights, axis=1)
+    return high & free & (sinking < _MOST_SINKING), sinking
+
+
+def _ranked_lifts(
     scenery: Scenery, placement: Placement, middle: np.ndarray, held: np.ndarray, depths: np.ndarray
-) -> tuple[int, bool, float]:
-    """The best world by the object's poses while it is `held`: did it lift, and how deep was it?"""
-    heights, gaps = jax.device_get(_height_and_gap(placement, middle, held[:, ::10]))
-    floor = max(scenery.start[2] + middle[2], float(placed(placement.pose, jnp.asarray(middle))[2]))
-    depth, sinking = np.percentile(depths, 95, axis=1), np.ptp(heights, axis=1)
-    high = heights.min(1) >= floor + RAISED
-    free = gaps.min(1) > 0
-    sound = depths.max(1) < 1
-    lifted = high & free & sound & (sinking < _MOST_SINKING)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The worlds from the best on; whether each lifted the object; and how deep it was."""
+    lifted, sinking = judged(scenery.start, placement, middle, held)
+    lifted &= depths.max(1) < 1
+    depth = np.percentile(depths, 95, axis=1)
     swing = np.linalg.norm(held[:, -1, 3:] - placement.pose[3:], axis=1)
-    costs = _COSTS.swing * swing + _COSTS.sinking * sinking
-    costs += _COSTS.penetration * (depth > _COSTS.deep)
-    best = int(np.argmax(lifted - costs))
-    return best, bool(lifted[best]), float(depth[best])
+    costs = _COSTS.swing * swing + _COSTS.sinking * sinking + _COSTS.penetration * (depth > DEEP)
+    return np.argsort(costs - lifted, kind="stable"), lifted, depth
 
 
 def _prepare(hand: SphereHand, placement: Placement, load: _Load, grasp: Grasp) -> _Preparation:

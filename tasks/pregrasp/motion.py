@@ -15,6 +15,7 @@ from .pushing import STEPS, Push
 from .reaching import ContactTargets, Grasp, Placement, Reacher
 from .sphere_hand import DIGITS, Posture
 
+_APPROACH = 0.005  # m between a pushing fingertip and the object, at first
 _CAUGHT = 0.001  # m of overlap
 _RETREATS = (0.025, 0.05)  # m by which a hand that is caught draws back
 _KEYFRAME_STAY = 0.05  # how firmly the IK holds a keyframe near its start
@@ -31,16 +32,23 @@ def follow(
     follower, count = _Follower(reacher, placement, push), len(push.poses)
     keys = follower.keyframes(last, backwards)
     frames = np.append(np.arange(0, count - 1, _EVERY), count - 1)
-    postures = _between(sorted(keys), [keys[step] for step in sorted(keys)], frames)
+    postures = between(sorted(keys), [keys[step] for step in sorted(keys)], frames)
     for _ in range(_PASSES):
         solved = [
             follower.solve(step, Posture(*(x[n] for x in postures)), _FRAME_STAY)
             for n, step in enumerate(frames[:-1])
         ]
         found = [*(grasp.posture for grasp in solved), last]
-        postures = _between(frames, found, frames, smooth=_SMOOTHING)
-    postures = _between(frames, found, np.arange(count))
+        postures = between(frames, found, frames, smooth=_SMOOTHING)
+    postures = between(frames, found, np.arange(count))
     return postures, _quality(solved, postures)
+
+
+def approach(reacher: Reacher, placement: Placement, push: Push, postures: Posture) -> Posture:
+    """The posture before those of a push, in which the fingers are still clear of the object."""
+    held, start = _held(push, 0), Posture(*(x[0] for x in postures))
+    near = held._replace(points=held.points + _APPROACH * held.normals, touch=0 * held.touch)
+    return jax.device_get(reacher.solve(placement, near, start, np.float32(_FRAME_STAY))).posture
 
 
 class _Follower(NamedTuple):
@@ -107,7 +115,7 @@ def _carried(posture: Posture, pose: np.ndarray, to: np.ndarray) -> Posture:
     return Posture(wrist.astype("f"), quat.astype("f"), posture.targets)
 
 
-def _between(
+def between(
     steps: Sequence[int] | np.ndarray, keys: list[Posture], wanted: np.ndarray, smooth: float = 0.0
 ) -> Posture:
     wrists, quats, targets = (np.array(x, float) for x in zip(*keys, strict=True))

@@ -15,12 +15,15 @@ from mjxhands.learn.points import PointEncoder
 from mjxhands.sim import rotations
 
 from .fields import placed
+from .proposals import SPOTS, Proposal
 from .reaching import Placement
 from .surface import SEEN, TIP, Touch
 
 LATENT = 3  # dimensions
 _UNIT = 0.05  # m that the networks take as 1
 _KL_WEIGHT = 0.03
+_PROPOSAL_SIZE = 5 * 6 + 2 * SPOTS + 2
+_INPUT_NOISE = 0.15  # on a proposal in training, against learning the examples by heart
 
 
 class View(NamedTuple):
@@ -87,13 +90,15 @@ class Model:
     """One CVAE serves the thumb, the index finger and both, as it is told which of them touch."""
 
     inputs: str = "both"
+    chooses: bool = False  # whether it has a network that chooses among proposed grasps
 
     def init(self, key: Array) -> Params:
         keys, zeros = jax.random.split(key, 5), jnp.zeros((SEEN, 3))
         view = View(zeros, zeros, zeros[:, 0], np.zeros((32, 8), int), jnp.zeros((2, 7)))  # type: ignore[arg-type]
         code, encoder = _SceneEncoder("both").init_with_output(keys[0], view)
         size = len(code)
-        return {
+        chooser = {"chooser": _head(1).init(keys[4], jnp.zeros(_PROPOSAL_SIZE))}
+        return (chooser if self.chooses else {}) | {
             "scene": encoder,
             "score": _head(1).init(keys[1], jnp.zeros(size)),
             "encoder": _head(2 * LATENT).init(keys[2], jnp.zeros(size + 15)),
@@ -107,6 +112,17 @@ class Model:
     def score_logit(self, weights: Params, view: View) -> Array:
         """f_θ: of the share of grasps that will be feasible."""
         return self._run(weights, "score", 1, view)[0]
+
+    def choice_logit(self, weights: Params, proposals: Proposal, key: Array | None = None) -> Array:
+        """Of the chance that each proposal works as it is. Training gives a key, for noise."""
+        shape, room = (
+            (self.inputs != "sdf") * proposals.shape,
+            (self.inputs != "shape") * proposals.room,
+        )
+        seen = jnp.concatenate([shape, room, proposals.held], -1)
+        if key is not None:
+            seen += _INPUT_NOISE * jax.random.normal(key, seen.shape)
+        return apply(_head(1), weights["chooser"], seen)[..., 0]
 
     def generate(self, weights: Params, view: View, latent: Array) -> Array:
         """g_φ: five contacts, as the view has its points."""

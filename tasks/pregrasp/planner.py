@@ -4,8 +4,9 @@ import dataclasses
 import functools
 import itertools
 import logging
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
@@ -16,42 +17,35 @@ from mjxhands.config import setting
 from mjxhands.hands.anatomy import AnatomyConfig
 from mjxhands.hands.bones import human_hand
 from mjxhands.hands.imported import hand_setting, load_hand
-from mjxhands.hands.scene import as_rotation
-from mjxhands.runs.storage.source import copy_weights, fitted_weights
+from mjxhands.runs.storage.source import copy_weights, fitted_weights, stored_names
 from mjxhands.search.mppi import PlanConfig, minimise
 from mjxhands.search.planning import PlannedMotion, PlanResult, Problem
 from mjxhands.sim.backend import Backend, suited_to
 
 from . import graph
+from .execution import WORLDS, Executor
 from .fields import Surroundings
-from .lifting import WORLDS, Lift, lift, stage_with
+from .findings import Attempt, Findings, Solution
+from .grasping import Generator, Grasper
+from .lifting import lift, stage_with
 from .motion import follow
-from .networks import LATENT, from_view, view_of
-from .pushing import HZ, Push, Pusher, first_guess
+from .networks import view_of
+from .pushing import HZ, Push, Pusher, first_guess, no_push
 from .reaching import Grasp, Placement, Reacher
 from .scenery import SceneConfig, build_scenery
-from .snapping import snapped
 from .sphere_hand import SphereHand
 from .surface import Surface, Touch
 from .training import Networks, NetworksConfig
 
-_GRASPS = 20  # drawn from the generator at the end of each path
-_IK_TRIES = 6  # for each of them
-_TOLERATED = 0.25  # the cost of a push's fault, above which it spoils the attempt
+_EXPOSED_ALREADY = 0.3  # the geometric prior from which a grasp is tried with no push
+_FRESH_STREAM = 1  # of random numbers
+_OUT_OF_SIGHT = -0.3  # m, the height at which the motion of a falling object is cut off
 # While nothing is exposed the score is flat, and these lead the way.
 _BURIED_COST = 12  # for each metre by which pairs of contacts are buried, on average
 _MOST_BURIED = 0.03  # m that count
 _FEW_PAIRS_COST = 0.1  # over the pairs' summed weight
 _LEAST_WEIGHT = 0.3  # that is added to that sum
-# Two solutions are one strategy if the object ends within these.
-_SAME_DISTANCE = 0.04  # m
-_SAME_ANGLE = 0.4  # rad
 _CAMERA_SIDE = np.array([-0.5, -1, 0.5])
-_GRASP_FAULTS = (
-    "the hand collides",
-    "the hand cannot reach the contacts",
-    "the contacts have no closure",
-)
 _log = logging.getLogger(__name__)
 
 
@@ -78,56 +72,32 @@ class PregraspConfig(SceneConfig):
     order: Literal["backwards", "forwards"] = setting(
         "backwards", "The order in which IK solves the hand's keyframes (section 5.5)."
     )
+    generator: Generator = setting(
+        "chooser",
+        "What gives the grasps: a network that chooses among random proposals, the paper's CVAE, "
+        "or a geometric prior that chooses among the same proposals. Networks that have no "
+        "chooser use their CVAE.",
+    )
+    refinements: int = setting(
+        24,
+        "The largest number of MPPI iterations that refine a plan for the whole hand.",
+        least=0,
+    )
     anatomy: AnatomyConfig = dataclasses.field(default_factory=AnatomyConfig)
-
-
-class Attempt(NamedTuple):
-    push: Push
-    grasps: list[Grasp]
-    cost: float
-
-    @property
-    def feasible(self) -> list[Grasp]:
-        return [] if self.push_fault else [grasp for grasp in self.grasps if grasp.feasible]
-
-    @property
-    def push_fault(self) -> str:
-        faults = {name: cost for name, cost in self.push.faults.items() if "far" not in name}
-        worst = max(faults, key=lambda name: float(faults[name]))
-        return worst if faults[worst] > _TOLERATED else ""
-
-    @property
-    def why(self) -> str:
-        counts = np.sum([grasp.faults for grasp in self.grasps], 0)
-        return (
-            self.push_fault
-            or f"in {counts.max()} of {_GRASPS} grasps {_GRASP_FAULTS[counts.argmax()]}"
-        )
-
-
-@dataclasses.dataclass
-class _Search:
-    attempts: list[Attempt] = dataclasses.field(default_factory=list)
-    solutions: list[Attempt] = dataclasses.field(default_factory=list)  # no two of them alike
-    costs: list[float] = dataclasses.field(default_factory=list)  # after each iteration of MPPI
-    paths: int = 0  # that were tried, up to the first solution
-
-    def add(self, attempt: Attempt) -> None:
-        self.attempts.append(attempt)
-        self.paths += not self.solutions
-        if attempt.feasible and not any(_alike(attempt.push, old.push) for old in self.solutions):
-            self.solutions.append(attempt)
 
 
 class Pregrasp(Problem):
     Config = PregraspConfig
     metric_names = (
         "success",
+        "executed",
         "lifted",
         "grasp_rate",
+        "raw_grasp_rate",
         "paths",
         "solutions",
         "penetration_mm",
+        "executed_penetration_mm",
         "hand_overlap_mm",
         "contact_error_mm",
         "wrist_turn_deg",
@@ -135,12 +105,14 @@ class Pregrasp(Problem):
 
     def __init__(self, config: PregraspConfig, backend: Backend) -> None:
         self.config, self.backend, self.scenery = config, backend, build_scenery(config)
+        self._backwards = config.order == "backwards"
         self.hand = SphereHand(
             load_hand(config.hand, config.anatomy) if config.hand else human_hand()
         )
-        networks = Networks(NetworksConfig(inputs=config.inputs))
-        self.model = networks.model
-        self.weights = fitted_weights(config.networks or "pregrasp/networks", networks)
+        source = config.networks or "pregrasp/networks"
+        chooses = any(name.startswith("weights.chooser.") for name in stored_names(source))
+        networks = Networks(NetworksConfig(inputs=config.inputs, proposals=int(chooses)))
+        self.model, self.weights = networks.model, fitted_weights(source, networks)
         start = jnp.asarray(self.scenery.start, "f")
         self.placement = Placement(
             Surface.of(self.scenery.mesh), Surroundings.of(self.scenery), start
@@ -149,11 +121,14 @@ class Pregrasp(Problem):
         pusher = Pusher(self.scenery, config.finger_friction, backend)
         self._pushes = jax.jit(jax.vmap(pusher.push, (None, None, 0)))
         self._costs = jax.jit(jax.vmap(self._cost, (None, 0)))
-        self._generate = jax.jit(self._guesses)
+        generator = "cvae" if config.generator == "chooser" and not chooses else config.generator
+        self.grasper = Grasper(self.reacher, self.model, self.weights, generator)
 
     def _score(self, scene: Placement, clearance: Array, touch: Touch) -> Array:
-        learned = jax.nn.sigmoid(self.model.score_logit(self.weights, view_of(scene, touch)))
         prior, share = scene.surface.exposure(clearance, touch), self.config.learned
+        if not share:
+            return prior
+        learned = jax.nn.sigmoid(self.model.score_logit(self.weights, view_of(scene, touch)))
         return share * learned + (1 - share) * prior
 
     def _cost(self, scene: Placement, push: Push) -> Array:
@@ -166,55 +141,80 @@ class Pregrasp(Problem):
         unexposed = buried * _BURIED_COST + _FEW_PAIRS_COST / total
         return sum(push.faults.values()) - self._score(scene, clearance, touch) + unexposed
 
-    def _guesses(self, scene: Placement, touch: Touch, latents: Array) -> Array:
-        made = jax.vmap(self.model.generate, (None, None, 0))(
-            self.weights, view_of(scene, touch), latents
-        )
-        return from_view(scene, touch, made)
-
     def grasps_from(self, pose: Array, touch: Touch, random: np.random.Generator) -> list[Grasp]:
-        """Eq. 4, and the test of section 3 on each."""
-        scene = self.placement._replace(pose=pose)
-        guesses = np.asarray(
-            self._generate(scene, touch, random.standard_normal((_GRASPS, LATENT), "f"))
-        )
-        return [
-            self.reacher.grasp(scene, snapped(scene, touch, guess, np.float32(1)), _IK_TRIES)
-            for guess in guesses
-        ]
+        """The generator's grasps at this pose of the object, once moved to exposed points."""
+        return self.grasper.grasps(self.placement._replace(pose=pose), touch, random).moved
 
     def solve(self, config: PlanConfig, seed: int) -> PlanResult:
         search = self._search(config, np.random.default_rng(seed))
-        shown = search.solutions or [min(search.attempts, key=lambda attempt: attempt.cost)]
-        motions, figures = zip(*map(self._motion, shown), strict=True)
-        metrics = {
-            "success": bool(search.solutions),
-            "grasp_rate": len(shown[0].feasible) / _GRASPS,
-            "paths": search.paths,
-            "solutions": len(search.solutions),
-        }
-        metrics = {name: float(x) for name, x in (metrics | figures[0]).items()}
-        failure = ""
-        if not search.solutions:
-            failure = f"none of {search.paths} paths ends in a feasible grasp. "
-            failure += f"In the best, {shown[0].why}."
-        spec = stage_with(self.hand, self.scenery, self.config.finger_friction)
-        return PlanResult(spec, list(motions), metrics, failure, search.costs)
-
-    def _search(self, config: PlanConfig, random: np.random.Generator) -> _Search:
-        triangles, search = graph.coarse_mesh(self.scenery.mesh), _Search()
-        scores = jax.jit(functools.partial(graph.node_scores, self._score))(
-            self.placement, triangles
+        solutions = search.solutions[: config.solutions]
+        if not solutions:
+            return self._failure(search)
+        first = solutions[0]
+        # A stream of its own, so that the search has met none of these worlds.
+        fresh = np.random.default_rng([seed, _FRESH_STREAM])
+        with suited_to(WORLDS, self.backend):
+            shown = [each.executor.performed(each.chosen, fresh) for each in solutions]
+        metrics = (
+            first.chosen.quality
+            | first.attempt.rates
+            | {
+                "success": 1,
+                "executed": shown[0].executed,
+                "lifted": first.lift.lifted,
+                "paths": search.paths,
+                "solutions": len(solutions),
+                "penetration_mm": 1e3 * first.lift.penetration,
+                "executed_penetration_mm": 1e3 * shown[0].penetration,
+            }
         )
-        for path in itertools.islice(graph.ranked_paths(*scores), config.paths):
-            attempt = self._attempt(triangles[path.nodes], path.case, config, random, search.costs)
-            search.add(attempt)
+        mount = shown[0].mount
+        motions = [self._framed(each.qpos_from(mount)) for each in shown]
+        motions[0] = motions[0]._replace(ctrl=shown[0].controls[: len(motions[0].qpos)])
+        spec = stage_with(self.hand, self.scenery, self.config.finger_friction, mount)
+        return PlanResult(spec, motions, self._in_order(metrics), "", search.costs)
+
+    def _failure(self, search: Findings) -> PlanResult:
+        """The best push, which the hand follows by IK alone."""
+        best = min(search.attempts, key=lambda attempt: attempt.cost)
+        last = min(best.grasps, key=lambda grasp: float(grasp.overlap)).posture
+        postures, quality = follow(self.reacher, self.placement, best.push, last, self._backwards)
+        motion = self._framed(np.hstack([self.hand.qpos(postures), best.push.poses]))
+        failure = f"none of {search.paths} paths ends in a feasible grasp. In the best, {best.why}."
+        spec = stage_with(self.hand, self.scenery, self.config.finger_friction)
+        metrics = self._in_order(quality | {"paths": search.paths})
+        return PlanResult(spec, [motion], metrics, failure, search.costs)
+
+    def _in_order(self, metrics: dict[str, float]) -> dict[str, float]:
+        return {name: float(metrics.get(name, 0)) for name in self.metric_names}
+
+    def _search(self, config: PlanConfig, random: np.random.Generator) -> Findings:
+        search = Findings()
+        for attempt in itertools.islice(self._attempts(config, random, search.costs), config.paths):
+            search.attempts.append(attempt)
+            search.paths += not search.found
             count = len(attempt.feasible)
-            verdict = f"{count} of {_GRASPS} grasps are feasible" if count else attempt.why
+            verdict = f"{count} grasps are feasible" if count else attempt.why
             _log.info("path %d: %s", len(search.attempts), verdict)
-            if len(search.solutions) >= config.solutions:
+            if count and search.is_new(attempt):
+                search.found.append(self._refined(attempt, random))
+            if search.is_over(config.solutions):
                 break
         return search
+
+    def _attempts(
+        self, config: PlanConfig, random: np.random.Generator, history: list[float]
+    ) -> Iterator[Attempt]:
+        """The graph's paths. Before them comes no push at all, if much of the object is exposed."""
+        scene, still = self.placement, no_push(self.scenery.start)
+        untouched = Touch(*(x[-1] for x in still.touches))
+        clearance = scene.surface.clearance(scene.around, scene.pose)
+        if scene.surface.exposure(clearance, untouched) > _EXPOSED_ALREADY:
+            yield self._ended(still, 0.0, random)
+        triangles = graph.coarse_mesh(self.scenery.mesh)
+        scores = jax.jit(functools.partial(graph.node_scores, self._score))(scene, triangles)
+        for path in graph.ranked_paths(*scores):
+            yield self._attempt(triangles[path.nodes], path.case, config, random, history)
 
     def _attempt(
         self,
@@ -232,39 +232,33 @@ class Pregrasp(Problem):
         # The same batch, so that nothing compiles again.
         pushes = self._pushes(self.placement, triangles, np.stack([best] * config.samples))
         push = jax.tree.map(lambda x: np.array(x)[0], pushes)
-        grasps = self.grasps_from(push.poses[-1], Touch(*(x[-1] for x in push.touches)), random)
-        return Attempt(push, grasps, costs_so_far[-1])
+        return self._ended(push, costs_so_far[-1], random)
 
-    def _motion(self, attempt: Attempt) -> tuple[PlannedMotion, dict[str, float]]:
-        """The hand follows the push, and then lifts the object if it has a feasible grasp."""
-        push, after = attempt.push, []
-        last = min(attempt.grasps, key=lambda grasp: float(grasp.overlap)).posture
-        figures = {"lifted": 0.0, "penetration_mm": 0.0}
-        if attempt.feasible:
-            done = self._lift(attempt)
-            last, after = done.opened, [done.qpos]
-            figures = {"lifted": done.lifted, "penetration_mm": 1e3 * done.penetration}
-        backwards = self.config.order == "backwards"
-        postures, quality = follow(self.reacher, self.placement, push, last, backwards)
-        qpos = np.vstack([np.hstack([self.hand.qpos(postures), push.poses]), *after])
-        return self._framed(qpos), figures | quality
+    def _ended(self, push: Push, cost: float, random: np.random.Generator) -> Attempt:
+        end, touch = (
+            self.placement._replace(pose=push.poses[-1]),
+            Touch(*(x[-1] for x in push.touches)),
+        )
+        grasps = self.grasper.grasps(end, touch, random)
+        return Attempt(push, grasps.moved, cost, grasps.raw)
 
-    def _lift(self, attempt: Attempt) -> Lift:
-        end = jax.device_get(self.placement._replace(pose=attempt.push.poses[-1]))
-        held, friction = np.asarray(attempt.push.touches.on[-1]), self.config.finger_friction
+    def _refined(self, attempt: Attempt, random: np.random.Generator) -> Solution:
+        """Lifts from the push's end rank the grasps. The whole hand then tries the best."""
+        push, friction = attempt.push, self.config.finger_friction
+        end = jax.device_get(self.placement._replace(pose=push.poses[-1]))
+        held = np.asarray(push.touches.on[-1])
         with suited_to(WORLDS, self.backend) as backend:
-            return lift(self.hand, self.scenery, friction, backend, end, attempt.feasible, held)
+            done = lift(self.hand, self.scenery, friction, backend, end, attempt.feasible, held)
+            start = jax.device_get(self.placement)
+            executor = Executor(
+                self.reacher, start, self.scenery, backend, push, done, self._backwards
+            )
+            chosen = executor.refined(self.config.refinements, random)
+        return Solution(attempt, done, executor, chosen)
 
     def _framed(self, qpos: np.ndarray) -> PlannedMotion:
         """With a camera that shows the object's path, unless it falls far."""
+        qpos = qpos[np.logical_and.accumulate(qpos[:, -5] > _OUT_OF_SIGHT)]
         path = qpos[:, -7:-4].clip(-0.2, 0.4)
         reach = 0.1 + self.scenery.mesh.extents.max() / 3 + np.ptp(path, axis=0).max() / 2
         return PlannedMotion(qpos, HZ, (path.min(0) + path.max(0)) / 2, reach, _CAMERA_SIDE)
-
-
-def _alike(a: Push, b: Push) -> bool:
-    """Whether the same fingers take the object to much the same pose."""
-    ends = np.array([a.poses[-1], b.poses[-1]])
-    angle = (as_rotation(ends[0, 3:]) * as_rotation(ends[1, 3:]).inv()).magnitude()
-    near = np.linalg.norm(ends[0, :3] - ends[1, :3]) < _SAME_DISTANCE and angle < _SAME_ANGLE
-    return bool(near and jnp.array_equal(a.touches.on[-1], b.touches.on[-1]))

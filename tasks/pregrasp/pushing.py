@@ -64,12 +64,20 @@ class Push(NamedTuple):
     poses: Array  # (STAGES * STEPS, 7)
     touches: Touch  # (STAGES, …)
     faults: dict[str, Array]  # what is wrong with it, as costs
+    forces: Array | None = None  # (STAGES * STEPS, 2, 3) N of each finger on the object
 
 
 def first_guess(case: np.ndarray) -> np.ndarray:
     guess = np.zeros((STAGES, 2, SIZE))
     guess[..., 0] = np.where(case, _SWITCH, -_SWITCH)
     return guess
+
+
+def no_push(pose: np.ndarray) -> Push:
+    """No finger touches the object, and it stays where it is."""
+    nowhere = np.zeros((STAGES, 2, 3), "f")
+    poses, forces = np.tile(pose.astype("f"), (STAGES * STEPS, 1)), nowhere.repeat(STEPS, 0)
+    return Push(poses, Touch(nowhere, nowhere, np.zeros((STAGES, 2), bool)), {}, forces)  # type: ignore[arg-type]
 
 
 class Pusher:
@@ -100,9 +108,9 @@ class Pusher:
 
             def step(world: World, share: Array) -> tuple[World, tuple[Array, ...]]:
                 aims = targets + jnp.einsum("k,fki->fi", share, moves)
-                wrench, slip = self._wrench(world, touch, aims, press)
+                wrench, forces, slip = self._wrench(world, touch, aims, press)
                 stepped = self.physics.step(world, jnp.zeros(0), wrench)
-                return stepped, (stepped.qpos, slip, stepped.fault)
+                return stepped, (stepped.qpos, forces, slip, stepped.fault)
 
             world, log = jax.lax.scan(step, world, shares)
             return (world, targets + moves.sum(1)), log
@@ -112,7 +120,7 @@ class Pusher:
         shares = (times[..., None] - np.arange(_KNOTS)).clip(0, 1)
         stays = jnp.stack([on[0] & False, on[0]])
         start = self.physics.make_world(placement.pose)
-        (world, _), (poses, slips, broken) = jax.lax.scan(
+        (world, _), (poses, forces, slips, broken) = jax.lax.scan(
             stage, (start, jnp.zeros((2, 3))), (touches, stays, presses, moves, jnp.asarray(shares))
         )
         faults = {
@@ -122,10 +130,10 @@ class Pusher:
             "the object falls": _fall_cost(placement.pose, world.qpos, broken),
             "the object moves far": _travel_cost(placement.pose, world.qpos, on),
         }
-        return Push(poses.reshape(-1, 7), touches, faults)
+        return Push(poses.reshape(-1, 7), touches, faults, forces.reshape(-1, 2, 3))
 
-    def _wrench(self, world: World, touch: Touch, aims: Array, press: Array) -> tuple[Array, Array]:
-        """On every body, and the share of the wanted forces that friction could not give."""
+    def _wrench(self, world: World, touch: Touch, aims: Array, press: Array) -> tuple[Array, ...]:
+        """On every body; each finger's force; and the share that friction could not give."""
         pose, quat = world.qpos, world.qpos[3:]
         speeds = world.qvel[:3] + rotations.rotate(quat, jnp.cross(world.qvel[3:], touch.points))
         inwards, positions = -rotations.rotate(quat, touch.normals), placed(pose, touch.points)
@@ -145,7 +153,7 @@ class Pusher:
             .at[self.body.id]
             .set(jnp.hstack([forces, torques]).sum(0))
         )
-        return wrench, touch.on @ (1 - kept / size)[:, 0]
+        return wrench, forces, touch.on @ (1 - kept / size)[:, 0]
 
 
 def _cramped_cost(placement: Placement, touches: Touch, poses: Array) -> Array:

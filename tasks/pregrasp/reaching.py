@@ -36,9 +36,11 @@ _STARTS = 6  # that are kept, from so many sectors
 _STAGES = (0.0, 0.4, 1.0)  # how far the IK has gone from a rough placement to true contacts
 _ITERATIONS = 10  # in each stage
 _CLEAR = 0.001  # m that the IK keeps between the hand and what it should not touch
+_BERTH = 0.004  # m that idle digits prefer, while another pushes
 _SELF_OVERLAP = 0.001  # m between the hand's own spheres that do not count
 _OPPOSED = -0.7  # the cosine between two normals, below which their fingers oppose each other
 _FIRM_PULL = 0.2  # above which a finger must stay at its point
+_USUAL_FIRMNESS = np.float32(1)
 _NO_CLOSURE = 9.0  # the net wrench that stands for a set of fewer than three fingers
 _LARGER_SET = 1e-4  # of net wrench that one more finger is worth, among sets that have closure
 
@@ -66,6 +68,8 @@ class _Weights:
     thumb_centred: float = 4e2
     self_collision: float = 5e2
     pad_facing: float = 1.2
+    rolling: float = 12  # of a pushing fingertip
+    berth: float = 3e2
     joints_staying: float = 3  # for each unit of `stay`, beside a weight of 1
     wrist: float = 0.02  # to which `stay` is added
     wrist_travel: float = 60  # times that
@@ -91,6 +95,7 @@ class ContactTargets(NamedTuple):
     normals: Array
     pull: Array  # how firmly each is drawn to its point
     touch: Array  # and to the surface
+    firmness: Array | np.float32 = _USUAL_FIRMNESS  # a factor on every pull
 
 
 class Grasp(NamedTuple):
@@ -225,6 +230,8 @@ class _ReachProblem:
         self.wanted = contacts.points + hand.radii[:DIGITS, None] * contacts.normals
         self.inwards = -rotations.rotate(placement.pose[3:], contacts.normals)
         self.touch = contacts.touch * hand.real
+        # In a motion a fingertip keeps its bearing, since it would roll off its contact.
+        self.inwards = jnp.where(stay > 0, hand.spheres(start)[1], self.inwards)
         self.opposed = self.touch * (contacts.normals @ contacts.normals[0] < _OPPOSED)
 
     def solve(self) -> Array:
@@ -263,14 +270,18 @@ class _ReachProblem:
         # The thumb presses in the middle of the fingers opposite it, or a thin thing would tip.
         across = self.opposed @ (found.tips - found.tips[0]) / self.opposed.sum().clip(min=0.5)
         off_centre = across - contacts.normals[0] * (across @ contacts.normals[0])
+        off_bearing = found.pads - self.inwards
+        nearest = jnp.minimum(found.to_object, found.to_surroundings)
+        idle = contacts.pull @ self.hand.in_digit == 0
         terms = [
-            w.length * (self.hand.real * contacts.pull)[:, None] * miss,
+            w.length * contacts.firmness * (self.hand.real * contacts.pull)[:, None] * miss,
             w.length * self.touch * off_surface,
             w.length * (w.early_object + firm) * in_object,
             w.length * (w.early_surroundings + firm) * in_surroundings,
             w.thumb_centred * (stay == 0) * off_centre,
             w.self_collision * (-found.to_self).clip(min=0),
-            w.pad_facing * self.touch[:, None] * (found.pads - self.inwards),
+            jnp.where(stay > 0, w.rolling, w.pad_facing) * self.touch[:, None] * off_bearing,
+            w.berth * (stay > 0) * (_BERTH - nearest).clip(min=0) * idle,
             (1 + w.joints_staying * stay) * (x[6:] - self.start.targets) / self.hand.gears.stroke,
             (w.wrist + stay) * x[:6] * np.repeat([w.wrist_travel, w.wrist_rotation], 3),
         ]

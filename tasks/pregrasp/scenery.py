@@ -173,10 +173,10 @@ def primitive(shape: str, size: Vector) -> Mesh:
     points = directions(100) / 2 if shape == "sphere" else prism_mesh(0.5, 1.0).vertices
     if shape == "dish":
         points = points * np.where(points[:, 2:] < 0, [0.65, 0.65, 1], 1)
-    return _hull(points * size)
+    return hull_of(points * size)
 
 
-def _hull(points: np.ndarray) -> Mesh:
+def hull_of(points: np.ndarray) -> Mesh:
     import trimesh
 
     hull = trimesh.convex.convex_hull(points)
@@ -209,16 +209,16 @@ def _completed(points: np.ndarray) -> Mesh:
     ConvexHull(points)
     spacing = KDTree(points).query(points, [min(6, len(points))])[0][:, 0]
     points = points[spacing <= 4 * np.median(spacing)]  # strays
-    skin = _hull(support_points(points, 200)).to_trimesh().sample(4000, seed=0)
+    skin = hull_of(support_points(points, 200)).to_trimesh().sample(4000, seed=0)
     far = max(2 * np.median(spacing), 0.06 * np.ptp(points, axis=0).max())
     if (unseen := KDTree(points).query(skin)[0] > far).mean() > 0.15:
         points = np.vstack([points, 2 * skin[unseen].mean(0) - points])
-    return _hull(support_points(points, 48))
+    return hull_of(support_points(points, 48))
 
 
 def _laid_flat(mesh: Mesh) -> Mesh:
     """On the largest side of its hull, with its length along the wall."""
-    hull = _hull(mesh.vertices).to_trimesh()
+    hull = hull_of(mesh.vertices).to_trimesh()
     areas = (hull.face_normals @ hull.face_normals.T > 0.995) @ hull.area_faces
     down = hull.face_normals[np.argmax(areas + 1e-3 * hull.area_faces)]
     mesh = mesh.transformed(Rotation.align_vectors([0, 0, -1.0], down)[0].as_matrix())

@@ -54,6 +54,7 @@ class SphereHand:
             tips.append(min(own, key=lambda s: np.linalg.norm(s[1] - site.pos)))
         spheres = tips + [s for s in spheres if not any(s is tip for tip in tips)]
         self.bodies, self.offsets, self.radii = (np.array(x) for x in zip(*spheres, strict=True))
+        self.in_digit = np.array([self._of_digit(digit) for digit in range(DIGITS)], "f")
         self._data = mujoco.MjData(model)
         self.postures = np.array([self._pinching(aperture) for aperture in _APERTURES])
         centres = self._centres(self.postures[1])

@@ -20,7 +20,7 @@ def write_plan(plan: PlanResult, home: Path) -> None:
     plan.spec.compile()
     write_mjcf(plan.spec, home / _SCENE)
     for number, motion in enumerate(plan.motions, 1):
-        arrays = {name: np.asarray(x) for name, x in motion._asdict().items()}
+        arrays = {name: np.asarray(x) for name, x in motion._asdict().items() if x is not None}
         write_arrays(home / f"motion-{number}.npz", arrays)
 
 

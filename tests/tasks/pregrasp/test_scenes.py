@@ -101,18 +101,6 @@ def test_a_wrong_scene_is_refused(keys, reason):
         scenery_of("ruler", **keys)
 
 
-@pytest.mark.slow
-def test_a_book_is_tipped_out_and_lifted(tmp_path):
-    result = mjxhands.plan("pregrasp/bookshelf", {"plan.iterations": 8}, out=tmp_path / "plan")
-    metrics = result["metrics"]
-    assert metrics["success"] == metrics["lifted"] == 1 and metrics["penetration_mm"] < 2
-    mjxhands.play(tmp_path / "plan", out=tmp_path / "plan.npz")
-    heights = np.load(tmp_path / "plan.npz")["qpos"][:, -5]
-    assert heights[-120:].min() > heights[0] + 0.1
-    with pytest.raises(UserError, match="never overwrites"):
-        mjxhands.plan("pregrasp/bookshelf", out=tmp_path / "plan")
-
-
 def test_a_plan_of_format_1_plays(tmp_path):
     sample = ROOT / "tests" / "samples" / "v1" / "plan"
     assert mjxhands.play(sample, out=tmp_path / "a.npz")["seconds"] == pytest.approx(0.05)

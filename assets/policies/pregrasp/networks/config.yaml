@@ -9,7 +9,11 @@ train:
   minutes: null
   envs: auto
   checkpoint_seconds: 30.0
-  eval_episodes: 0
+  eval_episodes: 400
+  preset: cpu
+  devices: 1
+  until_success: null
+  video_minutes: null
 ppo:
   rollout: 16
   epochs: 4
@@ -32,11 +36,15 @@ ppo:
   activation: elu
   initial_noise: 0.3
   noise_rate: 1.0
+  action_cost: 0.0
+  final_noise: null
+  averaging: 0.0
 curriculum:
   schedule: greedy
   interval: 20
   threshold: 0.55
   patience: 3
+  stall_rounds: 4
   revert: true
   noise: null
   final_noise: null
@@ -48,8 +56,11 @@ search:
   sampler: ucb
   candidates: 10
   batch: 2
+  initial: 2
   exploration: 1.0
   episodes: 8
+  failure: null
+  scale: null
 fit:
   learning_rate: 0.002
   batch: 64
@@ -63,6 +74,7 @@ plan:
 sim:
   max_contacts: null
   graph_mode: warp
+  deterministic: false
 randomise:
   mass:
   - 1.0
@@ -74,5 +86,7 @@ randomise:
   - 1.0
 task:
   name: pregrasp_networks
-  objects: 60
+  objects: 80
   inputs: both
+  nonconvex: 0.35
+  proposals: 16
