@@ -9,11 +9,12 @@ from benchmarks.against_peers import brax, rsl_rl, sb3
 from benchmarks.captures import captures
 from benchmarks.films import films
 from benchmarks.parsers import parsers
+from benchmarks.particles import particles
 from benchmarks.scaling import scaling
 from benchmarks.starting import start
 from mjxhands.errors import unknown
 
-_BENCHMARKS = native, warp, rsl_rl, sb3, brax, start, scaling, parsers, captures, films
+_BENCHMARKS = native, warp, rsl_rl, sb3, brax, start, scaling, parsers, captures, films, particles
 _ALL = {each.__name__: each for each in _BENCHMARKS}
 
 if __name__ == "__main__":

@@ -1,21 +1,19 @@
-# Spread a pile of dough or rice over the table.
+# Spread a pile of dough over the table. The policy first copies a script.
+extends: materials/spread_rl
 task:
-  name: spread
-  reward: {covered: true, movement: 0, height: 5, outliers: 0}
-train:
-  steps: 1.2e6
-  envs: 256
+  material: viscoplastic
+  hold: 2
+  reward: {height: 1, pieces: 6}
+train.steps: 2e6
 ppo:
-  layers: [128, 128]
-  rollout: 8
-  epochs: 1
+  rollout: 48
   minibatches: 16
   discount: 0.99
   initial_noise: 0.1
-  learning_rate: 3e-5
-  target_kl: 0.002
-  cloning_steps: 1.1e6
-  cloning: 10
+  final_noise: 0.05
+  learning_rate: 2e-5
+  target_kl: 0.015
+  cloning_steps: 4e5
 gpu:
-  train: {envs: 2048, steps: 2.4e6}
-  ppo: {epochs: 2, minibatches: 32, cloning_steps: 2.2e6}
+  train.steps: 8e6
+  ppo.cloning_steps: 1.6e6

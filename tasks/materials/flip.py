@@ -20,7 +20,7 @@ from mjxhands.task import Outcome
 
 from . import experts, rewards
 from .networks import FlatActor
-from .particle_task import CONTROL_HZ, ParticleConfig, ParticleState, ParticleTask
+from .particle_task import ParticleConfig, ParticleState, ParticleTask
 
 _RADIUS = 1.0  # of the disk, to its outermost particles
 _FLAT = np.cos(np.radians(12))
@@ -95,6 +95,8 @@ class Flip(ParticleTask):
         off = jnp.linalg.norm(in_pan.mean(0)[:2])
         terms = rewards.flipping(weights, lowest, self.sign * self._spin(after)[1])
         terms["landing"] = rewards.landing(weights, landed, turned, off, after.tool.speed)
+        terms["turning"] = rewards.turning(weights, before.memory["turned"], turned)
+        terms["level"] = rewards.level(weights, turned, off, pose[4])
         return {"turned": turned}, Outcome(
             reward=sum(terms.values(), jnp.zeros(())),
             terminated=position[:, 2].mean() < pose[2] - _FALLEN,
@@ -118,7 +120,7 @@ class Flip(ParticleTask):
         mirror, particles = np.array([self.sign, 1, 1]), state.particles
         offset = particles.position.mean(0) - state.tool.pose[:3]
         parts = [offset / 2, particles.velocity.mean(0) / 20, self._up(state)]
-        turned, time = state.memory["turned"] / np.pi, state.steps / CONTROL_HZ
+        turned, time = state.memory["turned"] / np.pi, state.steps * self.simulator.dt
         return jnp.append(jnp.stack(parts) * mirror, jnp.array([turned, time]))
 
     def expert_action(self, state: ParticleState) -> Array:

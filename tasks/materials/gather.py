@@ -16,7 +16,7 @@ from mjxhands.particles.simulator import Particles
 from mjxhands.particles.tools import Driver, Tool
 from mjxhands.task import Outcome
 
-from . import experts, rewards
+from . import experts, overview, rewards
 from .networks import BOWL, PolarActor
 from .particle_task import (
     YAW_LIMIT,
@@ -31,7 +31,7 @@ from .particle_task import (
 GOAL_RADIUS = 1.0
 _ENOUGH = 0.95  # the share of the material in the goal, for a success
 _PILES = 4
-_SETTLED = 30  # steps with everything in the goal, after which a training episode ends
+_SETTLED = 0.5  # s with everything in the goal, after which a training episode ends
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Gather(ParticleTask):
         present = owner < jnp.asarray(piles)
         position = position.at[:, 2].add(~present * self.simulator.floor)
         particles = Particles.at(position, draw_material(keys[2], materials))
-        memory = {"piles": piles, "settled": 0}
+        memory = {"piles": piles, "settled": 0, "unfinished": 0}
         tool_position = goal + 3.5 * jnp.array([jnp.cos(side), jnp.sin(side)])
         pose = jnp.array([*tool_position, 0, (side + np.pi / 2) % np.pi - np.pi / 2, 0])
         return self.start(particles, present, pose, goal, **jax.tree.map(jnp.asarray, memory))
@@ -107,14 +107,17 @@ class Gather(ParticleTask):
             after.goal,
             after.tool.pose[:2],
         )
+        terms = rewards.over_step(terms, self.config.hold)
         settled = jnp.where(inside == 1, after.memory["settled"] + 1, 0)
-        return after.memory | {"settled": settled}, Outcome(
+        unfinished = jnp.where(inside < _ENOUGH, after.steps, after.memory["unfinished"])
+        seconds = (unfinished + 1).clip(max=self.horizon) * self.simulator.dt
+        return after.memory | {"settled": settled, "unfinished": unfinished}, Outcome(
             reward=sum(terms.values(), jnp.zeros(())),
             terminated=jnp.array(False),
-            truncated=after.training & (settled >= _SETTLED),
+            truncated=after.training & (settled >= round(_SETTLED / self.simulator.dt)),
             success=inside >= _ENOUGH,
             terms=terms,
-            finals={"farthest": distances.max(), "gathered": inside},
+            finals={"farthest": distances.max(), "gathered": inside, "seconds": seconds},
         )
 
     def maps(self, state: ParticleState) -> dict[str, Array]:
@@ -137,7 +140,12 @@ class Gather(ParticleTask):
             (ahead * outside).mean(),
             distances.max() / 2,
         ]
-        return jnp.array([*sizes, (ahead * distances).max() / 2, jnp.linalg.norm(tool) / 2])
+        sums = jnp.array([*sizes, (ahead * distances).max() / 2, jnp.linalg.norm(tool) / 2])
+        if self.config.critic == "sums":
+            return sums
+        points = state.particles.position[:, :2] - state.goal
+        tool_state = state.tool.replace(pose=state.tool.pose.at[:2].set(tool))
+        return jnp.append(sums, overview.around_goal(points, self.volumes(state), tool_state))
 
     def expert_action(self, state: ParticleState) -> Array:
         points = state.particles.position[:, :2] - state.goal

@@ -39,7 +39,7 @@ from mjxhands.task.protocols import (
 from .arm_animation import UNIT, ArmAnimation
 from .looks import dressed
 
-CONTROL_HZ = 60
+CONTROL_HZ = 60  # of the tool; the policy may decide less often
 GRAVITY = stage.GRAVITY / UNIT  # in the units of the particles
 YAW_LIMIT = 1.85  # rad each way; a blade has two faces, so a little over a quarter turn is enough
 AXES = ("x", "y", "z", "yaw", "tilt")
@@ -62,6 +62,12 @@ class ParticleConfig:
         "What the actions are added to. With teacher and --baseline, the scripted teacher is "
         "measured alone.",
     )
+    hold: int = setting(
+        1,
+        "The number of sixtieths of a second for which each action is held. They make one step.",
+        least=1,
+        most=12,
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,6 +76,10 @@ class ScraperConfig(ParticleConfig):
         None,
         "The material: viscoplastic, granular or fluid. With none, training is on a mixture and "
         "evaluation on viscoplastic.",
+    )
+    critic: Literal["sums", "map"] = setting(
+        "sums",
+        "What the critic is told of the particles: a few sums, or also a coarse map of them.",
     )
 
 
@@ -108,7 +118,7 @@ class ParticleTask(
         self.config, self.animation = config, ArmAnimation(self.tool)
         # The scene is only drawn, so it needs no engine that takes long to start.
         drawn = dataclasses.replace(backend, name="native")
-        self.physics = Physics(self.animation.spec, drawn, control_hz=CONTROL_HZ)
+        self.physics = Physics(self.animation.spec, drawn, control_hz=CONTROL_HZ / config.hold)
         self.physics.backend = backend
         fineness = (config.particles / self.usual[0]) ** (1 / 3)
         self.diameter = self.usual[1] / fineness
@@ -117,13 +127,13 @@ class ParticleTask(
             self.diameter,
             self.tool,
             GRAVITY,
-            1 / CONTROL_HZ,
-            frames,
+            config.hold / CONTROL_HZ,
+            config.hold * frames,
             self.substeps,
             deterministic=backend.config.deterministic,
         )
         self.action_size = len(self.steered)
-        self.horizon = max(1, round(config.seconds * CONTROL_HZ))
+        self.horizon = max(1, round(config.seconds * CONTROL_HZ / config.hold))
 
     @abc.abstractmethod
     def judge(
@@ -168,11 +178,7 @@ class ParticleTask(
     def step(self, state: ParticleState, action: Array) -> tuple[ParticleState, Outcome]:
         if self.config.prior == "teacher":
             action += self.teacher(state)
-        move = jnp.zeros(5).at[np.array(self.steered)].set(action.clip(-1, 1))
-        move = move.at[:2].set(self.to_world(state, move[:2]))
-        target = self.aimed(state, state.tool.pose + self.stride * move)
-        substeps = self.simulator.frames * self.simulator.substeps
-        tool, poses = self.driver.follow(state.tool, target, self.simulator.dt / substeps, substeps)
+        tool, poses = self.tool_path(state, action)
         particles = self.simulator.step(state.particles, poses)
         world = state.world.replace(
             qpos=self.animation.qpos(tool.pose), penetration=UNIT * particles.penetration
@@ -183,6 +189,21 @@ class ParticleTask(
             truncated=outcome.truncated | (after.steps >= self.horizon),
             metrics=outcome.metrics | {"full_lists": particles.full_lists},
         )
+
+    def tool_path(self, state: ParticleState, action: Array) -> tuple[ToolState, Array]:
+        """The tool after a step, and its poses on the way. Its target keeps ahead of it."""
+        move = jnp.zeros(5).at[np.array(self.steered)].set(action.clip(-1, 1))
+        move = move.at[:2].set(self.to_world(state, move[:2]))
+        substeps = self.simulator.frames * self.simulator.substeps
+        dt, hold = self.simulator.dt / substeps, self.config.hold
+
+        def follow(tool: ToolState, _: None) -> tuple[ToolState, Array]:
+            target = self.aimed(state.replace(tool=tool), tool.pose + self.stride * move)
+            tool, poses = self.driver.follow(tool, target, dt, substeps // hold)
+            return tool, poses[1:]
+
+        tool, poses = jax.lax.scan(follow, state.tool, length=hold)
+        return tool, jnp.concatenate([state.tool.pose[None], *poses])
 
     def aimed(self, state: ParticleState, target: Array) -> Array:
         """The PD target, with any entries that the task sets itself."""

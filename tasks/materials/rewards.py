@@ -11,8 +11,8 @@ from mjxhands.config import setting
 # Gathering, Eq. 6.
 _DISTANCE_OFFSET = 10.0  # added to the farthest particle's distance before it is squared
 _NEAR_SCALE = 4.0  # over that square, the distance within which the tool is near the particle
-_NEAR_REWARD = 0.03
 _GOAL_EDGE = 0.8  # from the goal's middle, where our term for progress stops counting
+_GOAL_RIM = (0.9, 1.1)  # across which a particle comes to count as inside
 # Spreading, Eq. 7 to 10.
 _OFF_THE_TOP = 0.2  # the height above which moving a particle is rewarded
 _OUTLIER_RADIUS = 3.2
@@ -23,6 +23,8 @@ _FALL_GAIN = 0.1
 _SPIN_HEIGHT = 0.5  # over the pan, above which spin counts
 _SPIN_GAIN = 4
 _CALM_SPEED = 5  # of the pan, in our term for landing
+_LEVEL_TILT = 0.4  # rad of the pan, in our term for a level one
+_PAID_BY_TIME = ("near", "bonus", "approach", "outliers")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +42,12 @@ class Gathering:
         "The weight of all particles' progress towards the goal's edge. The paper has no such "
         "term.",
         least=0,
+    )
+    inside: float = setting(
+        0.0, "The weight of the particles that enter the goal. The paper has no such term.", least=0
+    )
+    near: float = setting(
+        0.03, "The reward c2 for a tool that is near the farthest particle.", least=0
     )
     without: Literal["nothing", "approach", "movement", "bonus", "farthest"] = setting(
         "nothing", "A term that is left out of the reward."
@@ -61,6 +69,17 @@ class Spreading:
         "Whether a cell counts by how nearly it is covered. In the paper it counts in full at a "
         "touch.",
     )
+    pieces: float = setting(
+        0.0,
+        "The weight of the cost of tearing dough apart, which joining it again repays. The paper "
+        "has no such term.",
+        least=0,
+    )
+    lost: float = setting(
+        0.0,
+        "The weight of the cost of the share that falls off the table. The paper has no such term.",
+        least=0,
+    )
     without: Literal["nothing", "movement", "cells", "outliers", "height"] = setting(
         "nothing", "A term that is left out of the reward."
     )
@@ -75,6 +94,21 @@ class Flipping:
         "The weight of landing flat in the pan with the other side up. The paper has no such term.",
         least=0,
     )
+    turning: float = setting(
+        0.0,
+        "The weight of coming nearer to half a turn. The paper has no such term.",
+        least=0,
+    )
+    level: float = setting(
+        0.0,
+        "The weight of a level pan under a pancake that has turned. The paper has no such term.",
+        least=0,
+    )
+
+
+def over_step(terms: dict[str, Array], hold: int) -> dict[str, Array]:
+    """The terms that the paper pays in each sixtieth of a second, for a step of several."""
+    return {name: term * (hold if name in _PAID_BY_TIME else 1) for name, term in terms.items()}
 
 
 def gathering(
@@ -88,12 +122,13 @@ def gathering(
     near = gap < jnp.maximum(_NEAR_SCALE / part, 1.0)
     outside = (was - _GOAL_EDGE).clip(min=0) - (now - _GOAL_EDGE).clip(min=0)
     terms = {
-        "near": _NEAR_REWARD * near,
+        "near": weights.near * near,
         "farthest": near * weights.farthest * ((_DISTANCE_OFFSET + was[far]) ** 2 - part),
         "movement": near * weights.movement * volumes @ _length(after - before),
         "bonus": near * weights.bonus * (now.max() < 1.0),
         "approach": ~near * -weights.approach * gap,
         "progress": weights.progress * volumes @ outside,
+        "inside": weights.inside * volumes @ (_within_goal(now) - _within_goal(was)),
     }
     return {name: term for name, term in terms.items() if name != weights.without}
 
@@ -116,6 +151,16 @@ def spreading(
     return {name: term for name, term in terms.items() if name != weights.without}
 
 
+def keeping(
+    weights: Spreading, before: dict[str, Array], after: dict[str, Array], cohesive: Array | bool
+) -> dict[str, Array]:
+    """Ours: for `pieces` of dough, of which the second costs most, and for what is `lost`."""
+    return {
+        "pieces": weights.pieces * cohesive * jnp.log(before["pieces"] / after["pieces"]),
+        "lost": weights.lost * (before["lost"] - after["lost"]),
+    }
+
+
 def flipping(weights: Flipping, lowest: Array, spin: Array) -> dict[str, Array]:
     """Eq. 11 and 12, for the lowest particle's height over the pan and the spin that is wanted."""
     return {
@@ -134,11 +179,26 @@ def landing(
     return weights.landing * (centred + landed + calm)
 
 
+def turning(weights: Flipping, before: Array, after: Array) -> Array:
+    """Ours: for each radian by which the pancake comes nearer to half a turn."""
+    return weights.turning * (jnp.abs(before - jnp.pi) - jnp.abs(after - jnp.pi))
+
+
+def level(weights: Flipping, turned: Array, off_centre: Array, tilt: Array) -> Array:
+    """Ours: or the pan would tilt to make up the last of the turn, and stay so."""
+    over = (turned / (jnp.pi / 2) - 1).clip(0, 1)
+    return weights.level * over * jnp.exp(-(off_centre**2) - jnp.abs(tilt) / _LEVEL_TILT)
+
+
 def angular_velocity(position: Array, velocity: Array) -> Array:
     """The paper's estimate (section 4.3), with velocities taken about their mean."""
     arms = position - position.mean(0)
     turning = jnp.cross(arms, velocity - velocity.mean(0))
     return (turning / (jnp.sum(arms**2, -1, keepdims=True) + 1e-6)).mean(0)
+
+
+def _within_goal(distance: Array) -> Array:
+    return ((_GOAL_RIM[1] - distance) / (_GOAL_RIM[1] - _GOAL_RIM[0])).clip(0, 1)
 
 
 def _length(vectors: Array) -> Array:

@@ -11,11 +11,13 @@ from jax import Array
 from mjxhands.config import setting
 from mjxhands.learn.networks import Actor
 from mjxhands.particles.maps import density_and_height
+from mjxhands.particles.materials import Material
+from mjxhands.particles.pieces import piece_sizes
 from mjxhands.particles.simulator import Particles
 from mjxhands.particles.tools import Driver, Tool
 from mjxhands.task import Outcome
 
-from . import experts, rewards
+from . import experts, overview, rewards
 from .networks import PolarActor
 from .particle_task import (
     YAW_LIMIT,
@@ -69,9 +71,8 @@ class Spread(ParticleTask):
         particles = Particles.at(position, draw_material(keys[2], materials))
         pose = jnp.array([*(1.5 * draws[2:4]), 1.8, np.pi / 2 * draws[4], 0])
         # Counting a start's cells would cost a map at every step, so the first step earns none.
-        return self.start(
-            particles, jnp.ones(count, bool), pose, jnp.zeros(2), occupied=0 * pose[0]
-        )
+        memory = {"occupied": jnp.zeros(()), "pieces": jnp.ones(()), "lost": jnp.zeros(())}
+        return self.start(particles, jnp.ones(count, bool), pose, jnp.zeros(2), **memory)
 
     def aimed(self, state: ParticleState, target: Array) -> Array:
         """The blade leans the way it moves, so that it presses on the material."""
@@ -94,14 +95,21 @@ class Spread(ParticleTask):
         terms = rewards.spreading(
             self.config.reward, before.particles.position, position, new, volumes.max()
         )
+        terms = rewards.over_step(terms, self.config.hold)
         lost = (volumes == 0).mean()
-        return after.memory | {"occupied": occupied}, Outcome(
+        pieces = 1.0 * (piece_sizes(after.particles, self.diameter) > 0).sum()
+        memory = {"occupied": occupied, "pieces": pieces, "lost": lost}
+        cohesive = Material(*after.particles.material).merges > 0
+        terms |= rewards.keeping(self.config.reward, before.memory, memory, cohesive)
+        finals = {"cells": 1.0 * cells, "off_table": lost, "pieces": pieces}
+        finals |= {"one_piece": 1.0 * (pieces == 1), "evenness": evenness(density, self.usual[0])}
+        return memory, Outcome(
             reward=sum(terms.values(), jnp.zeros(())),
             terminated=jnp.array(False),
             truncated=jnp.array(False),
             success=(cells >= _CELLS) & (lost < _MOST_LOST),
             terms=terms,
-            finals={"cells": 1.0 * cells, "off_table": lost},
+            finals=finals,
         )
 
     def maps(self, state: ParticleState) -> dict[str, Array]:
@@ -113,7 +121,13 @@ class Spread(ParticleTask):
         out, near = (jnp.linalg.norm(position[:, :2] - at, axis=-1) for at in (0, pose[:2]))
         under = ((near < 1) & (position[:, 2] + self.diameter / 2 > pose[2])).mean()
         sizes = [state.memory["occupied"] / _CELLS, position[:, 2].mean(), out.mean(), 5 * under]
-        return jnp.array([*sizes, jnp.linalg.norm(pose[:2]) / 2])
+        sums = jnp.array([*sizes, jnp.linalg.norm(pose[:2]) / 2])
+        if self.config.critic == "sums":
+            return sums
+        grid = overview.around_goal(position[:, :2], self.volumes(state), state.tool)
+        cohesive = Material(*state.particles.material).merges > 0
+        whole = jnp.array([cohesive, cohesive * jnp.log(state.memory["pieces"])])
+        return jnp.concatenate([sums, grid, whole])
 
     def expert_action(self, state: ParticleState) -> Array:
         position, tool = state.particles.position, state.tool
@@ -125,4 +139,17 @@ class Spread(ParticleTask):
 
 def covered_cells(density: Array, volume: float) -> Array:
     """Those with at least a quarter of what an even spread over 336 cells would give."""
-    return (density >= volume / _CELLS / 4).sum()
+    return _covered(density, volume).sum()
+
+
+def evenness(density: Array, volume: float) -> Array:
+    """1 less the covered cells' coefficient of variation, so 1 for a perfectly even layer."""
+    covered = _covered(density, volume)
+    count = covered.sum().clip(min=1)
+    mean = jnp.sum(covered * density) / count
+    deviation = jnp.sqrt(jnp.sum(covered * (density - mean) ** 2) / count)
+    return covered.any() * (1 - deviation / mean.clip(min=1e-9))
+
+
+def _covered(density: Array, volume: float) -> Array:
+    return density >= volume / _CELLS / 4

@@ -36,6 +36,9 @@ POLICIES = {
     "materials/gather": Case({"task.seconds": 20}, 3, "success", 0.6, 0.1),
     "materials/spread": Case({}, 3, "success", 0.6, 0.1),
     "materials/flip": Case({"task.direction": "forward"}, 20, "success", 0.9, 0.1),
+    "materials/gather_rl": Case({"task.seconds": 10}, 4, "success", 0.7, 0.1),
+    "materials/spread_rl": Case({}, 4, "success", 0.7, 0.1),
+    "materials/flip_rl": Case({}, 20, "success", 0.9, 0.1),
     "chopsticks/grip": Case({"task.seconds": 3}, 4, "tip_error_mm", 0.5, 0.9),
     "chopsticks/relocate": Case({"task.objects": 2, "task.noise": 0.005}, 24, "success", 0.75, 0.6),
     "chopsticks/hard": Case({"task.objects": 1, "task.noise": 0.005}, 64, "success", 0.75, 0.6),
@@ -44,6 +47,7 @@ POLICIES = {
 }
 # They share their code with others, but not their programs.
 THOROUGH = {"chopsticks/hard", "guitar/unaided_left", "guitar/unaided_right"}
+THOROUGH |= {"materials/gather_rl", "materials/spread_rl", "materials/flip_rl"}
 # For these, the untrained networks take the place of zero actions.
 NETWORKS = {
     "chopsticks/grasping": Case({}, 100, "success", 0.9, 0.6),

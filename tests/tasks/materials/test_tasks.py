@@ -4,15 +4,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import TINY
+from support import ROOT, TINY
 
 import mjxhands
 from mjxhands.hands import arm
+from mjxhands.learn.agent import initial_weights, with_noise
 from mjxhands.learn.images import convolve
+from mjxhands.runs.launch import find_launch, read_launch
+from mjxhands.runs.storage.source import find_source, starting_weights
 from mjxhands.task import first_training_state
 from mjxhands.tasks.materials import Flip, Gather, Spread, rewards
 from mjxhands.tasks.materials.arm_animation import ArmAnimation
-from mjxhands.tasks.materials.spread import covered_cells
+from mjxhands.tasks.materials.spread import covered_cells, evenness
 
 KEY = jax.random.PRNGKey(0)
 
@@ -46,6 +49,78 @@ def test_the_angular_velocity_of_a_spinning_ring():
 
 def test_stray_grains_cover_no_cell():
     assert covered_cells(jnp.array([0.24, 0.26, 3.0]) * 180 / 336, 180) == 2
+
+
+def test_evenness_is_of_the_covered_cells_alone():
+    assert evenness(jnp.array([0.0, 0.01, 2, 2]), 180) == pytest.approx(1)
+    assert evenness(jnp.array([0.0, 1, 3]), 180) == pytest.approx(0.5)
+    assert evenness(jnp.zeros(3), 180) == 0
+
+
+def test_tearing_costs_what_joining_repays_and_rice_is_free():
+    weights = rewards.Spreading(pieces=2)
+    whole, torn = ({"pieces": jnp.array(n), "lost": jnp.array(0.0)} for n in (1.0, 2.0))
+    cases = (whole, torn, True), (torn, whole, True), (whole, torn, False)
+    paid = [rewards.keeping(weights, *case)["pieces"] for case in cases]
+    np.testing.assert_allclose(paid, 2 * np.log(2) * np.array([-1, 1, 0]), atol=1e-6)
+
+
+def test_a_held_action_does_what_as_many_steps_do():
+    def after(hold):
+        keys = {"task.hold": hold, "task.frame": "world", "task.particles": 40}
+        task = mjxhands.make("materials/spread", keys)
+        state, step = task.reset(KEY), jax.jit(task.step)
+        for _ in range(12 // hold):
+            state, _ = step(state, jnp.array([0.3, -0.2, -1, 0.5]))
+        return state.tool.pose, state.particles.position
+
+    for held, stepped in zip(after(4), after(1), strict=True):
+        np.testing.assert_allclose(held, stepped, atol=2e-3)
+
+
+def test_seconds_is_the_time_from_which_the_material_stays_gathered():
+    task = mjxhands.make("materials/gather", {"task.hold": 6, "task.seconds": 0.5})
+    outside = task.reset(KEY)
+    at_goal = outside.particles.position.at[:, :2].set(outside.goal)
+    inside = outside.replace(particles=outside.particles.replace(position=at_goal))
+
+    def seconds(*states):
+        memory = outside.memory
+        for steps, state in enumerate(states, 1):
+            memory, outcome = task.judge(state, state.replace(steps=steps, memory=memory))
+        return outcome.finals["seconds"]
+
+    assert seconds(outside, inside, outside, inside, inside) == pytest.approx(0.4)
+    assert seconds(outside, inside, inside, inside, outside) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("name", ["gather_rl", "spread_rl", "flip_rl"])
+def test_a_policy_from_rewards_alone_never_had_a_teacher(name):
+    for launch in (
+        find_launch(f"materials/{name}"),
+        find_source(f"materials/{name}") / "config.yaml",
+    ):
+        settings = read_launch(launch)
+        assert not (settings.init or settings.ppo.cloning_steps or settings.ppo.cloning)
+        assert settings.task.prior == "none"
+
+
+def test_a_policy_of_the_first_release_can_start_a_run_with_another_critic():
+    stored = ROOT / "tests/samples/v1/materials/gather"
+    launch = read_launch(find_launch("materials/gather"), {"init": stored})
+    task = launch.make_task()
+    fresh = initial_weights(task, launch.make_parts(task), KEY)
+    started = starting_weights(launch, fresh).params
+    queries = np.load(stored / "weights.npz")["weights.params.actor.params.queries"]
+    np.testing.assert_array_equal(started["actor"]["params"]["queries"], queries)
+    jax.tree.map(np.testing.assert_array_equal, started["critic"], fresh.params["critic"])
+
+
+def test_the_noise_of_an_actor_that_reads_maps_can_be_lowered():
+    task, policy = mjxhands.load_policy("materials/flip")
+    weights = with_noise(policy.weights, policy.actor, lambda noise: noise.clip(max=0.001))
+    calm = policy.replace(weights=weights).distribution(task.observe(task.reset(KEY)))
+    np.testing.assert_allclose(np.exp(calm.log_std), 0.001, rtol=1e-3)
 
 
 def test_a_success_earns_a_world_another_pile():

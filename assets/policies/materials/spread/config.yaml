@@ -5,25 +5,29 @@ backend: auto
 init: null
 pair: []
 train:
-  steps: 1200000
+  steps: 2000000
   minutes: null
-  envs: 256
+  envs: 128
   checkpoint_seconds: 30.0
-  eval_episodes: 0
+  eval_episodes: 50
+  preset: cpu
+  devices: 1
+  until_success: null
+  video_minutes: null
 ppo:
-  rollout: 8
-  epochs: 1
+  rollout: 48
+  epochs: 3
   minibatches: 16
   discount: 0.99
-  gae_lambda: 0.95
+  gae_lambda: 0.9
   clip: 0.2
-  learning_rate: 3.0e-05
+  learning_rate: 2.0e-05
   critic_learning_rate: 0.001
-  target_kl: 0.002
+  target_kl: 0.015
   kl_penalty: 0.0
-  cloning_steps: 1100000
+  cloning_steps: 400000
   cloning_rate: 0.003
-  cloning: 10.0
+  cloning: 0.0
   entropy: 0.0
   max_gradient_norm: 1.0
   layers:
@@ -32,11 +36,15 @@ ppo:
   activation: elu
   initial_noise: 0.1
   noise_rate: 1.0
+  action_cost: 0.0
+  final_noise: 0.05
+  averaging: 0.05
 curriculum:
   schedule: greedy
   interval: 20
   threshold: 0.55
   patience: 3
+  stall_rounds: 4
   revert: true
   noise: null
   final_noise: null
@@ -48,8 +56,11 @@ search:
   sampler: ucb
   candidates: 10
   batch: 2
+  initial: 2
   exploration: 1.0
   episodes: 8
+  failure: null
+  scale: null
 fit:
   learning_rate: 0.002
   batch: 128
@@ -63,6 +74,7 @@ plan:
 sim:
   max_contacts: null
   graph_mode: warp
+  deterministic: false
 randomise:
   mass:
   - 1.0
@@ -78,13 +90,17 @@ task:
   weights: volume
   network: ours
   prior: none
-  material: null
+  hold: 2
+  material: viscoplastic
+  critic: map
   particles: 180
   seconds: 12.0
   reward:
     movement: 0.0
     cells: 0.1
-    height: 5.0
+    height: 1.0
     outliers: 0.0
     covered: true
+    pieces: 6.0
+    lost: 100.0
     without: nothing
