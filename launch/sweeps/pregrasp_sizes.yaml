@@ -4,4 +4,4 @@ sweep:
   grid:
     task.scale: [[1, 1, 1], [0.5, 1, 1], [1, 0.5, 1], [1, 1, 0.5], [1, 1, 0.1]]
     seed: [0, 1, 2]
-  metric: grasp_rate
+  metric: raw_grasp_rate
