@@ -160,10 +160,14 @@ def lift(
     best = order[0]
     motion = qpos[best]
     motion[:, 3:7] = (mount * as_rotation(motion[:, 3:7])).as_quat(scalar_first=True)
-    in_sight = np.logical_and.accumulate(motion[:, -5] > _OUT_OF_SIGHT)
     grasp, ranked = grasps[which[best] % len(grasps)], list(options.values())
     figures = bool(lifted[best]), float(depth[best])
-    return Lift(grasp, ranked[0].opened, motion[in_sight], *figures, ranked)
+    return Lift(grasp, ranked[0].opened, in_sight(motion), *figures, ranked)
+
+
+def in_sight(qpos: np.ndarray) -> np.ndarray:
+    """The frames until the object has fallen far."""
+    return qpos[np.logical_and.accumulate(qpos[:, -5] > _OUT_OF_SIGHT)]
 
 
 def _simulate(

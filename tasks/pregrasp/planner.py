@@ -27,7 +27,7 @@ from .execution import WORLDS, Executor
 from .fields import Surroundings
 from .findings import Attempt, Findings, Solution
 from .grasping import Generator, Grasper
-from .lifting import lift, stage_with
+from .lifting import in_sight, lift, stage_with
 from .motion import follow
 from .networks import view_of
 from .pushing import HZ, Push, Pusher, first_guess, no_push
@@ -39,7 +39,6 @@ from .training import Networks, NetworksConfig
 
 _EXPOSED_ALREADY = 0.3  # the geometric prior from which a grasp is tried with no push
 _FRESH_STREAM = 1  # of random numbers
-_OUT_OF_SIGHT = -0.3  # m, the height at which the motion of a falling object is cut off
 # While nothing is exposed the score is flat, and these lead the way.
 _BURIED_COST = 12  # for each metre by which pairs of contacts are buried, on average
 _MOST_BURIED = 0.03  # m that count
@@ -258,7 +257,7 @@ class Pregrasp(Problem):
 
     def _framed(self, qpos: np.ndarray) -> PlannedMotion:
         """With a camera that shows the object's path, unless it falls far."""
-        qpos = qpos[np.logical_and.accumulate(qpos[:, -5] > _OUT_OF_SIGHT)]
+        qpos = in_sight(qpos)
         path = qpos[:, -7:-4].clip(-0.2, 0.4)
         reach = 0.1 + self.scenery.mesh.extents.max() / 3 + np.ptp(path, axis=0).max() / 2
         return PlannedMotion(qpos, HZ, (path.min(0) + path.max(0)) / 2, reach, _CAMERA_SIDE)
