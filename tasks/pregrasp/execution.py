@@ -113,7 +113,7 @@ class Executor:
                 self.candidates.append(Candidate(course, np.zeros(VARIABLES), quality))
 
     def refined(self, iterations: int, random: np.random.Generator) -> Candidate:
-        """The most reliable course that is met. It ends early once one is `RELIABLE`."""
+        """The best course that is met. It ends early if one is `RELIABLE`, or if none lifts."""
         best = self._checked(self._most_promising(random), random)
 
         def costs(samples: np.ndarray) -> np.ndarray:
@@ -127,6 +127,8 @@ class Executor:
         while best.share < RELIABLE and (taken := list(itertools.islice(steps, _ROUND))):
             latest = self._checked(best._replace(variables=taken[-1].mean), random)
             best = min(best, latest, key=lambda candidate: candidate.rank)
+            if not best.share:
+                break
         return best
 
     def performed(self, chosen: Candidate, random: np.random.Generator) -> Performance:

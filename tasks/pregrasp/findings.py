@@ -64,6 +64,10 @@ class Solution(NamedTuple):
     executor: Executor
     chosen: Candidate
 
+    @property
+    def reliable(self) -> bool:
+        return self.chosen.share >= _GOOD_ENOUGH
+
 
 @dataclasses.dataclass
 class Findings:
@@ -83,7 +87,7 @@ class Findings:
 
     @property
     def reliable(self) -> list[Solution]:
-        return [solution for solution in self.solutions if solution.chosen.share >= _GOOD_ENOUGH]
+        return [solution for solution in self.solutions if solution.reliable]
 
     def is_new(self, attempt: Attempt) -> bool:
         return not any(_alike(attempt.push, old.attempt.push) for old in self.reliable)

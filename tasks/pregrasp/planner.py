@@ -196,7 +196,7 @@ class Pregrasp(Problem):
             verdict = f"{count} grasps are feasible" if count else attempt.why
             _log.info("path %d: %s", len(search.attempts), verdict)
             if count and search.is_new(attempt):
-                search.found.append(self._refined(attempt, random))
+                search.found.append(self._solved(attempt, random))
             if search.is_over(config.solutions):
                 break
         return search
@@ -233,13 +233,27 @@ class Pregrasp(Problem):
         push = jax.tree.map(lambda x: np.array(x)[0], pushes)
         return self._ended(push, costs_so_far[-1], random)
 
-    def _ended(self, push: Push, cost: float, random: np.random.Generator) -> Attempt:
+    def _ended(
+        self, push: Push, cost: float, random: np.random.Generator, grasper: Grasper | None = None
+    ) -> Attempt:
         end, touch = (
             self.placement._replace(pose=push.poses[-1]),
             Touch(*(x[-1] for x in push.touches)),
         )
-        grasps = self.grasper.grasps(end, touch, random)
+        grasps = (grasper or self.grasper).grasps(end, touch, random)
         return Attempt(push, grasps.moved, cost, grasps.raw)
+
+    def _solved(self, attempt: Attempt, random: np.random.Generator) -> Solution:
+        """The chooser knows nothing of the push. If its grasps fail, the prior's get a turn."""
+        solution = self._refined(attempt, random)
+        if solution.reliable or self.grasper.generator != "chooser":
+            return solution
+        _log.info("the same push, with the geometric prior's grasps")
+        prior = Grasper(self.reacher, self.model, self.weights, "prior")
+        again = self._ended(attempt.push, attempt.cost, random, prior)
+        if not again.feasible:
+            return solution
+        return min(solution, self._refined(again, random), key=lambda each: each.chosen.rank)
 
     def _refined(self, attempt: Attempt, random: np.random.Generator) -> Solution:
         """Lifts from the push's end rank the grasps. The whole hand then tries the best."""
