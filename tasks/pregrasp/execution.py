@@ -24,7 +24,7 @@ from .pushing import HZ, Push
 from .reaching import Placement, Reacher
 from .scenery import Scenery
 from .surface import SEEN
-from .trials import CHUNK, Errors, Log, Trials
+from .trials import CHUNK, Log, Trials, WorldErrors
 
 WORLDS = 32  # in every batch, so that one program serves
 FRESH_WORLDS = 20  # in which the chosen course is scored
@@ -70,7 +70,7 @@ class Candidate(NamedTuple):
         return -self.share, self.cost
 
 
-class Performance(NamedTuple):
+class Execution(NamedTuple):
     qpos: np.ndarray  # in the scene as it is described, with the wrist's turn from `mount`
     controls: np.ndarray
     mount: Rotation
@@ -83,7 +83,7 @@ class Performance(NamedTuple):
         return np.hstack([self.qpos[:, :3], turn.as_quat(scalar_first=True), self.qpos[:, 7:]])
 
 
-class Executor:
+class PlanExecutor:
     """For one push. Build and use it inside `suited_to(WORLDS, …)`."""
 
     def __init__(
@@ -118,7 +118,7 @@ class Executor:
 
         def costs(samples: np.ndarray) -> np.ndarray:
             # All samples meet one world, so that luck does not rank them.
-            errors = Errors.drawn(random, 1).tiled(WORLDS)
+            errors = WorldErrors.drawn(random, 1).tiled(WORLDS)
             log = self._run([best.course], best.course.controls(samples), errors, _SEARCHED)
             return self._costs(log) + _COSTS.change * np.mean(samples**2, 1)
 
@@ -131,32 +131,34 @@ class Executor:
                 break
         return best
 
-    def performed(self, chosen: Candidate, random: np.random.Generator) -> Performance:
+    def performed(self, chosen: Candidate, random: np.random.Generator) -> Execution:
         """In fresh worlds from `random`, which must have had no part in the choice."""
-        errors = Errors.drawn(random, FRESH_WORLDS), Errors.none(WORLDS - FRESH_WORLDS)
+        errors = WorldErrors.drawn(random, FRESH_WORLDS), WorldErrors.none(WORLDS - FRESH_WORLDS)
         controls = _held(chosen.course.controls(chosen.variables[None]), _WHOLE)
-        log = self._run([chosen.course], controls, Errors.joined(*errors), _WHOLE)
+        log = self._run([chosen.course], controls, WorldErrors.joined(*errors), _WHOLE)
         executed = self._lifted(log)[:FRESH_WORLDS].mean()
         depth = np.percentile(log.penetration[:FRESH_WORLDS], 95)
         qpos = np.vstack([self._first_qpos(chosen.course), log.qpos[-1, :-1]])
-        return Performance(qpos, controls[0], self.mount, float(executed), float(depth))
+        return Execution(qpos, controls[0], self.mount, float(executed), float(depth))
 
     def _most_promising(self, random: np.random.Generator) -> Candidate:
         candidates = list(itertools.islice(itertools.cycle(self.candidates), _GRASPS * _SQUEEZES))
         courses = [candidate.course for candidate in candidates]
         controls = np.vstack([course.controls(np.zeros((1, VARIABLES))) for course in courses])
-        errors = Errors.drawn(random, WORLDS // len(courses)).tiled(len(courses))
+        errors = WorldErrors.drawn(random, WORLDS // len(courses)).tiled(len(courses))
         costs = self._costs(self._run(courses, controls, errors, _SEARCHED))
         return candidates[costs.reshape(len(courses), -1).mean(1).argmin()]
 
     def _checked(self, candidate: Candidate, random: np.random.Generator) -> Candidate:
         controls = candidate.course.controls(candidate.variables[None])
-        log = self._run([candidate.course], controls, Errors.drawn(random, WORLDS), _WHOLE)
+        log = self._run([candidate.course], controls, WorldErrors.drawn(random, WORLDS), _WHOLE)
         good = self._lifted(log) & (np.percentile(log.penetration, 95, axis=1) < DEEP)
         _log.info("the hand lifts it in %d of %d worlds", good.sum(), WORLDS)
         return candidate._replace(share=good.mean(), cost=self._costs(log).mean())
 
-    def _run(self, courses: list[Course], controls: np.ndarray, errors: Errors, steps: int) -> Log:
+    def _run(
+        self, courses: list[Course], controls: np.ndarray, errors: WorldErrors, steps: int
+    ) -> Log:
         """The worlds are shared evenly among the courses, and among the rows of controls."""
         qpos = np.array([self._first_qpos(course) for course in courses], "f")
         worlds = self.trials.start(qpos.repeat(WORLDS // len(qpos), 0), errors)

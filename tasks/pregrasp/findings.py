@@ -8,7 +8,7 @@ import numpy as np
 
 from mjxhands.hands.scene import as_rotation
 
-from .execution import Candidate, Executor
+from .execution import Candidate, PlanExecutor
 from .grasping import GRASPS
 from .lifting import Lift
 from .pushing import Push
@@ -61,7 +61,7 @@ class Attempt(NamedTuple):
 class Solution(NamedTuple):
     attempt: Attempt
     lift: Lift
-    executor: Executor
+    executor: PlanExecutor
     chosen: Candidate
 
     @property

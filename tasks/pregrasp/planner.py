@@ -23,7 +23,7 @@ from mjxhands.search.planning import PlannedMotion, PlanResult, Problem
 from mjxhands.sim.backend import Backend, suited_to
 
 from . import graph
-from .execution import WORLDS, Executor
+from .execution import WORLDS, PlanExecutor
 from .fields import Surroundings
 from .findings import Attempt, Findings, Solution
 from .grasping import Generator, Grasper
@@ -263,7 +263,7 @@ class Pregrasp(Problem):
         with suited_to(WORLDS, self.backend) as backend:
             done = lift(self.hand, self.scenery, friction, backend, end, attempt.feasible, held)
             start = jax.device_get(self.placement)
-            executor = Executor(
+            executor = PlanExecutor(
                 self.reacher, start, self.scenery, backend, push, done, self._backwards
             )
             chosen = executor.refined(self.config.refinements, random)

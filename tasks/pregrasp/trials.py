@@ -16,7 +16,7 @@ _MOST_FRICTION = 1.5
 CHUNK = 12  # steps that one compiled program takes
 
 
-class Errors(NamedTuple):
+class WorldErrors(NamedTuple):
     """How worlds differ from the scene. Each has a leading axis of worlds."""
 
     mass: np.ndarray  # a factor on the object's
@@ -24,7 +24,7 @@ class Errors(NamedTuple):
     place: np.ndarray  # (2,) m along x and y
 
     @classmethod
-    def drawn(cls, random: np.random.Generator, count: int) -> "Errors":
+    def drawn(cls, random: np.random.Generator, count: int) -> "WorldErrors":
         factors = 1 + _SPREAD * random.uniform(-1, 1, (count, 3))
         angle = random.uniform(0, 2 * np.pi, (count, 1))
         distance = _MISPLACED * np.sqrt(random.uniform(size=(count, 1)))
@@ -32,14 +32,14 @@ class Errors(NamedTuple):
         return cls(factors[:, 0], factors[:, 1:], place)
 
     @classmethod
-    def none(cls, count: int) -> "Errors":
+    def none(cls, count: int) -> "WorldErrors":
         return cls(np.ones(count), np.ones((count, 2)), np.zeros((count, 2)))
 
     @classmethod
-    def joined(cls, *parts: "Errors") -> "Errors":
+    def joined(cls, *parts: "WorldErrors") -> "WorldErrors":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def tiled(self, times: int) -> "Errors":
+    def tiled(self, times: int) -> "WorldErrors":
         return self.joined(*[self] * times)
 
 
@@ -57,7 +57,7 @@ class Trials:
         self.start = jax.jit(jax.vmap(self._start))
         self._chunk = jax.jit(jax.vmap(self._steps))
 
-    def _start(self, qpos: Array, errors: Errors) -> World:
+    def _start(self, qpos: Array, errors: WorldErrors) -> World:
         model = self.physics.model
         heavier = jnp.ones(model.nbody).at[model.body("object").id].set(errors.mass)
         # The surroundings have priority, so their friction holds in all their contacts.

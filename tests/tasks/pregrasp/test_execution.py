@@ -20,7 +20,7 @@ from mjxhands.tasks.pregrasp.lifting import stage_with
 from mjxhands.tasks.pregrasp.scenery import build_scenery, hull_of
 from mjxhands.tasks.pregrasp.sphere_hand import SphereHand
 from mjxhands.tasks.pregrasp.surface import Touch
-from mjxhands.tasks.pregrasp.trials import Errors, Trials
+from mjxhands.tasks.pregrasp.trials import Trials, WorldErrors
 
 BLOCK = {"task.size": [0.06, 0.04, 0.08], "task.mass": 0.1}
 BLOCK["task.surroundings"] = "[{size: [0.6, 0.6, 0.02], at: [0, 0, -0.01]}]"
@@ -108,7 +108,7 @@ def test_worlds_differ_by_as_much_as_is_promised():
     scenery = build_scenery(read_launch(find_launch("pregrasp/ruler")).task)
     stage = stage_with(SphereHand(human_hand()), scenery, 1.0)
     physics = Physics(stage, Backend("native", "a test"), control_hz=60)
-    model, errors = physics.model, Errors.drawn(np.random.default_rng(0), 200)
+    model, errors = physics.model, WorldErrors.drawn(np.random.default_rng(0), 200)
     worlds = Trials(physics).start(np.tile(np.float32(model.qpos0), (200, 1)), errors)
     factors = [
         worlds.parameters["body_mass"][:, model.body("object").id] / scenery.mass,
