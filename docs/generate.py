@@ -38,7 +38,7 @@ SYSTEMS = {
 PROTOCOLS = (
     "Staged DrawsStages HasDesigns DesignSpace ScoresEpisodes DrawsEpisodes HasPeaks HasFacts "
     "DescribesObservation DescribesActions ShowsGoal ShowsReference HasSnapshots HasOwnScenes "
-    "AnimatesJoints DecoratesReplays RenamesFields ScoresDesigns HasMedians HasCases"
+    "AnimatesJoints DecoratesReplays RenamesFields AddsFields ScoresDesigns HasMedians HasCases"
 )
 ROTATIONS = "multiply inverse rotate from_rotvec to_rotvec difference angle_between"
 # The public interface: for each heading, the modules with their names.

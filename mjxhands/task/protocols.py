@@ -230,6 +230,16 @@ class RenamesFields(Protocol):
     renamed_fields: Mapping[str, str]
 
 
+class AddsFields(Protocol):
+    """A task whose state had fewer fields when some of its checkpoints were written.
+
+    Attributes:
+        added_fields: For the dotted path of each newer scalar, the value with which to resume.
+    """
+
+    added_fields: Mapping[str, float]
+
+
 def ability(task: object, protocol: type[Ability]) -> Ability | None:
     """Give `task` as an instance of `protocol`, or None if it lacks one of its members."""
     has_all = all(_has(task, name) for name in get_protocol_members(protocol))

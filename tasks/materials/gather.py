@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from types import MappingProxyType
 
 import flax.linen as nn
 import jax
@@ -55,6 +56,7 @@ class GatherConfig(ScraperConfig):
 
 class Gather(ParticleTask):
     Config = GatherConfig
+    added_fields = MappingProxyType({"memory.unfinished": 0})
     tool = Tool(radius=1.0, height=1.3)
     _range = np.array([4.6, 4.6, 0, YAW_LIMIT, 0])
     driver = Driver(400.0, 30.0, -_range, _range)

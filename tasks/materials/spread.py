@@ -1,6 +1,7 @@
 """Spread a pile over the table with a scraper (section 4.2)."""
 
 import dataclasses
+from types import MappingProxyType
 
 import flax.linen as nn
 import jax
@@ -48,6 +49,7 @@ class SpreadConfig(ScraperConfig):
 
 class Spread(ParticleTask):
     Config = SpreadConfig
+    added_fields = MappingProxyType({"memory.pieces": 1, "memory.lost": 0})
     tool = Tool(radius=1.0, height=1.3)
     _range = np.array([4.0, 4.0, 2.2, YAW_LIMIT, _TILT])
     driver = Driver(400.0, 30.0, -_range * [1, 1, 0, 1, 1], _range)

@@ -31,7 +31,7 @@ from mjxhands.runs.evaluation import Evaluator, case_rows, metric_names
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.methods.interface import Method, refuse_pair
 from mjxhands.runs.storage import checkpoints, folder
-from mjxhands.runs.storage.migrations import Arrays, with_renamed_fields
+from mjxhands.runs.storage.migrations import Arrays, with_added_fields, with_renamed_fields
 from mjxhands.runs.storage.source import has_settled, open_to_step, starting_weights
 from mjxhands.runs.training.clock import reminded
 from mjxhands.runs.training.job import Job, run_job
@@ -39,7 +39,7 @@ from mjxhands.runs.training.run import Row, Run
 from mjxhands.runs.training.watch import Recent
 from mjxhands.sim.backend import Backend
 from mjxhands.task import Task, ability
-from mjxhands.task.protocols import RenamesFields
+from mjxhands.task.protocols import AddsFields, RenamesFields
 
 _TEST_EVERY = 50  # iterations between tests for `train.until_success`
 _TEST_EPISODES = 100
@@ -66,6 +66,8 @@ class PpoRun(Run[Learner]):
     def restore(self, arrays: Arrays, progress: JsonObject) -> None:
         if renaming := ability(self.ppo.task, RenamesFields):
             arrays = with_renamed_fields(arrays, renaming.renamed_fields)
+        if adding := ability(self.ppo.task, AddsFields):
+            arrays = with_added_fields(arrays, adding.added_fields)
         self._test_success = progress.get("test_success", 0.0)
         self.fill(jax.eval_shape(self.ppo.init, jax.random.PRNGKey(0)), arrays)
 

@@ -52,6 +52,16 @@ def with_renamed_fields(arrays: Arrays, renamed: Mapping[str, str]) -> Arrays:
     return {current(name): array for name, array in arrays.items()}
 
 
+def with_added_fields(arrays: Arrays, added: Mapping[str, float]) -> Arrays:
+    """With a value in each world for those scalars of a task's states that the arrays lack."""
+    filled = dict(arrays)
+    for name in (name for name in arrays if name.endswith("states.world.fault")):
+        for path, value in added.items():
+            new = name.removesuffix("world.fault") + path
+            filled.setdefault(new, np.full(arrays[name].shape, value))
+    return filled
+
+
 def with_cues(arrays: Arrays, shapes: Mapping[str, tuple[int, ...]]) -> Arrays:
     """The arrays of a latent actor from before it had cues and direct actions, at these shapes.
 
