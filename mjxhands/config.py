@@ -43,7 +43,14 @@ def setting(
         copy: For a path, the function that stores its file in a run's folder.
     """
     metadata = {"meaning": meaning, "least": least, "above": above, "most": most, "copy": copy}
+    if isinstance(default, dict):
+        return dataclasses.field(default_factory=default.copy, metadata=metadata)
     return dataclasses.field(default=default, metadata=metadata)
+
+
+def check_range(key: str, values: tuple[float, ...], noun: str = "number") -> None:
+    if len(values) not in (1, 2) or values[0] > values[-1]:
+        raise UserError(f"{key} must be one {noun} or [low, high], not {list(values)}")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -175,10 +182,12 @@ def parse_overrides(words: Iterable[str]) -> dict[str, str]:
 
 def build(cls: type[T], given: Mapping[str, Given], **field_types: type) -> T:
     """An instance of a nested dataclass. `field_types` settles fields typed only at run time."""
-    valid = list(_key_names(cls, "", field_types))
+    kinds = dict(_key_kinds(cls, "", field_types))
+    valid = list(kinds)
     for key, item in given.items():
         empty_section = item.value is None and any(name.startswith(f"{key}.") for name in valid)
-        if key not in valid and not empty_section:
+        is_entry = _is_table(kinds.get(key.rpartition(".")[0]))
+        if key not in valid and not empty_section and not is_entry:
             section = [name for name in valid if name.startswith(f"{key.split('.')[0]}.")]
             elsewhere = [name for name in valid if name.split(".")[-1] == key.split(".")[-1]]
             raise item.error(unknown("key", key, {*section, *elsewhere} if section else valid))
@@ -196,7 +205,9 @@ def keys(config: object, prefix: str = "") -> dict[str, Key]:
         meaning = field.metadata.get("meaning", "")
         if typing.get_origin(kind) is Literal:
             meaning = _with_choices(meaning, typing.get_args(kind))
-        found[name] = Key(_listed(value), meaning, field.metadata.get("copy", shutil.copyfile))
+        entries = {f"{name}.{entry}": x for entry, x in value.items()} if _is_table(kind) else {}
+        for key, entry in (entries or {name: value}).items():
+            found[key] = Key(_listed(entry), meaning, field.metadata.get("copy", shutil.copyfile))
     return found
 
 
@@ -223,12 +234,17 @@ def _fields(cls: type, field_types: Mapping[str, type]) -> list[tuple[dataclasse
     return [(field, hints[field.name]) for field in dataclasses.fields(cls)]
 
 
-def _key_names(cls: Any, prefix: str, field_types: Mapping[str, type]) -> Iterable[str]:
+def _key_kinds(cls: Any, prefix: str, field_types: Mapping[str, type]) -> Iterable[tuple[str, Any]]:
     for field, kind in _fields(cls, field_types):
         if dataclasses.is_dataclass(kind):
-            yield from _key_names(kind, f"{prefix}{field.name}.", {})
+            yield from _key_kinds(kind, f"{prefix}{field.name}.", {})
         else:
-            yield prefix + field.name
+            yield prefix + field.name, kind
+
+
+def _is_table(kind: object) -> bool:
+    """Whether a key of this type is a section in which the user chooses the names."""
+    return typing.get_origin(kind) is Mapping
 
 
 def _build(cls: Any, given: Mapping[str, Given], prefix: str, kinds: Mapping[str, type]) -> Any:
@@ -237,12 +253,33 @@ def _build(cls: Any, given: Mapping[str, Given], prefix: str, kinds: Mapping[str
         key = prefix + field.name
         if dataclasses.is_dataclass(kind):
             values[field.name] = _build(kind, given, f"{key}.", {})
+        elif _is_table(kind):
+            values[field.name] = _table(key, given, typing.get_args(kind)[1], field.metadata)
         elif item := given.get(key):
-            try:
-                values[field.name] = _convert(item.value, kind, field.metadata, item.file)
-            except ValueError as error:
-                raise item.error(f"{key} must be {error}, not {item.value!r}") from None
+            values[field.name] = _value(key, item, kind, field.metadata)
     return cls(**values)
+
+
+def _value(key: str, item: Given, kind: Any, limits: _Limits) -> object:
+    try:
+        return _convert(item.value, kind, limits, item.file)
+    except ValueError as error:
+        raise item.error(f"{key} must be {error}, not {item.value!r}") from None
+
+
+def _table(
+    section: str, given: Mapping[str, Given], kind: Any, limits: _Limits
+) -> dict[str, object]:
+    """The section's own key can only be none, which removes the entries that came before it."""
+    table: dict[str, object] = {}
+    for key, item in given.items():
+        if key == section and str(item.value).lower() not in (*_NONE, "{}"):
+            raise item.error(f"{key} is a section of names. Give {key}.NAME={item.value}, or none.")
+        if key == section:
+            table.clear()
+        elif key.startswith(f"{section}."):
+            table[key.removeprefix(f"{section}.")] = _value(key, item, kind, limits)
+    return table
 
 
 def _one_of(names: Iterable[str], given: Mapping[str, Given], prefix: str) -> Mapping[str, Given]:
