@@ -197,7 +197,9 @@ def initial_weights(task: Task, parts: Parts, key: Array) -> Weights:
             "actor": parts.actor.init(actor_key, example),
             "critic": parts.critic.init(critic_key, example),
         },
-        observations=Normaliser.like(example[0] if parts.alike_rows else example),
+        observations=Normaliser.like(
+            jax.tree.map(lambda x: x[0], example) if parts.alike_rows else example
+        ),
         returns=Normaliser.like(jnp.zeros(len(parts.objective_weights))),
     )
 

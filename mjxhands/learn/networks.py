@@ -94,7 +94,7 @@ class Actor(nn.Module):
 
 def with_noise(actor: nn.Module, params: Params, change: Callable[[Array], Array]) -> Params:
     """The parameters with a change to each action's noise. Another kind of actor keeps its own."""
-    if isinstance(head := getattr(actor, "head", None), Actor):
+    if isinstance(head := getattr(actor, "head", None), nn.Module):
         changed = with_noise(head, {"params": params["params"]["head"]}, change)
         return {"params": params["params"] | {"head": changed["params"]}}
     if not isinstance(actor, Actor):

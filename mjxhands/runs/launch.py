@@ -27,7 +27,9 @@ from mjxhands.sim.backend import Backend, BackendName, SimConfig, choose_backend
 from mjxhands.sim.devices import configure_jax
 from mjxhands.task import Task, find_task
 from mjxhands.task.protocols import staged_task
+from mjxhands.task.pushes import Pushed, PushesConfig
 from mjxhands.task.randomise import RandomiseConfig, Randomised
+from mjxhands.task.sensors import SensorsConfig, with_sensors
 
 CONFIG_FILE = "config.yaml"
 
@@ -105,6 +107,11 @@ class Launch:
     sim: SimConfig = dataclasses.field(default_factory=SimConfig)
     randomise: RandomiseConfig = dataclasses.field(default_factory=RandomiseConfig)
     task: Any = None  # an instance of the task's own Config
+    sensors: SensorsConfig = dataclasses.field(default_factory=SensorsConfig)
+    pushes: PushesConfig = dataclasses.field(default_factory=PushesConfig)
+    teacher: str | None = setting(
+        None, "The run, export or pretrained policy that method=distil copies."
+    )
 
     @property
     def learners(self) -> int:
@@ -129,7 +136,11 @@ class Launch:
         if not issubclass(kind, Task):
             raise UserError(f"{self.task_name} has no policy, so this command is not for it")
         task = staged_task(kind, self.task, backend) if staged else kind(self.task, backend)
-        return Randomised(task, self.randomise) if self.randomise.varied else task
+        if self.randomise.varied:
+            task = Randomised(task, self.randomise)
+        if self.pushes.speed:
+            task = Pushed(task, self.pushes)
+        return with_sensors(task, self.sensors)
 
     def make_supervised_task(self) -> SupervisedTask:
         kind = find_task(self.task_name)
@@ -253,6 +264,8 @@ def _build(given: Mapping[str, Given], path: Path) -> Launch:
         launch = for_long if getattr(launch.task, "is_long", False) else launch
     if launch.init:
         launch = dataclasses.replace(launch, init=_located(launch.init, given["init"]))
+    if launch.teacher:
+        launch = dataclasses.replace(launch, teacher=_located(launch.teacher, given["teacher"]))
     if launch.pair:
         pair = tuple(_located(source, given["pair"]) for source in launch.pair)
         launch = dataclasses.replace(launch, pair=pair)

@@ -25,6 +25,8 @@ class World(struct.PyTreeNode):
     penetration: Array  # () m, the deepest contact of the last substep
     fault: Array  # () a Fault
     parameters: dict[str, Array]  # model fields of this world's own
+    # What each wrapper of the task keeps between steps, such as a history of observations.
+    memory: dict[str, dict[str, Array]] = struct.field(default_factory=dict)
 
 
 class Drive(struct.PyTreeNode):

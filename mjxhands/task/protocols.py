@@ -161,6 +161,16 @@ class DescribesObservation(Protocol[Given]):
         """Give what the actor sees of `state`, in order, with each part under its meaning."""
 
 
+class DerivesFeatures(Protocol[Given]):
+    """A task whose observation is computed from raw readings, on which `sensors.*` then act."""
+
+    def readings(self, state: Given) -> dict[str, Array]:
+        """Give what could be measured of `state`, with each part under its meaning."""
+
+    def features(self, readings: Mapping[str, Array]) -> dict[str, Array]:
+        """Give the observation's parts. `readings` lacks those that only the critic sees."""
+
+
 class DescribesActions(Protocol):
     """A task that explains its actions on an export's card."""
 

@@ -1,21 +1,19 @@
 """Give each episode of any task its own mass, friction, size and gains."""
 
 import dataclasses
-from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from mjxhands.config import setting
+from mjxhands.config import check_range, setting
 from mjxhands.errors import UserError
 from mjxhands.sim.resizing import resized, reweighted
 from mjxhands.sim.scenes import with_own_fields
 from mjxhands.sim.world import World
-from mjxhands.task.interface import Outcome, S, Task
-from mjxhands.task.protocols import HasCases, stages_of
-from mjxhands.task.wrapper import Wrapper
+from mjxhands.task.interface import S, Task
+from mjxhands.task.wrapper import Starting
 
 _MESH_SIZES = 5
 _MAX_FRICTION = 1.5
@@ -53,10 +51,7 @@ class RandomiseConfig:
 
     def __post_init__(self) -> None:
         for name, factors in vars(self).items():
-            if len(factors) not in (1, 2) or factors[0] > factors[-1]:
-                raise UserError(
-                    f"randomise.{name} must be one factor or [low, high], not {list(factors)}"
-                )
+            check_range(f"randomise.{name}", factors, "factor")
 
     @property
     def varied(self) -> dict[str, Range]:
@@ -71,7 +66,7 @@ class RandomiseConfig:
         )
 
 
-class Randomised(Wrapper[S]):
+class Randomised(Starting[S]):
     """A task whose episodes each begin by drawing new parameters. All else is the task's own."""
 
     def __init__(self, task: Task[S], config: RandomiseConfig) -> None:
@@ -87,19 +82,7 @@ class Randomised(Wrapper[S]):
                 f"randomise.friction would take friction to {most:g}; it may reach {_MAX_FRICTION}"
             )
 
-    def reset(self, key: Array) -> S:
-        return self._redrawn(key, self.inner.reset(key))
-
-    def reset_on(self, key: Array, stage: Array) -> S:
-        return self._redrawn(key, stages_of(self.inner).reset_on(key, stage))
-
-    def reset_case(self, key: Array, case: Array) -> S:
-        return self._redrawn(key, cast(HasCases[S], self.inner).reset_case(key, case))
-
-    def restart(self, key: Array, ended: S, outcome: Outcome) -> S:
-        return self._redrawn(key, self.inner.restart(key, ended, outcome))
-
-    def _redrawn(self, key: Array, state: S) -> S:
+    def started(self, key: Array, state: S) -> S:
         world = with_own_fields(self.physics, state.world)
         for index, (name, factors) in enumerate(self._ranges.items()):
             # The task has the key itself, so an episode starts alike with and without all this.

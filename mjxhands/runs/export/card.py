@@ -1,6 +1,7 @@
 """An export's card: what the policy sees and does, and how well it does it."""
 
 import collections
+import math
 import re
 from collections.abc import Iterable, Sequence
 
@@ -8,10 +9,11 @@ import jax
 import numpy as np
 
 from mjxhands.annotations import JsonObject
-from mjxhands.runs.export.onnx.models import named_observation
+from mjxhands.runs.export.onnx.models import memory_layout, named_observation
 from mjxhands.runs.launch import Launch
 from mjxhands.task import State, Task, ability
 from mjxhands.task.protocols import DescribesActions, DescribesObservation
+from mjxhands.task.readings import shapes_in_order
 
 _FILES = {
     "policy.onnx": "a batch of raw observations to mean actions; the normaliser is inside",
@@ -54,8 +56,9 @@ def card(
         "## Metrics",
         f"Over {report['episodes']} episodes on `{report['backend']}` with `seed={launch.seed}` "
         "and the policy's noise on, beside zero actions."
-        + f" Each had its own {varied}; `scene.xml` has the unchanged values."
-        * bool(varied),
+        + f" Each had its own {varied}; `scene.xml` has the unchanged values." * bool(varied)
+        + " The noise, delays and pushes of `config.yaml` were on; the ONNX models add none."
+        * bool(launch.sensors.flawed or launch.pushes.speed),
         _table(("metric", "policy", "baseline"), metrics),
         "## Observation",
         _table(("index", "meaning"), _observation_rows(task, state)),
@@ -65,17 +68,17 @@ def card(
         "Noise is the standard deviation that training and evaluation add to the mean.",
         _table(("index", "noise", "meaning"), actions),
     ]
+    if "observe.onnx" in models:
+        rows = [(f"{first}:{end}", name) for name, (first, end) in memory_layout(state).items()]
+        sections += ["## Memory", _table(("index", "field of the task's state"), rows)]
     return "\n\n".join(sections) + "\n"
 
 
 def _observation_rows(task: Task, state: State) -> list[tuple[str, str]]:
     sizes: dict[str, int] = {}
     if described := ability(task, DescribesObservation):
-        # Through a side effect, because JAX would sort the keys of a result.
-        jax.eval_shape(
-            lambda s: sizes.update({k: x.size for k, x in described.observation_parts(s).items()}),
-            state,
-        )
+        parts = shapes_in_order(described.observation_parts, state)
+        sizes = {meaning: math.prod(shape) for meaning, shape in parts.items()}
     shapes = named_observation(jax.eval_shape(task.observe, state))
     if not sizes:
         return [(f"{name} {x.shape}", "not described by the task") for name, x in shapes.items()]

@@ -20,7 +20,13 @@ from mjxhands.render.skin.mjcf import add_skins
 from mjxhands.runs.evaluation import Evaluator, episode_keys
 from mjxhands.runs.export.card import card
 from mjxhands.runs.export.onnx.graph import Untranslatable
-from mjxhands.runs.export.onnx.models import as_memory, loop_models, named_observation, policy_model
+from mjxhands.runs.export.onnx.models import (
+    as_memory,
+    loop_models,
+    memory_layout,
+    named_observation,
+    policy_model,
+)
 from mjxhands.runs.storage.checkpoints import named_arrays
 from mjxhands.runs.storage.folder import new_folder
 from mjxhands.runs.storage.source import WEIGHTS_FILE, open_source
@@ -28,6 +34,7 @@ from mjxhands.sim.physics import Physics
 from mjxhands.sim.sensors import add_link_sensors
 from mjxhands.task import Observation, State, Task
 from mjxhands.task.protocols import snapshot_of, spec_of, with_animated_joints
+from mjxhands.task.sensors import with_sensors
 from mjxhands.task.wrapper import unwrapped
 
 _STARTS = 16
@@ -37,12 +44,14 @@ _log = logging.getLogger(__name__)
 def export_policy(source: str | Path, out: Path, episodes: int | None) -> JsonObject:
     """Write the policy, its scene and its card. The card's metrics are over `episodes`."""
     trained = open_source(source)
-    policy, launch = trained.policy, dataclasses.replace(trained.launch, init=None, pair=())
+    policy = trained.policy
+    launch = dataclasses.replace(trained.launch, init=None, pair=(), teacher=None)
     assert policy is not None
     evaluator = Evaluator(trained.task)
     episodes = evaluator.episode_count(episodes or trained.task.episodes)
-    # One MJCF file is one world, so it has the model's own parameters.
-    task = unwrapped(trained.task)
+    # One MJCF file is one world, so it has the model's own parameters. Whoever runs the export
+    # brings the noise and the delays.
+    task = with_sensors(unwrapped(trained.task), launch.sensors.flawless)
     states = jax.jit(jax.vmap(task.reset))(episode_keys(launch.seed, _STARTS))
     observations = jax.device_get(jax.jit(jax.vmap(task.observe))(states))
     state, observation = jax.tree.map(lambda x: np.asarray(x)[0], (states, observations))
@@ -60,7 +69,7 @@ def export_policy(source: str | Path, out: Path, episodes: int | None) -> JsonOb
         "baseline": evaluator.measure(None, episodes, launch.seed).metrics,
         "onnx_error": difference,
     }
-    with new_folder(out, "export", launch, **report) as draft:
+    with new_folder(out, "export", launch, **report, memory=memory_layout(state)) as draft:
         write_arrays(draft / WEIGHTS_FILE, named_arrays({"weights": policy.weights}))
         for name, model in models.items():
             (draft / name).write_bytes(model.SerializeToString())

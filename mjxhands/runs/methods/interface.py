@@ -7,9 +7,11 @@ from typing import Literal, Protocol
 from mjxhands.annotations import JsonObject, Overrides
 from mjxhands.errors import UserError
 from mjxhands.learn.agent import Parts, parts_for
+from mjxhands.learn.asymmetric import for_sensors
 from mjxhands.runs.launch import Launch
 from mjxhands.runs.training.job import Job
 from mjxhands.task import Task, find_task
+from mjxhands.task.sensors import Sensed
 
 
 class Method(Protocol):
@@ -19,6 +21,10 @@ class Method(Protocol):
 
     def check(self, launch: Launch) -> None:
         """Refuse keys that this method cannot honour."""
+
+    def settled(self, launch: Launch) -> Launch:
+        """The launch with the defaults that are this method's own, as its run will store it."""
+        return launch
 
     def train(self, job: Job) -> JsonObject:
         """The result of `train`."""
@@ -54,7 +60,8 @@ class Method(Protocol):
 
     def parts(self, launch: Launch, task: Task) -> Parts:
         """The networks of a policy for this task, and the other parts that PPO is handed."""
-        return parts_for(task, launch.ppo)
+        parts = parts_for(task, launch.ppo)
+        return for_sensors(parts, task) if isinstance(task, Sensed) else parts
 
 
 PAIR_MISUSED = "pair is two policies, as in [runs/left, runs/right], for method=synchronise"

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from flax import struct
 
+from mjxhands.errors import UserError
 from mjxhands.files import write_text
 from mjxhands.learn.agent import Weights
 from mjxhands.learn.ppo import Learner, Ppo
@@ -142,6 +143,11 @@ class SearchRun(PpoRun):
 class SearchMethod(PpoMethod):
     def check(self, launch: Launch) -> None:
         refuse_until_success(launch)
+        if launch.sensors.flawed or launch.sensors.asymmetric or launch.pushes.speed:
+            raise UserError(
+                "method=search takes no sensors.* or pushes.*. Search first, and then train the "
+                "design that it found with those keys."
+            )
         super().check(launch)
 
     def learners(self, launch: Launch) -> int:

@@ -15,6 +15,13 @@ class SynchroniseMethod(PpoMethod):
             raise UserError(PAIR_MISUSED)
         if not (launch.pair or launch.init):
             raise UserError("method=synchronise needs pair=[FIRST, SECOND], the policies to join")
+        _refuse_asymmetry(launch)
 
     def parts(self, launch: Launch, task: Task) -> Parts:
+        _refuse_asymmetry(launch)
         return synchronised(super().parts(launch, task), launch.ppo)
+
+
+def _refuse_asymmetry(launch: Launch) -> None:
+    if launch.sensors.asymmetric:
+        raise UserError("method=synchronise takes no sensors.history or sensors.critic_only")

@@ -36,6 +36,15 @@ def as_memory(state: State) -> Array:
     return ravel_pytree(jax.tree.map(lambda x: jnp.asarray(x, jnp.float32), state))[0]
 
 
+def memory_layout(state: State) -> dict[str, tuple[int, int]]:
+    """Where each field of the state begins and ends in that vector."""
+    layout, first = {}, 0
+    for path, leaf in jax.tree.leaves_with_path(state):
+        layout[jax.tree_util.keystr(path, simple=True, separator=".")] = first, first + leaf.size
+        first += leaf.size
+    return layout
+
+
 def loop_models(task: Task, example: State) -> dict[str, onnx.ModelProto]:
     """The two halves of `task.step`: before and after the physics. Disturbances are left out."""
     leaves, structure = jax.tree.flatten(example)
