@@ -19,6 +19,7 @@ _FREE_ON_RESUME = (
     "backend",
     "init",
     "pair",
+    "teacher",
     "sim.",
     "train.checkpoint_seconds",
     "train.devices",
@@ -80,10 +81,13 @@ def _settings_to_train(
     """Checked before the task is built, which may take minutes."""
     settings = _settings_in(out, asked, changes, resume)
     check_budget(settings, path)
-    find_method(settings.method).check(settings)
+    method = find_method(settings.method)
+    method.check(settings)
+    if settings.teacher and settings.method != "distil":
+        raise UserError(f"teacher is for method=distil, and this is method={settings.method}")
     for source in starting_sources(settings) if folder.is_vacant(out) else ():
         find_source(source)
-    return settings
+    return method.settled(settings)
 
 
 def _settings_in(out: Path, asked: Launch, changes: JsonObject, resume: bool) -> Launch:
@@ -105,6 +109,8 @@ def _settings_in(out: Path, asked: Launch, changes: JsonObject, resume: bool) ->
     was, now = stored.keys(), asked.keys()
     for key in sorted((changes.keys() - free.keys()) & now.keys()):
         automatic = key in ("train.envs", "train.preset") and str(changes[key]).lower() == "auto"
+        if key not in was:
+            raise UserError(f"{out} has other {key.rpartition('.')[0]} keys, and cannot take {key}")
         if not automatic and was[key].content() != now[key].content():
             raise UserError(
                 f"{out} has {key}={was[key].value}, which cannot change to {now[key].value} on "
