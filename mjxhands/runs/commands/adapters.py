@@ -42,5 +42,7 @@ def gym_env(name: str | Path, overrides: Overrides = None, *, num_envs: int = 64
 
 def _launch(name: str | Path) -> str | Path:
     """A task's name stands for its first shipped launch file."""
+    if str(name) == "reorient":  # whose first launch file trains another task
+        name = "reorient/cube"
     own = (launch for launch in shipped_launches() if launch.split("/")[0] == str(name))
     return name if Path(name).is_file() else next(own, name)

@@ -1,0 +1,22 @@
+# Turn a cube to any orientation, to one goal after another.
+task:
+  name: reorient_any
+train:
+  steps: 1.4e7
+  envs: 256
+ppo:
+  epochs: 3
+  minibatches: 8
+  discount: 0.98
+  gae_lambda: 0.9
+  entropy: 0.004
+  clip: 0.3
+  target_kl: 0.06
+  critic_learning_rate: 2e-3
+  initial_noise: 0.7
+  final_noise: 0.15
+  noise_rate: 3
+  averaging: 0.02
+gpu:
+  train: {envs: 4096, steps: 4e7}
+  ppo: {rollout: 8, epochs: 4, minibatches: 16, target_kl: 0.15, learning_rate: 1e-3}
