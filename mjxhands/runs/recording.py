@@ -25,6 +25,7 @@ from mjxhands.task.protocols import (
     with_animated_joints,
 )
 
+_SHORT_EPISODE = 6.0  # s, below which one episode does not make a film
 _log = logging.getLogger(__name__)
 
 
@@ -99,12 +100,13 @@ class Recorder:
         return replay, bool(scores.get("success", recording.success))
 
     def _record(self, policy: Policy | None, several: bool) -> _Recording:
-        """One episode, or with `several`, more after each success before the time limit."""
+        """One episode, or with `several`, more after each quick success, up to the time limit."""
         task = self._task
         frames, terms = list[_Frame](), list[dict[str, Array]]()
         for episode_key in episode_keys(self._launch.seed, task.horizon if several else 1):
             reset_key, key = jax.random.split(episode_key)
             state, running = self._reset(reset_key), np.True_
+            first = len(frames)
             frames.append(self._frame(state))
             for _ in range(task.horizon):
                 (key, state, running), record = self._step(policy, (key, state, running))
@@ -116,8 +118,9 @@ class Recorder:
                 _log.warning(
                     "the physics failed at step %d, which ends the episode", len(frames) - 1
                 )
+            is_short = (len(frames) - first) * task.physics.dt < _SHORT_EPISODE
             # The scene that is drawn is built from the snapshots of one episode.
-            if not record.success or len(frames) > task.horizon or frames[0].snapshot:
+            if not (record.success and is_short) or len(frames) > task.horizon or frames[0].snapshot:
                 break
         return _Recording(frames, terms, state, bool(record.success))
 

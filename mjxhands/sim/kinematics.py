@@ -27,10 +27,25 @@ def body_poses(
 
     `own` are a world's values of some of the `FIELDS`.
     """
-    fields = {name: getattr(model, name) for name in FIELDS} | dict(own or {})
+    return _forward(model, qpos, own or {})[:2]
+
+
+def joint_lines(model: mujoco.MjModel, qpos: Array) -> tuple[Array, Array]:
+    """Each joint's anchor and axis in the world, (njnt, 3). For hinges and sliding joints."""
+    joints, positions, quats = zip(*_forward(model, qpos, {})[2], strict=True)
+    order = np.argsort(np.concatenate(joints))
+    pos, quat = jnp.concatenate(positions)[order], jnp.concatenate(quats)[order]
+    return pos + rotations.rotate(quat, model.jnt_pos), rotations.rotate(quat, model.jnt_axis)
+
+
+def _forward(
+    model: mujoco.MjModel, qpos: Array, own: Fields
+) -> tuple[Array, Array, list[tuple[np.ndarray, Array, Array]]]:
+    """The bodies' poses, and groups of joints with their bodies' poses just before they move."""
+    fields = {name: getattr(model, name) for name in FIELDS} | dict(own)
     positions = jnp.zeros((1, 3))
     quats = jnp.array([[1.0, 0.0, 0.0, 0.0]])
-    order = [0]
+    order, before = [0], []
     for kinds, bodies in _alike_bodies(model):
         parents = np.array([order.index(parent) for parent in model.body_parentid[bodies]])
         ids = np.array(bodies)
@@ -38,10 +53,11 @@ def body_poses(
         quat = rotations.multiply(quats[parents], fields["body_quat"][ids])
         for offset, kind in enumerate(kinds):
             joints = model.body_jntadr[ids] + offset
+            before.append((joints, pos, quat))
             pos, quat = _move(model, fields, kind, joints, qpos, pos, quat)
         positions, quats = jnp.concatenate([positions, pos]), jnp.concatenate([quats, quat])
         order += bodies
-    return positions[np.argsort(order)], quats[np.argsort(order)]
+    return positions[np.argsort(order)], quats[np.argsort(order)], before
 
 
 def _alike_bodies(model: mujoco.MjModel) -> list[tuple[tuple[int, ...], list[int]]]:

@@ -3,7 +3,7 @@
 import collections
 import re
 from collections.abc import Callable, Mapping
-from typing import Generic
+from typing import Any, Generic
 
 import jax
 import jax.numpy as jnp
@@ -61,15 +61,10 @@ class Readings(Generic[S]):
 
     def split(self, vector: Array) -> Named:
         """The inverse of `joined`. A quaternion gets its unit length back."""
-        ends = np.cumsum([int(np.prod(shape)) for shape in self.shapes.values()])
-        parts = {}
-        for (meaning, shape), x in zip(
-            self.shapes.items(), jnp.split(vector, ends[:-1]), strict=True
-        ):
-            parts[meaning] = x.reshape(shape)
-            if self.is_quaternion(meaning):
-                parts[meaning] /= jnp.linalg.norm(x).clip(min=1e-6)
-        return parts
+        return {
+            meaning: x / jnp.linalg.norm(x).clip(min=1e-6) if self.is_quaternion(meaning) else x
+            for meaning, x in split(vector, self.shapes).items()
+        }
 
     def is_quaternion(self, meaning: str) -> bool:
         return self.shapes[meaning] == (4,) and "quaternion" in _words(meaning)
@@ -105,7 +100,13 @@ class Readings(Generic[S]):
         return all(name in like and like[name].size == size for name, size in sizes.items())
 
 
-def shapes_in_order(parts_of: Callable[[S], Named], state: S) -> dict[str, tuple[int, ...]]:
+def split(vector: Array, shapes: Mapping[str, tuple[int, ...]]) -> Named:
+    ends = np.cumsum([int(np.prod(shape)) for shape in shapes.values()])
+    pieces = zip(shapes.items(), jnp.split(vector, ends[:-1]), strict=True)
+    return {meaning: x.reshape(shape) for (meaning, shape), x in pieces}
+
+
+def shapes_in_order(parts_of: Callable[[Any], Named], state: object) -> dict[str, tuple[int, ...]]:
     shapes: dict[str, tuple[int, ...]] = {}
     # Through a side effect, because JAX would sort the keys of a result.
     jax.eval_shape(

@@ -14,7 +14,7 @@ from mjxhands.config import check_range, setting
 from mjxhands.errors import UserError
 from mjxhands.task.interface import Observation, Outcome, S, Task, joined
 from mjxhands.task.randomise import Range
-from mjxhands.task.readings import Named, Readings
+from mjxhands.task.readings import Named, Readings, shapes_in_order, split
 from mjxhands.task.wrapper import Remembering
 
 _LONGEST_DELAY = 1.0  # s
@@ -153,7 +153,7 @@ class Sensed(Remembering[S]):
         return 1 + math.ceil(max(x[-1] for x in ranges) / self.physics.dt)
 
     def _sensed(self, memory: Named, now: Array) -> tuple[Named, Array]:
-        """The new memory, and the joined readings as the sensors give them."""
+        """The new memory, and the frame of the readings as the sensors give them."""
         if "readings" in memory:
             memory = memory | {"readings": _shifted(memory["readings"], now)}
             now = _late(memory["readings"], memory["delays"][self._groups])
@@ -163,18 +163,22 @@ class Sensed(Remembering[S]):
             later, key = jax.random.split(memory["key"])
             memory, noisy = memory | {"key": later}, np.flatnonzero(self._noise)
             now = now.at[noisy].add(self._noise[noisy] * jax.random.normal(key, noisy.shape))
-        return memory, now
+        return memory, self.frame(now)
+
+    def frame(self, readings: Array) -> Array:
+        """What the history keeps of joined readings. For a vector, that is the actor's inputs."""
+        return joined(self._visible(readings)) if self.parts.flat else readings
 
     def observe(self, state: S) -> Observation:
         return self.arranged(self.memory_of(state)["frames"], self.inner.observe(state))
 
     def arranged(self, frames: Array, clean: Observation) -> Observation:
-        """The observation, from joined readings with the latest first, and the task's own."""
+        """The observation, from frames with the latest first, and the task's own."""
+        if self.parts.flat:
+            seen = frames.ravel()
+            return {"actor": seen, "critic": clean} if self.sensors.asymmetric else seen
         if not self.sensors.asymmetric:
             return self.parts.rebuilt(self.parts.split(frames[0]), clean)
-        if self.parts.flat:
-            steps = jax.vmap(lambda frame: joined(self._visible(frame)))(frames)
-            return {"actor": steps.ravel(), "critic": clean}
         now, *past = (self.parts.rebuilt(self._blanked(frame), clean) for frame in frames)
         earlier = {"past": jax.tree.map(lambda *x: jnp.concatenate(x, -1), *past)} if past else {}
         return {"actor": now, "critic": clean} | earlier
@@ -189,18 +193,17 @@ class Sensed(Remembering[S]):
 
     def observation_parts(self, state: S) -> Named:
         frames = self.memory_of(state)["frames"]
+        if self.parts.flat:
+            shapes = shapes_in_order(self._visible, jnp.zeros(len(self._noise)))
+            parts = split(frames[0], shapes)
+            for steps, frame in enumerate(frames[1:], 1):
+                ago = f"{steps} steps" if steps > 1 else "a step"
+                parts[f"all of those, {ago} ago"] = frame
+        else:
+            parts = self._blanked(frames[0])
         if not self.sensors.asymmetric:
-            return self._visible(frames[0])
-        if not self.parts.flat:
-            return {
-                f"actor_{meaning}" if ": " in meaning else f"actor: {meaning}": part
-                for meaning, part in self._blanked(frames[0]).items()
-            }
-        parts = {f"actor: {meaning}": x for meaning, x in self._visible(frames[0]).items()}
-        for steps, frame in enumerate(frames[1:], 1):
-            ago = f"{steps} steps" if steps > 1 else "a step"
-            parts[f"actor: all of those, {ago} ago"] = joined(self._visible(frame))
-        return parts
+            return parts
+        return {("actor_" if ": " in m else "actor: ") + m: part for m, part in parts.items()}
 
 
 def with_sensors(task: Task[S], config: SensorsConfig) -> Task[S]:

@@ -27,7 +27,7 @@ from mjxhands.task.interface import S
 
 PALM_NORMAL = np.array([0.0, 0.0, 1.0])
 _START_NOISE = 0.002  # m on the cube's position
-_WRIST_AT_REST = np.array([0.0, 0, 0, 1, 0, 0, 0])
+WRIST_AT_REST = np.array([0.0, 0, 0, 1, 0, 0, 0])
 _log = logging.getLogger(__name__)
 
 
@@ -81,7 +81,7 @@ class Cradle(Task[S]):
     def first_world(self, key: Array, cube: Array) -> World:
         """The cupped hand, around the cube in the orientation `cube`."""
         shift = jax.random.uniform(key, (3,), minval=-_START_NOISE, maxval=_START_NOISE)
-        qpos = jnp.concatenate([_WRIST_AT_REST, self.cup, self.home + shift, cube])
+        qpos = jnp.concatenate([WRIST_AT_REST, self.cup, self.home + shift, cube])
         return self.physics.make_world(qpos)
 
     def finger_meanings(self) -> list[str]:

@@ -57,7 +57,7 @@ def _teacher(launch: Launch, task: Task) -> Callable[[State], Array]:
         if name.startswith("task.") and name in own and key.content() != own[name].content()
     ]
     if changed:
-        _log.warning("the teacher was trained with another %s", ", ".join(changed))
+        _log.info("the teacher was trained with another %s", ", ".join(changed))
     bare = unwrapped(task)
     seen = with_sensors(bare, theirs.sensors.flawless)
     parts = theirs.make_parts(seen)
@@ -66,7 +66,8 @@ def _teacher(launch: Launch, task: Task) -> Callable[[State], Array]:
     def act(state: State) -> Array:
         observation = bare.observe(state)
         if isinstance(seen, Sensed):
-            observation = seen.arranged(joined(seen.parts.read(state))[None], observation)
+            frame = seen.frame(joined(seen.parts.read(state)))
+            observation = seen.arranged(frame[None], observation)
         return policy(observation)
 
     return act
