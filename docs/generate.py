@@ -26,10 +26,12 @@ SECTIONS = {
     "plan": "Planning",
     "sim": "The simulator",
     "randomise": "Randomisation",
+    "sensors": "Sensors",
+    "pushes": "Pushes",
 }
 SYSTEMS = {
     "imitate": ["imitate", "imitate_many"],
-    "reorient": ["reorient"],
+    "reorient": ["reorient", "reorient_any"],
     "guitar": ["guitar"],
     "materials": ["gather", "spread", "flip"],
     "chopsticks": ["grip", "relocate", "trace", "grasping"],
@@ -38,7 +40,8 @@ SYSTEMS = {
 PROTOCOLS = (
     "Staged DrawsStages HasDesigns DesignSpace ScoresEpisodes DrawsEpisodes HasPeaks HasFacts "
     "DescribesObservation DescribesActions ShowsGoal ShowsReference HasSnapshots HasOwnScenes "
-    "AnimatesJoints DecoratesReplays RenamesFields AddsFields ScoresDesigns HasMedians HasCases"
+    "AnimatesJoints DecoratesReplays RenamesFields AddsFields ScoresDesigns HasMedians HasCases "
+    "DerivesFeatures"
 )
 ROTATIONS = "multiply inverse rotate from_rotvec to_rotvec difference angle_between"
 # The public interface: for each heading, the modules with their names.

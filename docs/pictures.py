@@ -14,6 +14,7 @@ DOCS, WORK = Path(__file__).parent, Path("runs/pictures")
 SCENES = "bookshelf ruler keyboard cardboard plate container spice_rack marker"
 FILMS = {
     "imitate": ("imitate/cube", {}),
+    "reorient": ("reorient/any", {"task.most_goals": 6}),
     "guitar": ("guitar/duet", {"task.song": "assets/songs/greensleeves.txt", "task.bars": "1:4"}),
     "materials": ("materials/flip", {}),
     "chopsticks": ("chopsticks/stack", {"task.objects": 2}),

@@ -10,6 +10,7 @@ from support import ROOT
 from benchmarks.gpu.runner import compile_launch
 from mjxhands.learn.ppo import Ppo
 from mjxhands.runs.launch import find_launch, read_launch
+from mjxhands.runs.methods.table import find_method
 from mjxhands.tasks.pregrasp import graph
 from mjxhands.tasks.pregrasp.pushing import Pusher, first_guess
 
@@ -32,6 +33,7 @@ def check(traced, engine_call):
         ("imitate/cube", {"backend": "jax"}, "solver"),
         pytest.param("imitate/many", {}, _WARP, marks=pytest.mark.thorough),
         ("reorient/cube", {}, _WARP),
+        pytest.param("reorient/real", {"pushes.speed": 0.1}, _WARP, marks=pytest.mark.thorough),
         ("guitar/duet", _SONG, _WARP),
         ("materials/gather", {}, "advance"),
         ("materials/spread", {}, "advance"),
@@ -44,7 +46,7 @@ def check(traced, engine_call):
 def test_an_iteration_lowers_with_no_host_callback(launch, keys, engine_call):
     settings = read_launch(find_launch(launch), {"backend": "warp"} | keys)
     task = settings.make_task()
-    ppo = Ppo(task, settings.ppo, 64, settings.make_parts(task))
+    ppo = Ppo(task, settings.ppo, 64, find_method(settings.method).training_parts(settings, task))
     check(ppo.iterate.trace(jax.eval_shape(ppo.init, jax.random.PRNGKey(0))), engine_call)
 
 

@@ -15,6 +15,7 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 def test_the_page_of_keys_lists_exactly_the_keys():
     launches = [name for name in mjxhands.catalog()["launch_files"] if "sweeps/" not in name]
     keys = {key for launch in launches for key in mjxhands.describe(launch)}
+    keys = {re.sub(r"(?<=^sensors\.)(\w+)\..*", r"\1", key) for key in keys}  # the user's names
     keys |= config.keys(SweepConfig(), "sweep.").keys()
     page = re.sub(r"\| field \|(.+\n)+", "", (ROOT / "docs/keys.md").read_text("utf-8"))
     listed = re.findall(r"^\| `([\w.]+)` \|", page, re.M)

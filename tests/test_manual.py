@@ -36,6 +36,8 @@ SMALL = {
     "imitate/transfer": ["task.morphs=0", "curriculum.episodes=2", "train.steps=64"],
     "imitate/refine": ["ppo.layers=[8]"],
     "^play (reorient|materials)": ["task.seconds=0.1"],
+    "^(eval|train) reorient/(any|real)": ["task.most_goals=1"],
+    "^train student": ["ppo.layers=[8]", "task.seconds=0.2"],
     "guitar/": ["task.bars=1:1"],
     "^train chopsticks/grip": ["search.candidates=2", "task.space=narrow", "train.steps=64"],
     "^play chopsticks/relocate": ["task.objects=1"],
@@ -92,8 +94,8 @@ def write_scan(path):
     np.savetxt(path, points, header=head, comments="")
 
 
-def write_sweep(path):
-    path.write_text(re.search(r"```yaml\n(.*?)```", (ROOT / "docs/sweeps.md").read_text(), re.S)[1])
+def write_launch(page, path):
+    path.write_text(re.search(r"```yaml\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)[1])
 
 
 @pytest.fixture
@@ -117,7 +119,8 @@ def inputs(tiny_run):
         "song.gp5": write_song,
         "scan.pcd": write_scan,
         "logo.svg": lambda path: shutil.copy(ROOT / "tests/samples/formats/drawing.svg", path),
-        "my_sweep.yaml": write_sweep,
+        "my_sweep.yaml": lambda path: write_launch("sweeps.md", path),
+        "student.yaml": lambda path: write_launch("robot.md", path),
     }
 
 

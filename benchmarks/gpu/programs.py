@@ -15,6 +15,7 @@ from mjxhands.learn.ppo import Ppo
 from mjxhands.runs.devices.memory import with_worlds, world_bytes
 from mjxhands.runs.evaluation import Evaluator, batch_size
 from mjxhands.runs.launch import Launch
+from mjxhands.runs.methods.table import find_method
 from mjxhands.search.designs import Population
 from mjxhands.search.scheduler import CurriculumScheduler
 from mjxhands.task.wrapper import unwrapped
@@ -47,7 +48,8 @@ def programs_of(
 def _training(settings: Launch, cards: Sequence[jax.Device], evaluation: bool) -> Iterator[Program]:
     task = settings.make_task(staged=settings.method == "curriculum")
     settings, worlds = with_worlds(settings, task)
-    ppo = Ppo(task, settings.ppo, worlds, settings.make_parts(task), cards)
+    parts = find_method(settings.method).training_parts(settings, task)
+    ppo = Ppo(task, settings.ppo, worlds, parts, cards)
     iteration: Callable[..., Any] = ppo.iteration
     if settings.method == "search":
         population, batch = Population(ppo, settings.search), settings.search.batch

@@ -18,5 +18,6 @@ ppo:
   noise_rate: 3
   averaging: 0.02
 gpu:
-  train: {envs: 4096, steps: 4e7}
-  ppo: {rollout: 8, epochs: 4, minibatches: 16, target_kl: 0.15, learning_rate: 1e-3}
+  task.curriculum_goals: 60
+  train: {envs: 2048, steps: 3e7}
+  ppo: {rollout: 8, epochs: 4, minibatches: 16, target_kl: 0.15}

@@ -8,3 +8,4 @@ task:
   finger_range: 1
   reward: {force: 1e-4, depth: 0.5, airborne: 3}  # its strong, flat links strike the cube harder
 train.steps: 1e7
+gpu.train.steps: 3e7

@@ -2,7 +2,9 @@
 extends: reorient/any
 method: distil
 teacher: reorient/any
-task.curriculum: false
+task:
+  curriculum: false
+  reward: {depth: 0.45, airborne: 2.5}  # a hand that sees the cube late strikes it harder
 randomise: {mass: [0.7, 1.4], size: [0.95, 1.05], friction: [0.7, 1.3], gains: [0.8, 1.25]}
 sensors:
   critic_only: [joint_speeds, cube_velocity, cube_spin, contact_force, hold]
@@ -18,5 +20,5 @@ ppo:
   initial_noise: 0.3
   final_noise: 0.12
 gpu:
-  train.steps: 1.6e7
-  ppo: {cloning_steps: 4e6, learning_rate: 1e-4, target_kl: 0.1}
+  train.steps: 1e7
+  ppo: {cloning_steps: 2e6, learning_rate: 1e-4, target_kl: 0.1}

@@ -119,8 +119,9 @@ class Recorder:
                     "the physics failed at step %d, which ends the episode", len(frames) - 1
                 )
             is_short = (len(frames) - first) * task.physics.dt < _SHORT_EPISODE
+            wants_more = record.success and is_short and len(frames) <= task.horizon
             # The scene that is drawn is built from the snapshots of one episode.
-            if not (record.success and is_short) or len(frames) > task.horizon or frames[0].snapshot:
+            if not wants_more or frames[0].snapshot:
                 break
         return _Recording(frames, terms, state, bool(record.success))
 

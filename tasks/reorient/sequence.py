@@ -43,7 +43,6 @@ _PACES = (-5.0, 5.0)  # rad/s towards the goal that count
 _FIRST_TOLERANCE = 0.35  # rad, at the curriculum's lowest level
 _FIRST_PATIENCE = 0.4  # the share of task.seconds that a goal has there
 _FIRST_CARE = 0.1  # the share of the drop's cost and the reward for centring there
-_LEVEL_STEP = 0.005  # up for a goal, and down for one that is not reached in time
 _ANGLES = "joint angles, rad"
 _POSITION = "the cube's position in the palm's frame, m"
 _ORIENTATION = "the cube's orientation in the palm's frame, a quaternion"
@@ -114,6 +113,12 @@ class SequenceConfig:
         "Whether each training world begins with a wide tolerance, no hold and low costs, which "
         "tighten as it reaches goals. Evaluation never does.",
     )
+    curriculum_goals: int = setting(
+        200,
+        "The number of goals, less those that came too late, after which a training world has the "
+        "task's own rules.",
+        least=1,
+    )
     reward: SequenceRewards = dataclasses.field(default_factory=SequenceRewards)
     anatomy: AnatomyConfig = dataclasses.field(default_factory=AnatomyConfig)
 
@@ -175,7 +180,7 @@ class ReorientAny(
         if not self.config.curriculum:
             return self.reset(key)
         is_first = ~(outcome.terminated | outcome.truncated)
-        level = ended.level - _LEVEL_STEP * self._is_late(ended)
+        level = ended.level - self._is_late(ended) / self.config.curriculum_goals
         return self.reset(key).replace(level=jnp.where(is_first, 0, level.clip(min=0)))
 
     def step(self, state: SequenceState, action: Array) -> tuple[SequenceState, Outcome]:
@@ -213,7 +218,7 @@ class ReorientAny(
             filtered=filtered,
             steps=jnp.where(counts, 0, state.steps + 1),
             held=jnp.where(counts, 0, held),
-            level=(level + _LEVEL_STEP * counts).clip(max=1),
+            level=(level + counts / config.curriculum_goals).clip(max=1),
         )
         success = state.reached >= config.most_goals
         return state, Outcome(

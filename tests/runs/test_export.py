@@ -118,14 +118,28 @@ def test_a_trained_policy_matches_along_its_episodes(shipped):
     assert f"| success | {shipped[1]['metrics']['success']:.4g} | " in card
 
 
+def without_mjxhands(code, *arguments, cwd):
+    ban = "import sys; sys.modules.update(dict.fromkeys(['mjxhands', 'jax', 'onnx', 'scipy']))\n"
+    command = [sys.executable, "-c", ban + code, *arguments]
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
 @pytest.mark.slow
 def test_the_manuals_program_succeeds_without_mjxhands(shipped):
     code = re.search(r"```python\n(.*?)```", (ROOT / "docs/export.md").read_text("utf-8"), re.S)[1]
-    ban = "import sys; sys.modules.update(dict.fromkeys(['mjxhands', 'jax', 'onnx', 'scipy']))\n"
-    command = [sys.executable, "-c", ban + code]
-    done = subprocess.run(command, cwd=shipped[0].parent, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert int(re.fullmatch(r"(\d+) of 16 episodes succeed\n", done.stdout)[1]) >= 15
+    said = without_mjxhands(code, cwd=shipped[0].parent)
+    assert int(re.fullmatch(r"(\d+) of 16 episodes succeed\n", said)[1]) >= 15
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_robots_loop_turns_the_cube_with_a_noisy_late_pose_and_a_history(tmp_path):
+    mjxhands.export("reorient/real", tmp_path / "exported", episodes=1)
+    code = (ROOT / "docs/control_loop.py").read_text("utf-8")
+    assert float(without_mjxhands(code, "exported", "6", cwd=tmp_path).split()[1]) >= 8
+    assert "all of those, 2 steps ago" in (tmp_path / "exported/README.md").read_text("utf-8")
 
 
 @pytest.mark.slow

@@ -28,6 +28,8 @@ POLICIES = {
     "imitate/transfer": Case({}, 100, "success", 0.85, 0.2),
     "imitate/any": Case({}, 60, "object_error_deg", 25.5, 26),
     "reorient/cube": Case({}, 100, "success", 0.9, 0.2),
+    "reorient/any": Case({"task.most_goals": 10}, 12, "goals_in_a_row", 7, 0.5),
+    "reorient/real": Case({"task.most_goals": 10}, 12, "goals_in_a_row", 6, 0.5),
     "guitar/left": Case(QUICK, 2, "left_f1", 0.955, 0.953),
     "guitar/right": Case(WEAK, 2, "right_f1", 0.74, 0.7),
     "guitar/duet": Case({"task.lag": 0.08}, 2, "f1", 0.88, 0.75),
@@ -46,7 +48,7 @@ POLICIES = {
     "chopsticks/brush": Case({"task.width": 0.05}, 1, "curve_error_mm", 0.15, 0.25),
 }
 # They share their code with others, but not their programs.
-THOROUGH = {"chopsticks/hard", "guitar/unaided_left", "guitar/unaided_right"}
+THOROUGH = {"reorient/real", "chopsticks/hard", "guitar/unaided_left", "guitar/unaided_right"}
 THOROUGH |= {"materials/gather_rl", "materials/spread_rl", "materials/flip_rl"}
 # For these, the untrained networks take the place of zero actions.
 NETWORKS = {

@@ -63,6 +63,10 @@ class Method(Protocol):
         parts = parts_for(task, launch.ppo)
         return for_sensors(parts, task) if isinstance(task, Sensed) else parts
 
+    def training_parts(self, launch: Launch, task: Task) -> Parts:
+        """Those, with what only training needs, such as another run's policy as the teacher."""
+        return self.parts(launch, task)
+
 
 PAIR_MISUSED = "pair is two policies, as in [runs/left, runs/right], for method=synchronise"
 

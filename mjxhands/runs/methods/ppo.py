@@ -15,7 +15,7 @@ from jax import Array
 from mjxhands.annotations import JsonObject, Overrides
 from mjxhands.errors import UserError
 from mjxhands.files import write_table
-from mjxhands.learn.agent import Parts, Policy, Weights, with_noise
+from mjxhands.learn.agent import Policy, Weights, with_noise
 from mjxhands.learn.ppo import Learner, Ppo
 from mjxhands.learn.sharding import first_devices
 from mjxhands.learn.trainer import Trainer
@@ -165,9 +165,6 @@ class PpoMethod(Method):
 
     def training_task(self, launch: Launch) -> Task:
         return launch.make_task()
-
-    def training_parts(self, launch: Launch, task: Task) -> Parts:
-        return self.parts(launch, task)
 
     def run_maker(self, launch: Launch, ppo: Ppo) -> MakeRun:
         """What makes the run of each seed. The seeds share whatever is built here."""
