@@ -12,9 +12,9 @@ from mjxhands.config import setting
 from mjxhands.errors import UserError
 from mjxhands.task.interface import Outcome, S, Task
 from mjxhands.task.readings import Named
-from mjxhands.task.wrapper import Remembering
+from mjxhands.task.wrapper import OWN_STREAMS, Remembering
 
-_STREAM = 2**30 + 101  # of random numbers, on which no task draws
+_STREAM = OWN_STREAMS + 101  # of random numbers
 
 
 @dataclasses.dataclass(frozen=True)

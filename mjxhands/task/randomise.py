@@ -13,11 +13,10 @@ from mjxhands.sim.resizing import resized, reweighted
 from mjxhands.sim.scenes import with_own_fields
 from mjxhands.sim.world import World
 from mjxhands.task.interface import S, Task
-from mjxhands.task.wrapper import Starting
+from mjxhands.task.wrapper import OWN_STREAMS, Starting
 
 _MESH_SIZES = 5
 _MAX_FRICTION = 1.5
-_OWN_STREAMS = 2**30  # where the random streams begin that no task draws on
 
 Range = tuple[float, ...]
 
@@ -86,7 +85,7 @@ class Randomised(Starting[S]):
         world = with_own_fields(self.physics, state.world)
         for index, (name, factors) in enumerate(self._ranges.items()):
             # The task has the key itself, so an episode starts alike with and without all this.
-            own = jax.random.fold_in(key, _OWN_STREAMS + index)
+            own = jax.random.fold_in(key, OWN_STREAMS + index)
             share = jax.random.uniform(own, (self.physics.model.nu,) if name == "gains" else ())
             factor = factors[0] * (factors[-1] / factors[0]) ** share
             world = world.replace(parameters=world.parameters | self._changed(name, world, factor))

@@ -75,7 +75,7 @@ class Readings(Generic[S]):
     def rebuilt(self, parts: Named, clean: Observation) -> Observation:
         """An observation like `clean`, with these values of all parts. The rest of it stays."""
         if not isinstance(clean, Mapping):
-            return joined(self.features(parts)).reshape(clean.shape)
+            return joined(parts).reshape(clean.shape)
         entries = collections.defaultdict[str, Named](dict)
         for meaning, part in parts.items():
             entries[self._entry(meaning)][meaning] = part

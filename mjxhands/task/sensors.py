@@ -15,10 +15,10 @@ from mjxhands.errors import UserError
 from mjxhands.task.interface import Observation, Outcome, S, Task, joined
 from mjxhands.task.randomise import Range
 from mjxhands.task.readings import Named, Readings, shapes_in_order, split
-from mjxhands.task.wrapper import Remembering
+from mjxhands.task.wrapper import OWN_STREAMS, Remembering
 
 _LONGEST_DELAY = 1.0  # s
-_STREAM = 2**30 + 100  # of random numbers, on which no task draws
+_STREAM = OWN_STREAMS + 100  # of random numbers
 _log = logging.getLogger(__name__)
 
 

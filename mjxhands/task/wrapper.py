@@ -9,6 +9,8 @@ from mjxhands.compat import forward_task_defaults
 from mjxhands.task.interface import Observation, Outcome, S, Task
 from mjxhands.task.protocols import HasCases, stages_of
 
+OWN_STREAMS = 2**30  # where the random streams begin that no task draws on
+
 
 class Wrapper(Task[S]):
     """Hands everything on to the task within it, whose optional abilities it also has."""

@@ -2,13 +2,14 @@
 
 import logging
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from mjxhands.config import setting
 from mjxhands.formats.mesh import box_mesh
 from mjxhands.hands.anatomy import AnatomyConfig
 from mjxhands.hands.bones import human_hand
@@ -29,6 +30,24 @@ PALM_NORMAL = np.array([0.0, 0.0, 1.0])
 _START_NOISE = 0.002  # m on the cube's position
 WRIST_AT_REST = np.array([0.0, 0, 0, 1, 0, 0, 0])
 _log = logging.getLogger(__name__)
+
+
+def side_setting() -> Any:
+    return setting("right", "Whether the built-in hand is a right or a left one.")
+
+
+def edge_setting() -> Any:
+    return setting(
+        None,
+        "The length of the cube's edge in metres. By default it is 0.055, scaled to the fingers "
+        "of task.hand.",
+        least=0.03,
+        most=0.12,
+    )
+
+
+def mass_setting() -> Any:
+    return setting(0.09, "The cube's mass in kilograms.", least=0.01, most=2)
 
 
 class CradleKeys(Protocol):
@@ -88,12 +107,10 @@ class Cradle(Task[S]):
         scales = np.append(np.zeros(WRIST), self.strokes)
         return residual_meanings(self.physics.model, scales, "the cupped pose")[WRIST:]
 
-    def fingertips_from_cube(self, qpos: Array) -> Array:
-        return self.physics.site_positions(qpos, self.scene.tips) - qpos[-7:-4]
-
     def fingertip_gaps(self, qpos: Array) -> Array:
         """m from each fingertip to the cube."""
-        local = rotations.rotate(rotations.inverse(qpos[-4:]), self.fingertips_from_cube(qpos))
+        tips = self.physics.site_positions(qpos, self.scene.tips) - qpos[-7:-4]
+        local = rotations.rotate(rotations.inverse(qpos[-4:]), tips)
         return jnp.linalg.norm((jnp.abs(local) - self.edge / 2).clip(min=0), axis=-1)
 
 

@@ -22,7 +22,16 @@ from mjxhands.task.protocols import (
     ShowsReference,
 )
 
-from .cradle import PALM_NORMAL, Cradle, cube_in_palm, cube_shape, random_turn
+from .cradle import (
+    PALM_NORMAL,
+    Cradle,
+    cube_in_palm,
+    cube_shape,
+    edge_setting,
+    mass_setting,
+    random_turn,
+    side_setting,
+)
 from .rewards import (
     alignment_reward,
     centred_reward,
@@ -41,17 +50,9 @@ class ReorientConfig:
         "normal", "Whether goals are rotations about the palm's normal, or any orientation."
     )
     hand: Path | None = hand_setting()
-    side: Literal["right", "left"] = setting(
-        "right", "Whether the built-in hand is a right or a left one."
-    )
-    edge: float | None = setting(
-        None,
-        "The length of the cube's edge in metres. By default it is 0.055, scaled to the fingers "
-        "of task.hand.",
-        least=0.03,
-        most=0.12,
-    )
-    mass: float = setting(0.09, "The cube's mass in kilograms.", least=0.01, most=2)
+    side: Literal["right", "left"] = side_setting()
+    edge: float | None = edge_setting()
+    mass: float = mass_setting()
     seconds: float = setting(
         5.0, "The time in seconds that is allowed for reaching a goal.", above=0
     )

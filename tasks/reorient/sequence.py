@@ -29,7 +29,15 @@ from mjxhands.task.protocols import (
 )
 
 from . import rewards
-from .cradle import Cradle, cube_in_palm, cube_shape, random_turn
+from .cradle import (
+    Cradle,
+    cube_in_palm,
+    cube_shape,
+    edge_setting,
+    mass_setting,
+    random_turn,
+    side_setting,
+)
 from .leverage import Leverage
 
 # Fingers that turn a cube strike it, so these contacts are stiffer than those of the other task.
@@ -70,17 +78,9 @@ class SequenceRewards:
 @dataclasses.dataclass(frozen=True)
 class SequenceConfig:
     hand: Path | None = hand_setting()
-    side: Literal["right", "left"] = setting(
-        "right", "Whether the built-in hand is a right or a left one."
-    )
-    edge: float | None = setting(
-        None,
-        "The length of the cube's edge in metres. By default it is 0.055, scaled to the fingers "
-        "of task.hand.",
-        least=0.03,
-        most=0.12,
-    )
-    mass: float = setting(0.09, "The cube's mass in kilograms.", least=0.01, most=2)
+    side: Literal["right", "left"] = side_setting()
+    edge: float | None = edge_setting()
+    mass: float = mass_setting()
     hz: float = setting(30.0, "The number of control steps in a second.", least=5, most=240)
     most_goals: int = setting(50, "The number of goals that ends an episode.", least=1, most=1000)
     seconds: float = setting(10.0, "The time in seconds that is allowed for each goal.", above=0)
