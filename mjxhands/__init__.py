@@ -8,7 +8,7 @@ from typing import Any
 from mjxhands.compat import FormerModules
 from mjxhands.errors import TrainingStopped, UserError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that `--help` and `list` load neither JAX nor MuJoCo.
 _HOMES = {
