@@ -4,7 +4,7 @@ method: distil
 teacher: reorient/any
 task:
   curriculum: false
-  reward: {depth: 0.45, airborne: 2.5}  # a hand that sees the cube late strikes it harder
+  reward: {depth: 1.3, airborne: 2.5}  # a hand that sees the cube late strikes it harder
 randomise: {mass: [0.7, 1.4], size: [0.95, 1.05], friction: [0.7, 1.3], gains: [0.8, 1.25]}
 sensors:
   critic_only: [joint_speeds, cube_velocity, cube_spin, contact_force, hold]

@@ -139,7 +139,7 @@ task:
     effort: 0.01
     jerk: 0.05
     force: 0.0002
-    depth: 0.45
+    depth: 1.3
   anatomy:
     palm: null
     fingertips: []
