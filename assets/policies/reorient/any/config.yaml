@@ -112,6 +112,7 @@ task:
   finger_range: 0.8
   wrist_range: 0.2
   curriculum: true
+  curriculum_goals: 200
   reward:
     progress: 1.0
     alignment: 0.1
