@@ -18,7 +18,7 @@ import onnxruntime
 POSITION_NOISE = 0.002  # m along each axis
 ANGLE_NOISE = 0.05  # rad about each axis
 LONGEST_DELAY = 0.05  # s
-EPISODES = 100
+EPISODES = 10
 
 Arrays = dict[str, np.ndarray]
 
