@@ -18,7 +18,8 @@ from mjxhands.runs.storage.folder import read_metrics
 TIMINGS = ("steps", "seconds", "steps_per_second")
 STEPS_TO_GOOD = "steps_to_0.8"  # in the result of a curriculum whose success got so far
 _LOWER_IS_BETTER = re.compile(
-    r"error|farthest|creep|off_|overlap|penetration|distance|loss|cost|diverged|overflowed|^seconds$|^steps_to"
+    r"error|farthest|creep|off_|overlap|penetration|distance|loss|cost|diverged|overflowed"
+    r"|^(task_)?seconds$|^steps_to"
 )
 
 
@@ -47,9 +48,15 @@ class Entry:
     error: str = ""
 
 
+def ranked_name(metric: str) -> str:
+    """A task's metric gives way to a timing of the run that has the same name."""
+    return f"task_{metric}" if metric in TIMINGS else metric
+
+
 def figures_of(result: JsonObject) -> dict[str, float]:
+    metrics = {ranked_name(name): value for name, value in result["metrics"].items()}
     names = (*TIMINGS, STEPS_TO_GOOD)
-    return dict(result["metrics"]) | {name: result[name] for name in names if name in result}
+    return metrics | {name: result[name] for name in names if name in result}
 
 
 def report(entries: Sequence[Entry], order: Order, out: Path) -> tuple[JsonObject, Entry | None]:

@@ -6,7 +6,7 @@ from support import slider_file
 import mjxhands
 from mjxhands import UserError
 from mjxhands.cli import tables
-from mjxhands.runs.ranking import Entry, Order, report
+from mjxhands.runs.ranking import Entry, Order, figures_of, report
 
 
 def ranked(folder, *entries, metric="success"):
@@ -33,6 +33,18 @@ def test_seeds_share_a_row_and_a_setting_that_lost_one_comes_later(tmp_path):
     ]
     assert result["ranking"][1]["std"] == pytest.approx(0.02**0.5)
     assert best.values == {"k": "d", "seed": 1}
+
+
+def test_a_tasks_own_seconds_are_ranked_apart_from_the_time_of_training(tmp_path):
+    times = {"quick to train": (60.0, 9.0), "quick to gather": (600.0, 3.0)}
+    entries = [
+        Entry(
+            k, tmp_path, {"k": k}, "finished", figures_of({"seconds": a, "metrics": {"seconds": b}})
+        )
+        for k, (a, b) in times.items()
+    ]
+    assert report(entries, Order.by("seconds"), tmp_path)[1].name == "quick to train"
+    assert report(entries, Order.by("task_seconds"), tmp_path)[1].name == "quick to gather"
 
 
 def test_an_error_is_best_when_lowest(tmp_path):

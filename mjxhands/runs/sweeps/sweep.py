@@ -13,7 +13,7 @@ from mjxhands.files import write_text
 from mjxhands.runs.evaluation import COMMON_METRICS
 from mjxhands.runs.launch import CONFIG_FILE, check_budget, find_launch, launch_text, read_launch
 from mjxhands.runs.methods.table import find_method
-from mjxhands.runs.ranking import TIMINGS, Order, report
+from mjxhands.runs.ranking import TIMINGS, Order, ranked_name, report
 from mjxhands.runs.storage import folder
 from mjxhands.runs.sweeps import progress
 from mjxhands.runs.sweeps.cluster import RayExecutor
@@ -93,7 +93,7 @@ def _check(spec: SweepSpec) -> None:
     launch, metric = spec.example, spec.config.metric
     check_budget(launch, spec.path)
     if metric not in (*COMMON_METRICS, *TIMINGS):
-        names = (*find_method(launch.method).metric_names(launch), *TIMINGS)
+        names = (*map(ranked_name, find_method(launch.method).metric_names(launch)), *TIMINGS)
         if metric not in names:
             raise unknown("sweep.metric", metric, names)
     if metric not in TIMINGS and not launch.train.eval_episodes:
